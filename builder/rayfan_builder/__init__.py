@@ -1,0 +1,1 @@
+"""Chooses reference rays, traces them, certifies the tables and writes the store."""

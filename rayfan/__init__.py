@@ -1,0 +1,1 @@
+"""Seismic travel times and rays in a spherically symmetric planet, by the million."""

@@ -1,0 +1,1 @@
+"""Physics: Earth models, phase names and ray tracing."""
