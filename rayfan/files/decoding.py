@@ -1,0 +1,111 @@
+"""A text file in any usual encoding and with any line ends, as pieces of UTF-8."""
+
+import codecs
+from collections.abc import Iterator
+from typing import IO
+
+from rayfan.files.block import Notify, silent
+from rayfan.files.errors import UnreadableFile, shown
+
+PIECE_BYTES = 4 << 20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it",
+    b"PAR1": "Parquet, not text",
+    b"ARROW1": "Arrow, not text",
+    b"\xff\xff\xff\xff": "Arrow, not text",
+}
+
+
+def utf8_lines(
+    stream: IO[bytes], encoding: str | None = None, notify: Notify = silent
+) -> Iterator[bytes]:
+    """The stream in pieces of UTF-8 that end where a line does, with `\\n` as the line end."""
+    pieces = _pieces(stream, encoding)
+    told = False
+    for number, lines in enumerate(_whole_lines(pieces)):
+        if b"\0" in lines:
+            raise UnreadableFile("the file is not text, or is damaged: it holds NUL bytes")
+        if not lines.isascii():
+            while number == 0 and lines.startswith(codecs.BOM_UTF8):
+                lines = lines.removeprefix(codecs.BOM_UTF8)
+            if not _is_utf8(lines):
+                lines = _from_code_page(lines)
+                if not told:
+                    notify("the text is not UTF-8; read as Windows-1252 (--encoding names another)")
+                told = True
+        yield lines
+
+
+def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
+    piece = stream.read(PIECE_BYTES)
+    for magic, what in _NOT_TEXT.items():
+        if piece.startswith(magic):
+            raise UnreadableFile(f"the file is {what}")
+    encoding = _wide_encoding(piece) or encoding
+    try:
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        while piece:
+            yield decoder.decode(piece).encode() if decoder else piece
+            piece = stream.read(PIECE_BYTES)
+        if decoder:
+            decoder.decode(b"", final=True)
+    except LookupError:
+        raise UnreadableFile(f"there is no encoding called {shown(encoding)}") from None
+    except UnicodeError as error:
+        raise UnreadableFile(f"the text is cut off, or is not {encoding}: {error}") from None
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order mark or by the zeros beside Latin letters."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:400:2], head[1:400:2]
+    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 20:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 20:
+        return "utf-16-be"
+    return None
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for piece in pieces:
+        text = rest + piece
+        # A carriage return at the very end may be the first half of a line end.
+        cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+        rest = text[cut:]
+        if len(rest) > 4 * PIECE_BYTES:
+            raise UnreadableFile("the file is not a table: one line runs on for megabytes")
+        if cut:
+            yield _unix_line_ends(text[:cut])
+    if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark
+        yield _unix_line_ends(rest + b"\n")
+
+
+def _unix_line_ends(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _from_code_page(text: bytes) -> bytes:
+    try:
+        return text.decode("cp1252").encode()
+    except UnicodeDecodeError:  # Latin-1 has a letter for every byte, so nothing is lost
+        return text.decode("latin-1").encode()

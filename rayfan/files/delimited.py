@@ -1,0 +1,150 @@
+"""CSV and other delimited text. Every column is read as text, so `NA` and `007` survive."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from rayfan.files.block import Allowance, Block
+from rayfan.files.cells import as_mask, whole
+from rayfan.files.decoding import PIECE_BYTES
+from rayfan.files.dialect import DECIMAL_COMMA, SPACES, Dialect, sniff, split_line
+from rayfan.files.errors import UnreadableFile, shown
+
+_OFFSET_BYTES = 4  # what Arrow spends on a cell, even an empty one
+
+
+def delimited_blocks(
+    pieces: Iterator[bytes], allowance: Allowance, *, registry: bool = False
+) -> Iterator[Block]:
+    """The table in a text that comes as `utf8_lines` gives it; at least one block."""
+    head = next(pieces, b"") + next(pieces, b"")
+    dialect = sniff(head, registry=registry)
+    body = b"".join(head.split(b"\n", dialect.skipped_lines)[dialect.skipped_lines :])
+    for records in _whole_records(chain([body], pieces), dialect.delimiter):
+        allowance.spend(size=len(records))
+        yield _parse(records, dialect, allowance)
+
+
+def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
+    """Pieces joined so that none ends inside a quoted cell."""
+    separators = rb" \t\n" if delimiter == SPACES else re.escape(delimiter.encode()) + rb"\n"
+    # A quote opens a cell only at its start; elsewhere, as in 5" disk, it is a letter.
+    closed = re.compile(rb'(?:[^"]++|(?<=[^%s])"|"(?:[^"]++|"")*+")*+' % separators)
+    rest = b""
+    for piece in pieces:
+        text, rest = rest + piece, b""
+        if b'"' in text and text.count(b'"') % 2:
+            match = closed.match(text)
+            if match and match.end() < len(text):
+                rest, opening = text, text[match.end() : match.end() + 80]
+                if len(rest) > 4 * PIECE_BYTES:
+                    break
+                continue
+        yield text
+    if rest:
+        raise UnreadableFile(f"a quote is never closed: {shown(opening.decode(errors='ignore'))}")
+
+
+def _parse(records: bytes, dialect: Dialect, allowance: Allowance) -> Block:
+    width = len(dialect.names)
+    delimiter = dialect.delimiter
+    if delimiter == SPACES:
+        records = _single_spaces(records)
+    elif delimiter.encode() + b' "' in records:
+        records = re.sub(rb'(%s) +"' % re.escape(delimiter.encode()), rb'\1"', records)
+    misfits: list[Any] = []
+
+    def set_aside(row: Any) -> str:
+        misfits.append(row)
+        return "skip"
+
+    if allowance.max_bytes is not None:  # short rows are padded, so their text is no measure
+        allowance.spend(size=max(records.count(b"\n") * width * _OFFSET_BYTES - len(records), 0))
+    keys = [str(position) for position in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(records or b"\n"),
+            pyarrow.csv.ReadOptions(
+                column_names=keys, use_threads=False, block_size=len(records) + 2
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(keys, pa.string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowException as error:
+        raise UnreadableFile(f"the text is not a table: {shown(error, 200)}") from None
+    faults = None
+    if misfits:
+        table, faults = _with_misfits(table, misfits, delimiter)
+    columns = [whole(column) for column in table.columns]
+    if not records.isascii() or b" " in records or (delimiter != "\t" and b"\t" in records):
+        columns = [pc.utf8_trim_whitespace(column) for column in columns]
+    if dialect.decimal_comma:
+        columns = [_with_decimal_points(column) for column in columns]
+    block = _without_empty_rows(pa.Table.from_arrays(columns, list(dialect.names)), faults)
+    allowance.spend(rows=len(block.table))
+    return block
+
+
+def _single_spaces(records: bytes) -> bytes:
+    """Runs of spaces and tabs as one space, and none at the ends of a line."""
+    text = np.frombuffer(records, np.uint8)
+    blank = (text == ord(" ")) | (text == ord("\t"))
+    if b'"' in records:
+        blank &= ~np.logical_xor.accumulate(text == ord('"'))
+    spare = blank & np.roll(blank | (text == ord("\n")), 1)
+    text, blank = np.where(blank, np.uint8(ord(" ")), text)[~spare], blank[~spare]
+    return text[~(blank & np.roll(text == ord("\n"), -1))].tobytes()
+
+
+def _with_misfits(table: pa.Table, misfits: list[Any], delimiter: str) -> tuple[pa.Table, pa.Array]:
+    """The rows with too few or too many cells put back in their places, and each row's fault."""
+    width = table.num_columns
+    rows, causes = zip(*(_fit(row.text, delimiter, width) for row in misfits), strict=True)
+    columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
+    is_misfit = np.zeros(len(table) + len(misfits), bool)
+    is_misfit[[row.number - 1 for row in misfits]] = True
+    order = np.argsort(np.argsort(is_misfit, kind="stable"))
+    faults = pa.concat_arrays([pa.nulls(len(table), pa.string()), pa.array(causes, pa.string())])
+    table = pa.concat_tables([table, pa.Table.from_arrays(columns, table.column_names)])
+    return table.take(order), faults.take(order)
+
+
+def _fit(line: str, delimiter: str, width: int) -> tuple[list[str], str | None]:
+    """A line as `width` cells, and why they cannot be trusted, if so."""
+    cells = [] if line.lstrip().startswith("#") else split_line(line, delimiter)
+    cause = f"has {len(cells)} cells where the header has {width}: {shown(line, 120)}"
+    if any(cells[width:]):
+        return [*cells[: width - 1], delimiter.join(cells[width - 1 :])], cause
+    # Spreadsheets leave out empty cells at the end of a row; between spaces, any may be missing.
+    doubtful = delimiter == SPACES and any(cells)
+    return (cells + [""] * width)[:width], cause if doubtful else None
+
+
+def _with_decimal_points(column: pa.Array) -> pa.Array:
+    is_number = pc.match_substring_regex(column, DECIMAL_COMMA)
+    return pc.if_else(is_number, pc.replace_substring(column, ",", "."), column)
+
+
+def _without_empty_rows(table: pa.Table, faults: pa.Array | None) -> Block:
+    empty = np.ones(len(table), bool)
+    for column in table.columns:
+        empty &= pc.binary_length(column).to_numpy() == 0
+        if not empty.any():
+            break
+    else:
+        table = table.filter(~empty)
+    if faults is None:
+        return Block(table)
+    faults = faults.filter(~empty)
+    rows = np.flatnonzero(as_mask(faults.is_valid()))
+    return Block(table, dict(zip(rows.tolist(), faults.drop_null().to_pylist(), strict=True)))

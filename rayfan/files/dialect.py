@@ -1,0 +1,102 @@
+"""How a delimited text is laid out: its delimiter, its header and its decimal mark."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from rayfan.files.errors import UnreadableFile
+from rayfan.files.headers import is_known
+
+SPACES = " "
+_DELIMITERS = (",", ";", "\t", "|", SPACES)
+_HEADER_WITHIN_LINES = 200
+_SAMPLE_BYTES = 1 << 17
+_MOST_COLUMNS = 4096
+
+DECIMAL_COMMA = r"^([+-]?\d*),(\d+(?:[eE][+-]?\d+)?)$"
+_DECIMAL_POINT = r"^[+-]?\d*\.\d+(?:[eE][+-]?\d+)?$"
+_THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+# The ISC's station registry has no header: code, alternative code, latitude, longitude, metres.
+_REGISTRY_LINE = re.compile(r"\w+,\s*\w*(,\s*[+-]?[\d.]+){3}\s*")
+_REGISTRY_NAMES = ("station", "alternative_code", "latitude", "longitude", "elevation_m")
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    names: Sequence[str]
+    skipped_lines: int
+    """Titles, comments and the header."""
+    decimal_comma: bool
+
+
+def sniff(head: bytes, *, registry: bool = False) -> Dialect:
+    """The layout of a table, from its first lines. `registry` admits the ISC's station list."""
+    cut = head.find(b"\n", _SAMPLE_BYTES)
+    lines = (head[:cut] if cut > 0 else head).decode().split("\n")
+    filled = [number for number, line in enumerate(lines) if line.strip(' \t,;|"')]
+    if not filled:
+        raise UnreadableFile("the file is empty: a table needs a header and its rows")
+    delimiter, header = _find_header(lines, filled[:_HEADER_WITHIN_LINES])
+    names = _header_cells(lines[header], delimiter)
+    if registry and not any(map(is_known, names)):
+        return _registry_dialect(lines, filled) or Dialect(delimiter, names, header + 1, False)
+    if len(names) > _MOST_COLUMNS:
+        raise UnreadableFile(f"the header has more than {_MOST_COLUMNS} columns")
+    rows = [split_line(line, delimiter) for line in lines[header + 1 : header + 500]]
+    return Dialect(delimiter, names, header + 1, _has_decimal_commas(rows))
+
+
+def _registry_dialect(lines: list[str], filled: list[int]) -> Dialect | None:
+    start = next((number for number in filled if _REGISTRY_LINE.fullmatch(lines[number])), None)
+    return None if start is None else Dialect(",", _REGISTRY_NAMES, start, False)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    return split_line(re.sub(r"^ *[#%]+ *", "", line), delimiter)
+
+
+def _find_header(lines: list[str], filled: list[int]) -> tuple[str, int]:
+    """The line with most of our names, preferring one as wide as the rows below it.
+
+    A title can hold our names too ("Phase, depth and distance"), but not that many cells.
+    """
+
+    def merit(candidate: tuple[str, int]) -> tuple[bool, bool, int, int, int]:
+        delimiter, line = candidate
+        names = _header_cells(lines[line], delimiter)
+        known = sum(map(is_known, names[:_MOST_COLUMNS]))
+        if not known and line > filled[0]:
+            return False, False, 0, 0, 0
+        below = (text for text in lines[line + 1 :] if text.strip()[:1] not in ("", "#"))
+        widths = Counter(len(split_line(text, delimiter)) for text in islice(below, 20))
+        fits = not widths or widths[len(names)] == max(widths.values())
+        if not known:
+            return False, fits, 0, len(names), 0
+        return True, fits and len(names) > 1, known, -_DELIMITERS.index(delimiter), line
+
+    return max(((each, line) for line in filled for each in _DELIMITERS), key=merit)
+
+
+def _has_decimal_commas(rows: list[list[str]]) -> bool:
+    """Cells such as 1,250 and 1.250 might be thousands, so they count only if nothing else does."""
+    cells = [cell for row in rows for cell in row]
+    commas = [cell for cell in cells if re.match(DECIMAL_COMMA, cell)]
+    points = [cell for cell in cells if re.match(_DECIMAL_POINT, cell)]
+    sure_commas, sure_points = (
+        sum(not re.match(_THOUSANDS, cell) for cell in group) for group in (commas, points)
+    )
+    return sure_commas > sure_points

@@ -1,0 +1,178 @@
+"""From a user's table to the arguments of `Earth.times` and `Earth.pairs`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rayfan.files.cells import as_mask, is_text, parse_moments, parse_numbers, whole
+from rayfan.files.errors import shown
+from rayfan.files.faults import Faults, invalid_input
+from rayfan.files.headers import LATITUDE, LONGITUDE, QUERY_ALIASES, Header, find_headers, listed
+from rayfan.files.plausible import check_plausible
+
+Kind = Literal["times", "pairs"]
+
+_COORDINATES = ("event_lat", "event_lon", "station_lat", "station_lon")
+REQUIRED = {
+    "times": ("phase", "depth_km", "distance_deg"),
+    "pairs": ("phase", "depth_km", *_COORDINATES),
+}
+OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m",)}
+_METRES = {"m": 1.0, "km": 1000.0}
+_HEMISPHERES = {"lat": "NS", "lon": "EW"}
+
+
+@dataclass(frozen=True)
+class Queries:
+    """What a table asks: `getattr(earth, queries.kind)(**queries.arguments)` answers it."""
+
+    kind: Kind
+    arguments: dict[str, Any]
+    headers: dict[str, Header]
+    """The columns that were used, by our names."""
+    observed_time_s: NDArray[np.float64] | None
+    reasons: pa.Array | None
+    """Why a row is invalid, or null; None if no row is. Such a row's depth is NaN."""
+
+
+def query_columns(
+    table: pa.Table,
+    kind: Kind | None = None,
+    *,
+    constants: Mapping[str, Any] | None = None,
+    on_invalid: str = "raise",
+    radius_km: float = 6371.0,
+    first_row: int = 0,
+    row_faults: Mapping[int, str] | None = None,
+) -> Queries:
+    """Finds our arguments among a table's columns, by any usual name, and converts them.
+
+    `kind` is chosen from the headers if None. `constants` are arguments that are the same in all
+    rows; a column wins over a constant. A bad cell raises `InvalidInput`; with
+    `on_invalid="flag"` its row goes on with a NaN depth, which the library flags in turn, and
+    `join_results` gives the reason. A missing column, or one that is wrong as a whole (metres,
+    swapped coordinates), always raises. `first_row` and `row_faults` are for a `Block`.
+    """
+    constants = {name: value for name, value in (constants or {}).items() if value is not None}
+    kind, headers = locate(table.column_names, kind, list(constants))
+    faults = Faults(len(table), first_row)
+    faults.add_rows(row_faults or {})
+    names = (*REQUIRED[kind], *OPTIONAL[kind])
+    columns = {
+        name: _phases(table, headers[name], faults)
+        if name == "phase"
+        else read_numbers(table, name, headers[name], faults)
+        for name in names
+        if name in headers
+    }
+    check_plausible(columns, headers, faults, radius_km)
+    observed_time_s = observed_times(table, headers, faults)
+    if on_invalid == "raise":
+        faults.raise_first()
+    arguments = {name: constants[name] for name in names if name in constants} | columns
+    if faults.any() or not columns:  # this also gives the constants the table's length
+        arguments["depth_km"] = np.where(faults.mask, np.nan, arguments["depth_km"])
+    return Queries(kind, arguments, headers, observed_time_s, faults.reasons())
+
+
+def locate(
+    names: Sequence[str], kind: Kind | None = None, given: Sequence[str] = ()
+) -> tuple[Kind, dict[str, Header]]:
+    """The kind of table and the columns that it uses, if `given` arguments need no column."""
+    headers = find_headers(names, QUERY_ALIASES)
+    if kind != "times":
+        headers |= _bare_coordinates(names, {*headers, *given})
+    known = {*headers, *given}
+    if kind is None:
+        coordinates = known.intersection(_COORDINATES)
+        is_pairs = len(coordinates) == 4 or (coordinates and "distance_deg" not in known)
+        kind = "pairs" if is_pairs else "times"
+    for name in REQUIRED[kind]:
+        if name not in known:
+            raise invalid_input(
+                None,
+                name,
+                f"there is no such column; {kind} need {', '.join(REQUIRED[kind])}, "
+                f"and the table has {listed(names)}",
+            )
+    used = (*REQUIRED[kind], *OPTIONAL[kind], "observed_time_s", "origin_time", "arrival_time")
+    return kind, {name: headers[name] for name in used if name in headers}
+
+
+def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, Header]:
+    """A plain `latitude` belongs to whichever of event and station has none."""
+    found = {}
+    for axis, spellings in (("lat", LATITUDE), ("lon", LONGITUDE)):
+        lacking = [name for name in (f"event_{axis}", f"station_{axis}") if name not in known]
+        if len(lacking) == 1:
+            found |= find_headers(names, {lacking[0]: spellings})
+    return found
+
+
+def _phases(table: pa.Table, header: Header, faults: Faults) -> pa.DictionaryArray:
+    column = table.column(header.position)
+    if not is_text(column.type) and column.null_count < len(column):
+        raise invalid_input(None, header.text, f"holds {shown(column.type)}, not phase names")
+    if pa.types.is_dictionary(column.type) and not column.null_count:
+        coded = column.combine_chunks()
+    else:
+        coded = whole(column).cast(pa.string()).fill_null("").dictionary_encode()
+    names = pc.utf8_trim_whitespace(coded.dictionary.cast(pa.string()).fill_null(""))
+    blank = pc.equal(names, "")
+    if pc.any(blank).as_py():
+        faults.add(as_mask(blank.take(coded.indices)), header.text, "is empty")
+    return pa.DictionaryArray.from_arrays(coded.indices, names, safe=False)
+
+
+def read_numbers(table: pa.Table, name: str, header: Header, faults: Faults) -> NDArray[np.float64]:
+    """The column that holds our argument `name`, in our unit."""
+    cells = table.column(header.position)
+    values, unreadable = parse_numbers(cells, _HEMISPHERES.get(name[-3:], ""))
+    if not np.isfinite(values).all():
+        _blame_unreadable(cells, unreadable, header, faults)
+        faults.add(np.isnan(values), header.text, "has no value")
+        faults.add(np.isinf(values), header.text, "is infinite")
+    unit = name.rpartition("_")[2]
+    if unit in _METRES and header.unit not in (None, unit):
+        return values * _METRES[header.unit or unit] / _METRES[unit]
+    return values
+
+
+def _blame_unreadable(cells: Any, unreadable: Any, header: Header, faults: Faults) -> None:
+    if not unreadable.any():
+        return
+    if not is_text(cells.type):
+        faults.add(unreadable, header.text, f"holds {shown(cells.type)}, not a number")
+        return
+    cells = whole(cells)
+    two_ways = as_mask(pc.match_substring_regex(cells, r"^[+-]?\d{1,3},\d{3}$"))
+    cause = "is ambiguous: write a decimal point, and no mark between thousands"
+    faults.add(unreadable & two_ways, header.text, cause, cells)
+    faults.add(unreadable, header.text, "is not a number", cells)
+
+
+def observed_times(
+    table: pa.Table, headers: Mapping[str, Header], faults: Faults
+) -> NDArray[np.float64] | None:
+    """The observed travel time, or arrival minus origin time. An empty cell is no fault."""
+    if header := headers.get("observed_time_s"):
+        cells = table.column(header.position)
+        values, unreadable = parse_numbers(cells)
+        _blame_unreadable(cells, unreadable, header, faults)
+        return values
+    if "origin_time" not in headers or "arrival_time" not in headers:
+        return None
+    moments = []
+    for header in (headers["origin_time"], headers["arrival_time"]):
+        cells = table.column(header.position)
+        values, unreadable = parse_moments(cells)
+        cause = "is not a date and time such as 2010-12-31T23:59:59.5"
+        faults.add(unreadable, header.text, cause, cells if is_text(cells.type) else None)
+        moments.append(values)
+    origin_s, arrival_s = moments
+    return np.round(arrival_s - origin_s, 6)  # seconds since 1970 hold no more than microseconds
