@@ -1,0 +1,201 @@
+"""first_P and first_S: the routes among which the first arrival always lies.
+
+By Fermat's principle the quickest way between two points is a ray that goes straight up or down,
+one that turns once, or one that creeps along a lid. These are listed for each pair of tiers in
+which the ends may lie. first_S is S in the solid crust and mantle, and P in fluids and the core.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby, product
+from typing import NamedTuple
+
+from rayfan_rays.model import Model
+from rayfan_rays.phases.assembly import (
+    GLIDES,
+    Stretch,
+    assemble,
+    from_above_sea_level,
+    just_below,
+    restricted,
+    to_buried_receivers,
+)
+from rayfan_rays.phases.landmarks import Zone, shell_zone_km
+from rayfan_rays.phases.lids import Lid, column, lids
+from rayfan_rays.phases.placement import Setting
+from rayfan_rays.phases.shadow import bridged_to_km
+from rayfan_rays.phases.spelling import Shell
+from rayfan_rays.routes import P_WAVE, S_WAVE, Leg, Motion, Route
+
+UNLIMITED_DEG = 180.0
+_UPGOING = {"P": "p", "S": "s", "K": "k", "I": "y"}
+
+
+class Tier(NamedTuple):
+    """A range of depth in which the first arrival has one letter."""
+
+    letter: str
+    zone_km: Zone
+
+    @property
+    def in_mantle(self) -> bool:
+        return self.letter in "PS"
+
+
+class Step(NamedTuple):
+    tier: Tier
+    motion: Motion
+    end_km: float | None
+
+
+def first_routes(wave: int, setting: Setting) -> list[Route]:
+    tiers = _tiers(setting.model, wave)
+    routes = [route for ends in product(tiers, tiers) for route in _rays(tiers, *ends)]
+    for lid in lids(column(setting.model, wave)):
+        is_core = lid.motion == Motion.DIFFRACT and lid.depth_km == setting.model.core_km
+        for ends in product(tiers, tiers):
+            for route in _creeping(tiers, lid, *ends):
+                in_mantle = max(route.source_zone_km[0], route.receiver_zone_km[0]) < lid.depth_km
+                if is_core and in_mantle:
+                    routes += _across_core_shadow(route, tiers, ends, wave, setting)
+                else:
+                    routes.append(route)
+    return routes
+
+
+def _tiers(model: Model, wave: int) -> list[Tier]:
+    tiers = []
+    for shell, letter in zip(Shell, "PKI", strict=True):
+        zone_km = shell_zone_km(model, shell)
+        if zone_km is not None and zone_km[1] > 0:
+            is_split = shell == Shell.MANTLE and wave == S_WAVE
+            tiers += _solids_and_fluids(model, zone_km[1]) if is_split else [Tier(letter, zone_km)]
+    tiers[0] = Tier(tiers[0].letter, (-math.inf, tiers[0].zone_km[1]))
+    return tiers
+
+
+def _solids_and_fluids(model: Model, core_km: float) -> list[Tier]:
+    nodes = zip(model.depth_km[:-1].tolist(), model.depth_km[1:], model.vs_km_s, strict=False)
+    layers = [(top, "S" if vs else "P") for top, bottom, vs in nodes if top < min(bottom, core_km)]
+    tops = [next(run) for _, run in groupby(layers, key=lambda layer: layer[1])]
+    bottoms_km = [*(top_km for top_km, _ in tops[1:]), core_km]
+    return [
+        Tier(letter, (top, bottom)) for (top, letter), bottom in zip(tops, bottoms_km, strict=True)
+    ]
+
+
+def _rays(tiers: list[Tier], source: Tier, receiver: Tier) -> Iterator[Route]:
+    start, end = tiers.index(source), tiers.index(receiver)
+    if start >= end:
+        yield from _route(_ascent(tiers[end : start + 1]))
+    if start <= end:
+        for route in _route(_descent(tiers[start : end + 1])):
+            yield from from_above_sea_level(replace(route, name=source.letter))
+            yield from to_buried_receivers(route)
+    for deepest in range(max(start, end), len(tiers)):
+        tier = tiers[deepest]
+        rising = _ascent(tiers[end:deepest])
+        turn = Step(tier, Motion.TURN, tier.zone_km[0] if rising else None)
+        yield from _route([*_descent(tiers[start:deepest], tier.zone_km[0]), turn, *rising])
+
+
+def _descent(tiers: list[Tier], end_km: float | None = None) -> list[Step]:
+    """Down through these tiers, to a depth in the last or to the receiver."""
+    return [
+        Step(tier, Motion.DOWN, end_km if tier == tiers[-1] else tier.zone_km[1]) for tier in tiers
+    ]
+
+
+def _ascent(tiers: list[Tier], end_km: float | None = None) -> list[Step]:
+    return [
+        Step(tier, Motion.UP, end_km if tier == tiers[0] else tier.zone_km[0])
+        for tier in reversed(tiers)
+    ]
+
+
+def _creeping(tiers: list[Tier], lid: Lid, source: Tier, receiver: Tier) -> Iterator[Route]:
+    """To the lid from above or below, along it, and on to the receiver."""
+    depth_km = lid.depth_km
+    above = [tier for tier in tiers if tier.zone_km[0] < depth_km]
+    below = [tier for tier in tiers if tier.zone_km[1] > depth_km]
+    glide = Step(above[-1] if lid.motion == Motion.DIFFRACT else below[0], lid.motion, depth_km)
+    core_km = next((tier.zone_km[0] for tier in tiers if not tier.in_mantle), None)
+    inward, outward = [], []
+    if source in above:
+        inward.append(_descent(above[above.index(source) :], depth_km))
+    if source in below:
+        inward.append(_ascent(below[: below.index(source) + 1], depth_km))
+    if receiver in above:
+        outward.append(_ascent(above[above.index(receiver) :]))
+    if receiver in below:
+        outward.append(_descent(below[: below.index(receiver) + 1]))
+    for before, after in product(inward, outward):
+        for route in _route([*before, glide, *after], UNLIMITED_DEG, core_km):
+            yield from restricted(route, lid.reach_km, lid.reach_km)
+
+
+def _across_core_shadow(
+    diffracted: Route, tiers: list[Tier], ends: tuple[Tier, Tier], wave: int, setting: Setting
+) -> list[Route]:
+    """Pdiff as far as it is set to reach, and what fills the gap that may be left behind it.
+
+    That is PKiKP where it runs on into PKIKP, as in the Earth. Otherwise Pdiff itself goes on.
+    """
+    model, innermost_km = setting.model, tiers[-1].zone_km[0]
+    assert model.core_km is not None
+    layers = column(model, wave)
+    safe_km = bridged_to_km(layers, model.core_km, innermost_km, setting.diffraction_deg)
+    limited = replace(diffracted, glide_deg=float(setting.diffraction_deg))
+    outside = layers[layers["top_km"] < innermost_km]
+    least_s = min(outside["top_eta_s"].min(), outside["bottom_eta_s"].min())
+    if innermost_km > model.core_km and layers[len(outside)]["top_eta_s"] < least_s:
+        down, up = (tiers[tiers.index(end) : -1] for end in ends)
+        reflected = _route([*_descent(down, innermost_km), *_ascent(up)])
+        return [limited, *(part for route in reflected for part in _deeper(route, safe_km))]
+    shallow_km = (-math.inf, just_below(safe_km))
+    return [*restricted(limited, shallow_km, shallow_km), *_deeper(diffracted, safe_km)]
+
+
+def _deeper(route: Route, depth_km: float) -> list[Route]:
+    """The route where the source or the receiver lies below a depth."""
+    shallow_km, deep_km = (-math.inf, just_below(depth_km)), (just_below(depth_km), math.inf)
+    return [*restricted(route, deep_km), *restricted(route, shallow_km, deep_km)]
+
+
+def _route(steps: list[Step], glide_deg: float = 0.0, core_km: float | None = None) -> list[Route]:
+    starts_km = [None, *(step.end_km for step in steps)]
+    stretches = [
+        Stretch(Leg(S_WAVE if tier.letter == "S" else P_WAVE, motion, start, end), tier.zone_km)
+        for (tier, motion, end), start in zip(steps, starts_km, strict=False)
+    ]
+    return assemble(_name(steps, core_km), stretches, glide_deg)
+
+
+def _name(steps: list[Step], core_km: float | None) -> str:
+    """A route's name in TauP's manner."""
+    words = []
+    for before, step, after in zip([None, *steps], steps, [*steps[1:], None], strict=False):
+        words.append(_word(before, step, after, core_km))
+        if after is None or step.motion in GLIDES or after.motion in GLIDES:
+            continue
+        if after.tier == step.tier:
+            words.append("i")
+        elif step.tier.in_mantle and after.tier.in_mantle:
+            words.append(f"{step.end_km:g}")
+    return "".join(words)
+
+
+def _word(before: Step | None, step: Step, after: Step | None, core_km: float | None) -> str:
+    tier, motion, end_km = step
+    if motion == Motion.HEAD:
+        return f"{tier.letter}{end_km:g}n"
+    if motion == Motion.DIFFRACT:
+        return f"{tier.letter}diff" if end_km == core_km else f"{tier.letter}{end_km:g}diff"
+    # A glide's name includes the way down to it and the way back up.
+    neighbour = after if motion == Motion.DOWN else before
+    if neighbour and neighbour.motion in GLIDES and neighbour.tier == tier:
+        return ""
+    if motion == Motion.UP and (before is None or before.tier.in_mantle):
+        return _UPGOING[tier.letter]
+    return tier.letter + ("ed" if motion == Motion.DOWN and after is None else "")

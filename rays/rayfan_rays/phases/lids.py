@@ -1,0 +1,52 @@
+"""Lids: the local minima of η = r/v, which cast shadows and along which a wave can creep."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Records
+from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.model import Model
+from rayfan_rays.phases.landmarks import Zone
+from rayfan_rays.routes import P_WAVE, Motion
+
+
+class Lid(NamedTuple):
+    """`reach_km` holds every depth from which a ray can meet the lid horizontally."""
+
+    depth_km: float
+    motion: Motion
+    eta_s: float
+    reach_km: Zone
+
+
+@lru_cache(maxsize=8)
+def column(model: Model, wave: int) -> Records:
+    """The layers that a first arrival crosses: those of `wave`, but P's in fluids and the core."""
+    layers = cut_into_layers(model)
+    boundaries_km = [depth for depth in (model.core_km, model.inner_core_km) if depth is not None]
+    in_core = layers[wave]["top_km"] >= min(boundaries_km, default=np.inf)
+    return np.where(in_core | (layers[wave]["v0"] == 0), layers[P_WAVE], layers[wave])
+
+
+def lids(layers: Records) -> list[Lid]:
+    upper_s, lower_s = layers["bottom_eta_s"][:-1], layers["top_eta_s"][1:]
+    falls = layers["bottom_eta_s"] < layers["top_eta_s"]
+    on_top = falls[:-1] & ((lower_s > upper_s) | ((lower_s == upper_s) & ~falls[1:]))
+    beneath = (lower_s < upper_s) & ~falls[1:]
+    least_s = np.minimum(layers["top_eta_s"], layers["bottom_eta_s"])
+    found = []
+    for index in np.flatnonzero(on_top | beneath):
+        eta_s = float(min(upper_s[index], lower_s[index]))
+        barriers = np.flatnonzero(least_s < eta_s)
+        top_km = layers["top_km"][barriers[barriers <= index]].max(initial=-np.inf)
+        bottom_km = layers["bottom_km"][barriers[barriers > index]].min(initial=np.inf)
+        motion = Motion.DIFFRACT if on_top[index] else Motion.HEAD
+        depth_km = float(layers["bottom_km"][index])
+        found.append(Lid(depth_km, motion, eta_s, (float(top_km), float(bottom_km))))
+    return found
+
+
+def lid_depths_km(model: Model, wave: int) -> tuple[float, ...]:
+    return tuple(lid.depth_km for lid in lids(column(model, wave)))
