@@ -6,11 +6,14 @@
     answer = write_table(join_results(table, result, queries), "csv")
 
 Columns read from text are text. `with_numbers(table, queries)` turns those that we used into
-floats, for an answer in JSON, Arrow or Parquet.
+floats, for an answer in JSON, Arrow or Parquet. `open_table(path)` streams a file of any size and
+format in blocks, through the same code.
 """
 
 from rayfan.files.errors import TooLarge, UnreadableFile
 from rayfan.files.joining import join_results, with_numbers
+from rayfan.files.opening import open_table
+from rayfan.files.partitions import parquet_parts
 from rayfan.files.queries import Queries, query_columns
 from rayfan.files.reading import Format, read_table
 from rayfan.files.writing import write_table
@@ -21,6 +24,8 @@ __all__ = [
     "TooLarge",
     "UnreadableFile",
     "join_results",
+    "open_table",
+    "parquet_parts",
     "query_columns",
     "read_table",
     "with_numbers",

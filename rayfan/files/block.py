@@ -1,9 +1,10 @@
 """The piece in which a table of any size passes through."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rayfan.files.errors import TooLarge
 
@@ -24,6 +25,17 @@ class Block:
     """Rows of this block that cannot be answered as they stand, each with its cause."""
     progress: float = 1.0
     """The share of the file that has been read."""
+    first_row: int = 0
+
+    def blamed(self, causes: pa.Array) -> "Block":
+        """With more faults: a cause or null for each row. A row keeps its first."""
+        rows = pc.indices_nonzero(causes.is_valid()).to_pylist()
+        found = dict(zip(rows, causes.drop_null().to_pylist(), strict=True))
+        return replace(self, faults={**found, **self.faults})
+
+    def blocks(self) -> Iterator["Block"]:
+        """Lets a block in memory stand in for a `ParquetPart`."""
+        yield self
 
 
 @dataclass

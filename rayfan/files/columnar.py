@@ -1,6 +1,6 @@
 """Arrow and Parquet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,7 +17,7 @@ _PARQUET_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4, "BYTE_ARRAY": 4}
 
 
 @contextmanager
-def _reading(format: str) -> Iterator[None]:
+def reading(format: str) -> Iterator[None]:
     try:
         yield
     except (pa.ArrowException, OSError, EOFError, UnicodeError, IndexError) as error:
@@ -26,24 +26,30 @@ def _reading(format: str) -> Iterator[None]:
         ) from None
 
 
-def arrow_blocks(data: pa.Buffer, allowance: Allowance) -> Iterator[Block]:
-    """The batches of Arrow's stream or file format; at least one block."""
-    with _reading("Arrow"):
+def arrow_blocks(data: pa.Buffer, allowance: Allowance, file: Any = None) -> Iterator[Block]:
+    """The batches of Arrow's stream or file format; at least one block.
+
+    If `data` is a map of `file`, only its headers are touched.
+    """
+    source = data if file is None else file
+    with reading("Arrow"):
         announced = allowance.copy()
         inspect_arrow(data, announced)
         if data[: len(FILE_MAGIC)].to_pybytes() == FILE_MAGIC:
-            reader = pa.ipc.open_file(data)
+            reader = pa.ipc.open_file(source)
             batches = map(reader.get_batch, range(reader.num_record_batches))
         else:
-            batches = reader = pa.ipc.open_stream(data)
+            batches = reader = pa.ipc.open_stream(source)
         yield from _checked(batches, reader.schema, announced.spent_rows, allowance)
 
 
-def parquet_blocks(source: Any, allowance: Allowance) -> Iterator[Block]:
+def parquet_blocks(
+    source: Any, allowance: Allowance, row_groups: Sequence[int] | None = None
+) -> Iterator[Block]:
     """The rows of a Parquet file, given as anything that pyarrow opens; at least one block."""
     import pyarrow.parquet as pq
 
-    with _reading("Parquet"):
+    with reading("Parquet"):
         file = pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False)
         schema, metadata, batch_rows = file.schema_arrow, file.metadata, BLOCK_ROWS
         announced = allowance.copy()
@@ -53,7 +59,7 @@ def parquet_blocks(source: Any, allowance: Allowance) -> Iterator[Block]:
             file = pq.ParquetFile(source, metadata=metadata, read_dictionary=coded)
         batches = (
             batch
-            for group in range(file.num_row_groups)
+            for group in (range(file.num_row_groups) if row_groups is None else row_groups)
             for batch in file.iter_batches(batch_rows, [group], use_threads=False)
         )
         yield from _checked(batches, schema, metadata.num_rows, allowance)
@@ -85,19 +91,22 @@ def _inspect_parquet(metadata: Any, announced: Allowance, max_bytes: int) -> tup
 def _checked(
     batches: Iterator[pa.RecordBatch], schema: pa.Schema, total_rows: int, allowance: Allowance
 ) -> Iterator[Block]:
-    rows = 0
+    """Blocks of about `BLOCK_ROWS`, whatever the size of the batches."""
+    waiting, rows, given = [], 0, 0
     for batch in batches:
         batch.validate(full=True)
         allowance.spend(rows=len(batch))
         if allowance.max_bytes is not None:
             allowance.spend(size=sum(map(_spelled_out_bytes, batch.columns)))
-        if len(batch):
-            rows += len(batch)
-            table = pa.Table.from_batches([batch])
-            table = table if table.schema == schema else _cast(table, schema)
-            yield Block(table, progress=rows / max(total_rows, rows))
-    if rows == 0:
-        yield Block(pa.Table.from_batches([], schema))
+        for start in range(0, len(batch), BLOCK_ROWS):
+            table = pa.Table.from_batches([batch.slice(start, BLOCK_ROWS)])
+            waiting.append(table if table.schema == schema else _cast(table, schema))
+            rows += len(table)
+            if rows - given >= BLOCK_ROWS // 2:
+                yield Block(pa.concat_tables(waiting), progress=rows / max(total_rows, rows))
+                waiting, given = [], rows
+    if waiting or rows == 0:
+        yield Block(pa.concat_tables(waiting or [pa.Table.from_batches([], schema)]))
 
 
 def _cast(table: pa.Table, schema: pa.Schema) -> pa.Table:
@@ -116,7 +125,7 @@ def _spelled_out_bytes(array: pa.Array) -> int:
     kind = array.type
     if pa.types.is_dictionary(kind):
         lengths = _lengths(array.dictionary)
-        return array.indices.nbytes + int(pc.sum(lengths.take(array.indices)).as_py() or 0)
+        return 4 * len(array) + int(pc.sum(lengths.take(array.indices)).as_py() or 0)
     if pa.types.is_run_end_encoded(kind):
         return len(array) * int(pc.max(_lengths(array.values)).as_py() or 1)
     if pa.types.is_struct(kind):

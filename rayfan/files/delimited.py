@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rayfan.files.block import Allowance, Block
-from rayfan.files.cells import as_mask, whole
+from rayfan.files.cells import whole
 from rayfan.files.decoding import PIECE_BYTES
 from rayfan.files.dialect import DECIMAL_COMMA, SPACES, Dialect, sniff, split_line
 from rayfan.files.errors import UnreadableFile, shown
@@ -103,7 +103,7 @@ def _single_spaces(records: bytes) -> bytes:
         blank &= ~np.logical_xor.accumulate(text == ord('"'))
     spare = blank & np.roll(blank | (text == ord("\n")), 1)
     text, blank = np.where(blank, np.uint8(ord(" ")), text)[~spare], blank[~spare]
-    return text[~(blank & np.roll(text == ord("\n"), -1))].tobytes()
+    return bytes(text[~(blank & np.roll(text == ord("\n"), -1))])
 
 
 def _with_misfits(table: pa.Table, misfits: list[Any], delimiter: str) -> tuple[pa.Table, pa.Array]:
@@ -143,8 +143,4 @@ def _without_empty_rows(table: pa.Table, faults: pa.Array | None) -> Block:
             break
     else:
         table = table.filter(~empty)
-    if faults is None:
-        return Block(table)
-    faults = faults.filter(~empty)
-    rows = np.flatnonzero(as_mask(faults.is_valid()))
-    return Block(table, dict(zip(rows.tolist(), faults.drop_null().to_pylist(), strict=True)))
+    return Block(table) if faults is None else Block(table).blamed(faults.filter(~empty))

@@ -21,7 +21,7 @@ _DECIMAL_POINT = r"^[+-]?\d*\.\d+(?:[eE][+-]?\d+)?$"
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 # The ISC's station registry has no header: code, alternative code, latitude, longitude, metres.
-_REGISTRY_LINE = re.compile(r"\w+,\s*\w*(,\s*[+-]?[\d.]+){3}\s*")
+_REGISTRY_LINE = re.compile(r"[\w-]+,\s*[\w-]*(,\s*[+-]?[\d.]+){3}\s*")
 _REGISTRY_NAMES = ("station", "alternative_code", "latitude", "longitude", "elevation_m")
 
 

@@ -29,7 +29,7 @@ def join_results(
     reasons = queries.reasons if queries else None
     rows = _query_rows(columns, len(table), len(ours))
     if rows is not None:
-        table = _repeated(table, rows)
+        table = repeated(table, rows)
         observed_time_s = None if observed_time_s is None else observed_time_s[rows]
         reasons = None if reasons is None else reasons.take(rows)
     if first_row and "row" in columns:
@@ -58,7 +58,7 @@ def _query_rows(columns: dict[str, Any], queries: int, results: int) -> Any:
     return None if np.array_equal(rows, np.arange(queries)) else rows
 
 
-def _repeated(table: pa.Table, rows: Any) -> pa.Table:
+def repeated(table: pa.Table, rows: Any) -> pa.Table:
     # Arrow cannot take rows from string views.
     columns = [whole(each) if each.type == pa.string_view() else each for each in table.columns]
     return pa.Table.from_arrays(columns, table.column_names).take(rows)

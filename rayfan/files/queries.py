@@ -106,7 +106,7 @@ def locate(
 
 def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, Header]:
     """A plain `latitude` belongs to whichever of event and station has none."""
-    found = {}
+    found: dict[str, Header] = {}
     for axis, spellings in (("lat", LATITUDE), ("lon", LONGITUDE)):
         lacking = [name for name in (f"event_{axis}", f"station_{axis}") if name not in known]
         if len(lacking) == 1:
@@ -167,12 +167,15 @@ def observed_times(
         return values
     if "origin_time" not in headers or "arrival_time" not in headers:
         return None
-    moments = []
-    for header in (headers["origin_time"], headers["arrival_time"]):
-        cells = table.column(header.position)
-        values, unreadable = parse_moments(cells)
-        cause = "is not a date and time such as 2010-12-31T23:59:59.5"
-        faults.add(unreadable, header.text, cause, cells if is_text(cells.type) else None)
-        moments.append(values)
-    origin_s, arrival_s = moments
+    origin_s = read_moments(table, headers["origin_time"], faults)
+    arrival_s = read_moments(table, headers["arrival_time"], faults)
     return np.round(arrival_s - origin_s, 6)  # seconds since 1970 hold no more than microseconds
+
+
+def read_moments(table: pa.Table, header: Header, faults: Faults) -> NDArray[np.float64]:
+    """A column of dates and times, as seconds since 1970."""
+    cells = table.column(header.position)
+    values, unreadable = parse_moments(cells)
+    cause = "is not a date and time such as 2010-12-31T23:59:59.5"
+    faults.add(unreadable, header.text, cause, cells if is_text(cells.type) else None)
+    return values

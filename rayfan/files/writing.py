@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -44,7 +44,13 @@ def table_writer(sink: IO[bytes], format: str) -> Iterator[Any]:
             writer = _open_writer(sink, format, table.schema)
         writer.write_table(table)
 
-    yield write
+    try:
+        yield write
+    except BaseException:
+        if format == "parquet" and writer is not None:
+            with suppress(Exception):  # or it would write to a closed sink when it is collected
+                writer.close()
+        raise
     if writer is not None:
         writer.close()
 
@@ -62,31 +68,36 @@ def _open_writer(sink: IO[bytes], format: str, schema: pa.Schema) -> Any:
 
 
 class _CsvWriter:
-    """CSV with quotes only where needed, empty cells for NaN, and no live formulas."""
-
     def __init__(self, sink: IO[bytes], names: list[str]) -> None:
         self._sink = sink
-        header = _quoted(_defused(pa.array(names, pa.string())))
-        sink.write(",".join(header.to_pylist()).encode() + b"\n")
+        sink.write(csv_header(names))
 
     def write_table(self, table: pa.Table) -> None:
-        for start in range(0, len(table), BLOCK_ROWS):
-            columns = [_cells(column) for column in table.slice(start, BLOCK_ROWS).columns]
-            if any(map(_needs_quotes, columns)):
-                self._write_quoted(columns)
-            else:
-                options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-                block = pa.Table.from_arrays(columns, [""] * len(columns))
-                pyarrow.csv.write_csv(block, self._sink, options)
-
-    def _write_quoted(self, columns: list[pa.Array]) -> None:
-        """pyarrow would quote all text or none, and numbers from a CSV file are text."""
-        cells = [_quoted(column.cast(pa.string())) for column in columns]
-        lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-        self._sink.write(text_bytes(pc.binary_join_element_wise(lines, "", "\n"))[0].data)
+        for rows in csv_rows(table):
+            self._sink.write(rows)
 
     def close(self) -> None:
         self._sink.flush()
+
+
+def csv_header(names: list[str]) -> bytes:
+    return ",".join(_quoted(_defused(pa.array(names, pa.string()))).to_pylist()).encode() + b"\n"
+
+
+def csv_rows(table: pa.Table) -> Iterator[pa.Buffer]:
+    """CSV with quotes only where needed, empty cells for NaN, and no live formulas."""
+    for start in range(0, len(table), BLOCK_ROWS):
+        columns = [_cells(column) for column in table.slice(start, BLOCK_ROWS).columns]
+        if any(map(_needs_quotes, columns)):
+            # pyarrow would quote all text or none, and numbers from a CSV file are text.
+            cells = [_quoted(column.cast(pa.string())) for column in columns]
+            lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+            yield pa.py_buffer(text_bytes(pc.binary_join_element_wise(lines, "", "\n"))[0])
+        else:
+            sink = pa.BufferOutputStream()
+            options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+            pyarrow.csv.write_csv(pa.Table.from_arrays(columns, [""] * len(columns)), sink, options)
+            yield sink.getvalue()
 
 
 def _cells(column: Any) -> pa.Array:

@@ -1,0 +1,81 @@
+"""An output that appears whole or not at all."""
+
+import gzip
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+SUFFIXES = {
+    ".csv": "csv",
+    ".txt": "csv",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".arrow": "arrow_file",
+    ".feather": "arrow_file",
+    ".arrows": "arrow",
+}
+
+
+def format_of(path: Path | None) -> str:
+    """The format that an output's name asks for."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix if path else ""
+    if suffix and suffix not in SUFFIXES:
+        raise ValueError(
+            f"cannot tell a format from {suffix}: use {', '.join(SUFFIXES)} or --format"
+        )
+    return SUFFIXES.get(suffix, "csv")
+
+
+@contextmanager
+def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
+    """A file that takes its name only if the block succeeds; None is standard output."""
+    if path is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    elif path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        with path.open("wb") as file:
+            yield file
+    else:
+        with _staged(path) as draft, draft.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, draft)
+            if path.suffix.lower() == ".gz":
+                with gzip.GzipFile(path.name, "wb", compresslevel=3, fileobj=file) as packed:
+                    yield cast(IO[bytes], packed)
+            else:
+                yield file
+            file.flush()
+            os.fsync(file.fileno())
+
+
+@contextmanager
+def whole_folder(path: Path) -> Iterator[Path]:
+    """A new folder that takes its name only if the block succeeds."""
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise FileExistsError(f"{path} is in the way: name a new or empty folder")
+    with _staged(path) as draft:
+        draft.mkdir()
+        yield draft
+        for leftover in draft.glob(".*"):  # the drafts of workers that died
+            leftover.unlink(missing_ok=True)
+
+
+@contextmanager
+def _staged(path: Path) -> Iterator[Path]:
+    path = path.resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"there is no folder {path.parent} to write {path.name} in")
+    draft = path.with_name(f".{path.name[:200]}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft, ignore_errors=True)
+        else:
+            draft.unlink(missing_ok=True)
