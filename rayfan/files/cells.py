@@ -11,13 +11,15 @@ Mask = NDArray[np.bool_]
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _NO_VALUE = pa.array(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"])
+_HEMISPHERES = {"lat": "NS", "lon": "EW"}
+_UNITS = {"km": "km", "m": "m", "s": "s", "deg": "deg", "lat": "deg", "lon": "deg"}
 
 # Other ways to write a number that can mean one thing only, as (pattern, replacement).
 _RESPELLINGS = (
     (r"^[−–]", "-"),
     (r"^'|\s*°$", ""),
     (r"^([+-]?[\d.]+)[dD]([+-]?\d+)$", r"\1e\2"),  # Fortran's double precision
-    (r"^([+-]?\d{1,3})[ '’\x{a0}\x{202f}](\d{3}([.,]\d*)?)$", r"\1\2"),
+    (r"^([+-]?\d{1,3})[ '’](\d{3}([.,]\d*)?)$", r"\1\2"),
     (r"^([+-]?\d{1,3}),(\d{3}\.\d*)$", r"\1\2"),
     (r"^([+-]?\d{1,3})\.(\d{3}),(\d+)$", r"\1\2.\3"),
     (r"^([+-]?\d+),(\d{1,2}|\d{4,})$", r"\1.\2"),  # three digits might be thousands
@@ -62,8 +64,8 @@ def text_bytes(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
     return np.frombuffer(data, np.uint8)[bounds[0] : bounds[-1]], bounds - bounds[0]
 
 
-def parse_numbers(column: Any, hemispheres: str = "") -> Numbers:
-    """A column as floats. `hemispheres`, "NS" or "EW", admits `12.5S` for -12.5."""
+def parse_numbers(column: Any, name: str = "") -> Numbers:
+    """A column as floats. Its `name` admits `12.5S` in a `_lat`, and `10 km` in a `_km`."""
     column = whole(column)
     unreadable = np.zeros(len(column), bool)
     if pa.types.is_duration(column.type):
@@ -73,7 +75,7 @@ def parse_numbers(column: Any, hemispheres: str = "") -> Numbers:
         try:
             column = column.cast(pa.float64())
         except pa.ArrowInvalid:
-            column, unreadable = _parse_untidy(column, hemispheres)
+            column, unreadable = _parse_untidy(column, name.rpartition("_")[2])
     elif not _is_numeric(column.type):
         return Numbers(np.full(len(column), np.nan), as_mask(column.is_valid()))
     return Numbers(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), unreadable)
@@ -85,11 +87,13 @@ def _is_numeric(kind: pa.DataType) -> bool:
     )
 
 
-def _parse_untidy(text: pa.Array, hemispheres: str) -> tuple[pa.Array, Mask]:
+def _parse_untidy(text: pa.Array, quantity: str) -> tuple[pa.Array, Mask]:
     odd = pc.invert(pc.match_substring_regex(text, NUMBER)).fill_null(False)
-    cells = pc.utf8_trim_whitespace(text.filter(odd))
+    cells = pc.utf8_trim_whitespace(pc.utf8_normalize(text.filter(odd), "NFKC"))
     empty = pc.is_in(pc.utf8_lower(cells), _NO_VALUE)
-    for letter, sign in zip(hemispheres, "+-", strict=False):
+    if unit := _UNITS.get(quantity):
+        cells = pc.replace_substring_regex(cells, rf"\s*{unit}$", "")
+    for letter, sign in zip(_HEMISPHERES.get(quantity, ""), "+-", strict=False):
         cells = pc.replace_substring_regex(cells, rf"^([\d.,]+)\s*°?\s*{letter}$", rf"{sign}\1")
     for pattern, replacement in _RESPELLINGS:
         cells = pc.replace_substring_regex(cells, pattern, replacement)
@@ -127,6 +131,8 @@ def parse_moments(column: Any) -> Numbers:
 
 
 def _parse_untidy_moments(text: pa.Array) -> NDArray[np.float64]:
+    # With dots the day always comes first; with slashes there is no telling.
+    text = pc.replace_substring_regex(text, r"^\s*(\d\d?)\.(\d\d?)\.(\d{4})", r"\3-\2-\1")
     parts = pc.extract_regex(pc.utf8_trim_whitespace(text), _MOMENT)
 
     def part(name: str) -> NDArray[np.float64]:

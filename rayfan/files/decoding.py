@@ -1,6 +1,7 @@
 """A text file in any usual encoding and with any line ends, as pieces of UTF-8."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from typing import IO
 
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_STRAY_BYTES = "rayfan-stray-bytes"
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or an Excel workbook: unpack it, or save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
@@ -30,7 +33,7 @@ def utf8_lines(
 ) -> Iterator[bytes]:
     """The stream in pieces of UTF-8 that end where a line does, with `\\n` as the line end."""
     pieces = _pieces(stream, encoding)
-    told = False
+    code_page = None
     for number, lines in enumerate(_whole_lines(pieces)):
         if b"\0" in lines:
             raise UnreadableFile("the file is not text, or is damaged: it holds NUL bytes")
@@ -38,10 +41,10 @@ def utf8_lines(
             while number == 0 and lines.startswith(codecs.BOM_UTF8):
                 lines = lines.removeprefix(codecs.BOM_UTF8)
             if not _is_utf8(lines):
-                lines = _from_code_page(lines)
-                if not told:
-                    notify("the text is not UTF-8; read as Windows-1252 (--encoding names another)")
-                told = True
+                if code_page is None:
+                    code_page = _guess_code_page(lines)
+                    notify(f"the text is not all UTF-8; read as {code_page} (--encoding sets it)")
+                lines = lines.decode(code_page, _STRAY_BYTES).encode()
         yield lines
 
 
@@ -104,8 +107,28 @@ def _is_utf8(text: bytes) -> bool:
     return True
 
 
-def _from_code_page(text: bytes) -> bytes:
-    try:
-        return text.decode("cp1252").encode()
-    except UnicodeDecodeError:  # Latin-1 has a letter for every byte, so nothing is lost
-        return text.decode("latin-1").encode()
+def _guess_code_page(text: bytes) -> str:
+    """Accents stand alone among Latin letters; other scripts make runs of high bytes."""
+    words = b" ".join(
+        dict.fromkeys(re.findall(rb"[A-Za-z]*+[\x80-\xff][@-~\x80-\xff]*", text)[:2000])
+    )
+    letters = words.decode(errors="replace")
+    stray = letters.count("\ufffd")
+    if sum(not letter.isascii() for letter in letters) >= 3 * stray:
+        return "utf-8"
+    high = len(re.findall(rb"[\x80-\xff]", words))
+    if 2 * len(b"".join(re.findall(rb"[\x80-\xff]{3,}", words))) < high:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def _keep_stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Latin-1 has a letter for every byte, so nothing is lost."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _keep_stray_bytes)

@@ -52,12 +52,13 @@ def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
 
 
 def _parse(records: bytes, dialect: Dialect, allowance: Allowance) -> Block:
-    width = len(dialect.names)
+    width = len(dialect.names) + dialect.spare_cells
     delimiter = dialect.delimiter
     if delimiter == SPACES:
         records = _single_spaces(records)
     elif delimiter.encode() + b' "' in records:
-        records = re.sub(rb'(%s) +"' % re.escape(delimiter.encode()), rb'\1"', records)
+        padded_cell = rb'(?<![^%s\n]) *+("(?:[^"]++|"")*+")' % re.escape(delimiter.encode())
+        records = re.sub(padded_cell, rb"\1", records)
     misfits: list[Any] = []
 
     def set_aside(row: Any) -> str:
@@ -88,6 +89,13 @@ def _parse(records: bytes, dialect: Dialect, allowance: Allowance) -> Block:
     columns = [whole(column) for column in table.columns]
     if not records.isascii() or b" " in records or (delimiter != "\t" and b"\t" in records):
         columns = [pc.utf8_trim_whitespace(column) for column in columns]
+    for _ in range(dialect.spare_cells):
+        surplus = pc.not_equal(spare := columns.pop(), "")
+        cause = pc.binary_join_element_wise(
+            "has a cell beyond the header: '", pc.utf8_slice_codeunits(spare, 0, 40), "'", ""
+        )
+        cause = pc.if_else(surplus, cause, None)
+        faults = cause if faults is None else pc.coalesce(faults, cause)
     if dialect.decimal_comma:
         columns = [_with_decimal_points(column) for column in columns]
     block = _without_empty_rows(pa.Table.from_arrays(columns, list(dialect.names)), faults)

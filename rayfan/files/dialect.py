@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 from rayfan.files.errors import UnreadableFile
@@ -21,7 +21,8 @@ _DECIMAL_POINT = r"^[+-]?\d*\.\d+(?:[eE][+-]?\d+)?$"
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 # The ISC's station registry has no header: code, alternative code, latitude, longitude, metres.
-_REGISTRY_LINE = re.compile(r"[\w-]+,\s*[\w-]*(,\s*[+-]?[\d.]+){3}\s*")
+_REGISTRY_CELLS = re.compile(r"[^|]+\|[^|]*(\|[+-]?[\d.,]+){3}\|*")
+_NUMBER = re.compile(r"[+-]?[\d.,]+")
 _REGISTRY_NAMES = ("station", "alternative_code", "latitude", "longitude", "elevation_m")
 
 
@@ -31,6 +32,8 @@ class Dialect(NamedTuple):
     skipped_lines: int
     """Titles, comments and the header."""
     decimal_comma: bool
+    spare_cells: int
+    """Empty cells after the last column, from delimiters that end each line."""
 
 
 def sniff(head: bytes, *, registry: bool = False) -> Dialect:
@@ -42,17 +45,21 @@ def sniff(head: bytes, *, registry: bool = False) -> Dialect:
         raise UnreadableFile("the file is empty: a table needs a header and its rows")
     delimiter, header = _find_header(lines, filled[:_HEADER_WITHIN_LINES])
     names = _header_cells(lines[header], delimiter)
-    if registry and not any(map(is_known, names)):
-        return _registry_dialect(lines, filled) or Dialect(delimiter, names, header + 1, False)
+    start = header + 1
+    # Stations are called STA and LAT too, but no header holds a number.
+    if registry and (not any(map(is_known, names)) or any(map(_NUMBER.fullmatch, names))):
+        for line, candidate in product(filled[:20], _DELIMITERS):
+            if _REGISTRY_CELLS.fullmatch("|".join(split_line(lines[line], candidate))):
+                delimiter, names, start = candidate, list(_REGISTRY_NAMES), line
+                break
     if len(names) > _MOST_COLUMNS:
         raise UnreadableFile(f"the header has more than {_MOST_COLUMNS} columns")
-    rows = [split_line(line, delimiter) for line in lines[header + 1 : header + 500]]
-    return Dialect(delimiter, names, header + 1, _has_decimal_commas(rows))
-
-
-def _registry_dialect(lines: list[str], filled: list[int]) -> Dialect | None:
-    start = next((number for number in filled if _REGISTRY_LINE.fullmatch(lines[number])), None)
-    return None if start is None else Dialect(",", _REGISTRY_NAMES, start, False)
+    rows = [split_line(line, delimiter) for line in lines[start : start + 500] if line]
+    width = max(len(names), min(map(len, rows), default=0))
+    while len(names) > 1 and not names[-1] and not any(any(row[len(names) - 1 :]) for row in rows):
+        names.pop()
+    spare = 0 if any(any(row[len(names) :]) for row in rows) else width - len(names)
+    return Dialect(delimiter, names, start, _has_decimal_commas(rows), min(spare, _MOST_COLUMNS))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from rayfan.files.cells import as_mask, is_text, parse_numbers, whole
 from rayfan.files.faults import Faults
 from rayfan.files.headers import QUERY_ALIASES, find_headers
-from rayfan.files.queries import Queries, observed_times
+from rayfan.files.queries import Queries, name_in_file, observed_times
 
 
 def join_results(
@@ -102,7 +102,7 @@ def with_numbers(table: pa.Table, queries: Queries) -> pa.Table:
     for name, header in queries.headers.items():
         column = table.column(header.position)
         if name not in ("phase", "origin_time", "arrival_time") and is_text(column.type):
-            values = parse_numbers(column, {"lat": "NS", "lon": "EW"}.get(name[-3:], "")).values
+            values = parse_numbers(column, name_in_file(name, header)).values
             table = table.set_column(
                 header.position, header.text, pa.array(values, from_pandas=True)
             )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rayfan.files.block import Block, Notify, silent
 from rayfan.files.cells import Mask, as_mask, parse_moments, whole
 from rayfan.files.columnar import BLOCK_ROWS
-from rayfan.files.errors import UnreadableFile
+from rayfan.files.errors import UnreadableFile, shown
 from rayfan.files.faults import Faults
 from rayfan.files.headers import (
     EVENT_ALIASES,
@@ -27,7 +27,7 @@ from rayfan.files.headers import (
 from rayfan.files.joining import free_name
 from rayfan.files.opening import open_table
 from rayfan.files.plausible import check_plausible
-from rayfan.files.queries import read_moments, read_numbers
+from rayfan.files.queries import read_numbers
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
@@ -36,6 +36,7 @@ Distance = Callable[[Floats, Floats, Floats, Floats], Floats]
 _EVENT_NUMBERS = ("event_lat", "event_lon", "depth_km")
 _STATION_NUMBERS = ("station_lat", "station_lon", "station_elevation_m")
 _SAME_PLACE_DEG = 0.01
+_SMALLEST_DATE_S = 1e6  # a smaller number counts days, years or seconds from something else
 _NOW_S = 1e10  # an event without a time takes the latest position of a station
 
 
@@ -63,7 +64,7 @@ def _moments(table: pa.Table, name: str, default: float) -> Floats:
     if header is None:
         return np.full(len(table), default)
     seconds = parse_moments(table.column(header.position)).values
-    return np.where(np.isnan(seconds), default, seconds)
+    return np.where(np.abs(seconds) > _SMALLEST_DATE_S, seconds, default)
 
 
 def read_events(
@@ -104,6 +105,13 @@ def _read(
         table = _under_our_names(table, aliases, numeric, faults, radius_km)
     except ValueError as error:
         raise UnreadableFile(f"{path}: {error}") from error
+    for name in {"origin_time", "start_time", "end_time"}.intersection(table.column_names):
+        seconds, unreadable = parse_moments(table[name])
+        if (unread := unreadable | (np.abs(seconds) < _SMALLEST_DATE_S)).any():
+            notify(
+                f"{path.name}: {name} {shown(table[name][int(unread.argmax())])} is not a date "
+                "such as 2010-12-31T23:59:59, and does not count in choosing a station's epoch"
+            )
     reasons = faults.reasons()
     if reasons is None:
         return Listing(table, pa.nulls(len(table), pa.string()))
@@ -125,8 +133,6 @@ def _under_our_names(
     check_plausible(numbers, headers, faults, radius_km)
     for name, header in headers.items():
         column = table.column(header.position)
-        if name in ("start_time", "end_time"):
-            read_moments(table, header, faults)
         if name in numbers:
             column = pa.array(numbers[name], from_pandas=True)
         elif column.type == pa.string_view():

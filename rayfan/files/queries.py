@@ -24,7 +24,6 @@ REQUIRED = {
 }
 OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m",)}
 _METRES = {"m": 1.0, "km": 1000.0}
-_HEMISPHERES = {"lat": "NS", "lon": "EW"}
 
 
 @dataclass(frozen=True)
@@ -132,15 +131,19 @@ def _phases(table: pa.Table, header: Header, faults: Faults) -> pa.DictionaryArr
 def read_numbers(table: pa.Table, name: str, header: Header, faults: Faults) -> NDArray[np.float64]:
     """The column that holds our argument `name`, in our unit."""
     cells = table.column(header.position)
-    values, unreadable = parse_numbers(cells, _HEMISPHERES.get(name[-3:], ""))
+    values, unreadable = parse_numbers(cells, name_in_file(name, header))
     if not np.isfinite(values).all():
         _blame_unreadable(cells, unreadable, header, faults)
         faults.add(np.isnan(values), header.text, "has no value")
         faults.add(np.isinf(values), header.text, "is infinite")
-    unit = name.rpartition("_")[2]
-    if unit in _METRES and header.unit not in (None, unit):
-        return values * _METRES[header.unit or unit] / _METRES[unit]
-    return values
+    theirs, ours = (each.rpartition("_")[2] for each in (name_in_file(name, header), name))
+    return values if theirs == ours else values * _METRES[theirs] / _METRES[ours]
+
+
+def name_in_file(name: str, header: Header) -> str:
+    """Our name with the unit that the header states: `depth_m` for `Depth (m)`."""
+    stem, _, unit = name.rpartition("_")
+    return f"{stem}_{header.unit}" if unit in _METRES and header.unit else name
 
 
 def _blame_unreadable(cells: Any, unreadable: Any, header: Header, faults: Faults) -> None:
@@ -162,13 +165,16 @@ def observed_times(
     """The observed travel time, or arrival minus origin time. An empty cell is no fault."""
     if header := headers.get("observed_time_s"):
         cells = table.column(header.position)
-        values, unreadable = parse_numbers(cells)
+        values, unreadable = parse_numbers(cells, "observed_time_s")
         _blame_unreadable(cells, unreadable, header, faults)
         return values
     if "origin_time" not in headers or "arrival_time" not in headers:
         return None
     origin_s = read_moments(table, headers["origin_time"], faults)
     arrival_s = read_moments(table, headers["arrival_time"], faults)
+    in_days = (origin_s > 1e4) & (origin_s < 1e5) & (np.abs(arrival_s - origin_s) < 0.05)
+    cause = "looks like a spreadsheet's day number: write a date and time, or seconds"
+    faults.add(in_days, headers["arrival_time"].text, cause, arrival_s)
     return np.round(arrival_s - origin_s, 6)  # seconds since 1970 hold no more than microseconds
 
 
