@@ -67,7 +67,7 @@ def shoot(
 
 def sample_capacity(layers: Records, route: Route, step_km: float) -> int:
     """Room for any ray of the route whose legs are each shorter than half a great circle."""
-    steps = math.ceil(math.pi * layers[0, -1]["bottom_km"] / step_km)
+    steps = math.ceil(math.pi * float(layers[0, -1]["bottom_km"]) / step_km)
     # Interfaces have knots; a leg crosses each at most twice, with a sample on either side.
     return len(route.legs) * (steps + 4 * (int(layers[0, -1]["knot"]) + 1)) + 2
 
