@@ -32,7 +32,7 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 20
-_opened: dict[str, "rayfan.Earth"] = {}
+_opened: dict[str, rayfan.Earth] = {}
 _opening = threading.Lock()
 
 
@@ -55,7 +55,7 @@ class EarthRecipe:
     """What relative paths start from; a worker's own folder may be another."""
     job: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def open(self) -> "rayfan.Earth":
+    def open(self) -> rayfan.Earth:
         """The model, opened once for each process and job: a worker outlives changes to a file."""
         with _opening:
             if self.job not in _opened:

@@ -8,17 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rayfan.errors import InvalidInput
 from rayfan.files.cells import Mask, whole
-
-
-class InvalidInput(ValueError):
-    def __init__(self, row: int | None, column: str, cause: str) -> None:
-        super().__init__(f"{'' if row is None else f'row {row}, '}{column}: {cause}")
-        self.row, self.column, self.cause = row, column, cause
-
-
-def invalid_input(row: int | None, column: str, cause: str) -> ValueError:
-    return InvalidInput(row, column[:60], cause)
 
 
 class _Found(NamedTuple):
@@ -66,7 +57,7 @@ class Faults:
         if self._found:
             rows, column, causes = min(self._found, key=lambda found: found.rows.min())
             cause = causes[int(rows.argmin())].as_py()
-            raise invalid_input(self.first_row + int(rows.min()), column, cause)
+            raise InvalidInput(self.first_row + int(rows.min()), column or "(all)", cause)
 
     def reasons(self) -> pa.Array | None:
         """For each row "column: cause", or null; None if no row has a fault."""

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rayfan.errors import InvalidInput
 from rayfan.files.cells import Mask
-from rayfan.files.faults import Faults, invalid_input
+from rayfan.files.faults import Faults
 from rayfan.files.headers import Header
 
 DEEPEST_EARTHQUAKE_KM = 800.0
+SAC_UNDEFINED = -12345
 
 
 def check_plausible(
@@ -23,6 +25,9 @@ def check_plausible(
             _check_order(columns[lat], columns[lon], headers[lat], headers[lon], faults)
     if "depth_km" in columns:
         _check_depths(columns["depth_km"], headers["depth_km"], faults, radius_km)
+    if "station_elevation_m" in columns:
+        undefined = columns["station_elevation_m"] == SAC_UNDEFINED
+        faults.add(undefined, headers["station_elevation_m"].text, "is SAC's mark for no value")
     if "distance_deg" in columns and "deg" not in headers["distance_deg"].text.lower():
         distance, header = columns["distance_deg"], headers["distance_deg"]
         cause = (
@@ -79,5 +84,5 @@ def _blame(
     if faults.first_row == 0 and distinct >= 3 and 5 * distinct >= len(np.unique(values)):
         row = int(suspect.argmax())
         many = f"{suspect.sum():,} of {len(values):,} rows are like it"
-        raise invalid_input(row, header.text, f"{values[row]:g} {cause} ({many})")
+        raise InvalidInput(row, header.text[:60], f"{values[row]:g} {cause} ({many})")
     faults.add(suspect, header.text, cause, values)

@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rayfan.errors import InvalidInput
 from rayfan.files.cells import as_mask, is_text, parse_moments, parse_numbers, whole
 from rayfan.files.errors import shown
-from rayfan.files.faults import Faults, invalid_input
+from rayfan.files.faults import Faults
 from rayfan.files.headers import LATITUDE, LONGITUDE, QUERY_ALIASES, Header, find_headers, listed
 from rayfan.files.plausible import check_plausible
 
@@ -22,7 +23,7 @@ REQUIRED = {
     "times": ("phase", "depth_km", "distance_deg"),
     "pairs": ("phase", "depth_km", *_COORDINATES),
 }
-OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m",)}
+OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m", "receiver_depth_km")}
 _METRES = {"m": 1.0, "km": 1000.0}
 
 
@@ -44,6 +45,7 @@ def query_columns(
     kind: Kind | None = None,
     *,
     constants: Mapping[str, Any] | None = None,
+    with_frequency: bool = False,
     on_invalid: str = "raise",
     radius_km: float = 6371.0,
     first_row: int = 0,
@@ -52,16 +54,23 @@ def query_columns(
     """Finds our arguments among a table's columns, by any usual name, and converts them.
 
     `kind` is chosen from the headers if None. `constants` are arguments that are the same in all
-    rows; a column wins over a constant. A bad cell raises `InvalidInput`; with
+    rows; a column wins over a constant. `with_frequency` uses a `frequency_hz` column too.
+
+    A bad cell raises `InvalidInput`; with
     `on_invalid="flag"` its row goes on with a NaN depth, which the library flags in turn, and
     `join_results` gives the reason. A missing column, or one that is wrong as a whole (metres,
     swapped coordinates), always raises. `first_row` and `row_faults` are for a `Block`.
     """
     constants = {name: value for name, value in (constants or {}).items() if value is not None}
     kind, headers = locate(table.column_names, kind, list(constants))
+    names = [*REQUIRED[kind], *OPTIONAL[kind]]
+    if with_frequency and kind == "pairs":
+        headers |= find_headers(
+            table.column_names, {"frequency_hz": ["freqhz", "frequency", "freq"]}
+        )
+        names.append("frequency_hz")
     faults = Faults(len(table), first_row)
     faults.add_rows(row_faults or {})
-    names = (*REQUIRED[kind], *OPTIONAL[kind])
     columns = {
         name: _phases(table, headers[name], faults)
         if name == "phase"
@@ -93,7 +102,7 @@ def locate(
         kind = "pairs" if is_pairs else "times"
     for name in REQUIRED[kind]:
         if name not in known:
-            raise invalid_input(
+            raise InvalidInput(
                 None,
                 name,
                 f"there is no such column; {kind} need {', '.join(REQUIRED[kind])}, "
@@ -116,7 +125,7 @@ def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, Header
 def _phases(table: pa.Table, header: Header, faults: Faults) -> pa.DictionaryArray:
     column = table.column(header.position)
     if not is_text(column.type) and column.null_count < len(column):
-        raise invalid_input(None, header.text, f"holds {shown(column.type)}, not phase names")
+        raise InvalidInput(None, header.text[:60], f"holds {shown(column.type)}, not phase names")
     if pa.types.is_dictionary(column.type) and not column.null_count:
         coded = column.combine_chunks()
     else:

@@ -1,0 +1,141 @@
+"""A whole batch: block by block from the input to the output, here or on a cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rayfan.batch.answering import Job
+from rayfan.batch.inputs import Inputs
+from rayfan.batch.naming import choose_naming, second_thoughts
+from rayfan.batch.summary import Summary
+from rayfan.cluster import TaskMap
+from rayfan.files import Queries
+from rayfan.files.block import Block, Notify, silent
+from rayfan.files.headers import plain
+from rayfan.files.output import format_of, whole_file, whole_folder
+from rayfan.files.partitions import ParquetPart
+from rayfan.files.writing import csv_header, csv_rows, table_writer
+
+Part = Block | ParquetPart
+Progress = Callable[[int, float], None]
+"""Told the rows done so far, and their share of the input."""
+
+_EXTENSIONS = {"arrow": "arrows", "arrow_file": "arrow"}
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file, standard output if None, or a new folder with one file for each part."""
+
+    path: Path | None = None
+    format: str | None = None
+    """By default what the path's suffix says; Parquet for a folder."""
+    folder: bool = False
+
+
+class _Done(NamedTuple):
+    summary: Summary
+    progress: float
+    pieces: list[Any]
+    """What is still to be written: tables, or the header and rows of CSV."""
+
+
+def run(
+    inputs: Inputs,
+    job: Job,
+    output: Output,
+    *,
+    task_map: TaskMap = map,
+    notify: Notify = silent,
+    progress: Progress = lambda rows, share: None,
+) -> Summary:
+    """Answers every row. The output appears only if all goes well."""
+    format = output.format or ("parquet" if output.folder else format_of(output.path))
+    _check_apart(inputs, output)
+    total = Summary()
+
+    def counted(results: Iterable[_Done]) -> Iterator[Any]:
+        for done in results:
+            yield from done.pieces
+            total.add(done.summary)
+            progress(total.rows, done.progress)
+
+    with inputs.open(job.earth.open(), notify) as source:
+        first = next(source.blocks)
+        queries = job.queries(first)
+        _announce_aliases(queries, notify)
+        choice = None
+        if "naming" not in job.options:
+            choice = choose_naming(job, queries, source.format == "isf")
+            job = replace(job, options={**job.options, "naming": choice.naming})
+            if choice.note:
+                notify(choice.note)
+        answer = partial(job.answer, typed=format != "csv" and source.format in ("csv", "isf"))
+        parts: Iterable[Part] = chain([first], source.blocks)
+        if source.parts and (output.folder or task_map is not map):
+            parts = source.parts
+        if output.folder and output.path:
+            with whole_folder(output.path) as folder:
+                write_part = partial(_write_part, answer, format, folder)
+                list(counted(task_map(write_part, enumerate(parts))))
+        else:
+            results = task_map(partial(_answer_part, answer, format), enumerate(parts))
+            _write(counted(results), output.path, format)
+    if choice and source.format != "isf" and (doubt := second_thoughts(choice, total.phases)):
+        notify(doubt)
+    return total
+
+
+def _check_apart(inputs: Inputs, output: Output) -> None:
+    if output.path is None:
+        return
+    for path in inputs.paths:
+        if output.path.resolve().is_relative_to(path.resolve()):
+            raise ValueError(f"the output would overwrite the input {path}: name another place")
+
+
+def _announce_aliases(queries: Queries, notify: Notify) -> None:
+    aliases = [
+        f"{header.text} as {name}"
+        for name, header in queries.headers.items()
+        if plain(header.text) != plain(name)
+    ]
+    if aliases:
+        notify(f"reading {', '.join(aliases)}")
+
+
+def _answer_part(answer: Callable[[Block], Any], format: str, task: tuple[int, Part]) -> _Done:
+    number, part = task
+    total = Summary()
+    pieces: list[Any] = []
+    for block in part.blocks():
+        table, summary = answer(block)
+        if format == "csv" and number == 0 and not pieces:
+            pieces.append(csv_header(table.column_names))
+        pieces.extend(csv_rows(table) if format == "csv" else [table])
+        total.add(summary)
+    return _Done(total, block.progress, pieces)
+
+
+def _write_part(
+    answer: Callable[[Block], Any], format: str, folder: Path, task: tuple[int, Part]
+) -> _Done:
+    """Safe to run twice, even at the same time: each run renames a whole file into place."""
+    number, part = task
+    total = Summary()
+    path = folder / f"part-{number:06d}.{_EXTENSIONS.get(format, format)}"
+    with whole_file(path) as file, table_writer(file, format) as write:
+        for block in part.blocks():
+            table, summary = answer(block)
+            write(table)
+            total.add(summary)
+    return _Done(total, block.progress, [])
+
+
+def _write(pieces: Iterable[Any], path: Path | None, format: str) -> None:
+    with whole_file(path) as file, table_writer(file, format) as write_table:
+        for piece in pieces:
+            (file.write if format == "csv" else write_table)(piece)

@@ -1,0 +1,145 @@
+"""`rayfan batch`."""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from rayfan.cli._options import method_option, model_option, opening_options
+
+_INPUT = click.Path(exists=True, allow_dash=True, path_type=Path)
+_FORMATS = {"csv": "csv", "parquet": "parquet", "arrow": "arrow_file", "arrows": "arrow"}
+
+
+def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _renames(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in pair.strip("=") for pair in pairs):
+        raise click.BadParameter("write OLD=NEW, as in evdp=depth_m")
+    return dict(pair.rsplit("=", 1) for pair in pairs)
+
+
+@click.command()
+@click.argument("table", type=_INPUT, required=False)
+@click.option("-o", "--output", metavar="PATH", help="A file, or a folder/ of parts [stdout].")
+@click.option("--format", type=click.Choice(list(_FORMATS)), help="By the output's name.")
+@click.option("--events", type=_INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
+@click.option("--stations", type=_INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
+@click.option("--min-distance-deg", default=0.0, help="Of the pairs made from two lists.")
+@click.option("--max-distance-deg", default=180.0)
+@click.option(
+    "--operating-only", is_flag=True, help="Pair an event with stations open at its time."
+)
+@click.option(
+    "--phase", "phases", multiple=True, help="If no column names it; repeat for a row each."
+)
+@click.option("--depth-km", type=float, help="Of every source, if no column gives it.")
+@click.option("--receiver-depth-km", type=float, help="Of every sensor, likewise.")
+@click.option("--rename", multiple=True, metavar="OLD=NEW", callback=_renames, help="A column.")
+@click.option("--encoding", help="Of text that is not Unicode, such as cp1250.")
+@click.option("--strict", is_flag=True, help="Stop at the first row that is not answered.")
+@click.option("--quiet", is_flag=True, help="No progress bar, notes or summary.")
+@click.option("--arrivals", type=click.Choice(["first", "all"]), default="first")
+@click.option("--fields", callback=_names, help="The result columns, between commas.")
+@click.option("--naming", type=click.Choice(["taup", "iaspei"]), help="By the file's own evidence.")
+@method_option
+@click.option(
+    "--corrections",
+    callback=_names,
+    help="none, or of ellipticity,elevation,crust,dispersion,mantle_3d [ellipticity,elevation].",
+)
+@click.option("--frequency-hz", type=float, help="For the correction dispersion.")
+@click.option("--crust", type=_INPUT, help="A folder of CRUST1.0's files, in place of CRUST2.0.")
+@click.option("--model-3d", type=_INPUT, help="A netCDF grid, for the correction mantle_3d.")
+@model_option
+@opening_options
+@click.option("--workers", type=click.IntRange(1), help="Run on this many local Dask processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def command(model: str, opening: dict[str, Any], quiet: bool, **given: Any) -> None:
+    """Add travel times and residuals to each row of TABLE.
+
+    TABLE is delimited text, Parquet (a file or a folder), Arrow or an ISF bulletin; - is standard
+    input. Its rows are station-event pairs, or depths and distances. Without it, each of --events
+    is paired with each of --stations.
+    """
+    from rayfan.batch import Inputs, Job, run
+    from rayfan.cluster import EarthRecipe, task_map
+
+    def chosen(*names: str) -> dict[str, Any]:
+        values = {name: given[name] for name in names if given[name] is not None}
+        return {
+            n: value.absolute() if isinstance(value, Path) else value for n, value in values.items()
+        }
+
+    inputs = Inputs(
+        table=given["table"],
+        events=given["events"],
+        stations=given["stations"],
+        phases=given["phases"],
+        range_deg=(given["min_distance_deg"], given["max_distance_deg"]),
+        operating_only=given["operating_only"],
+        renames=given["rename"],
+        encoding=given["encoding"],
+    )
+    if given["workers"] or given["scheduler"]:  # Dask already runs a task on each core
+        opening["threads"] = opening["threads"] or 1
+    job = Job(
+        EarthRecipe(model, opening),
+        options=chosen(
+            "arrivals", "fields", "naming", "method", "corrections", "crust", "model_3d"
+        ),
+        constants=chosen("depth_km", "receiver_depth_km", "frequency_hz"),
+        strict=given["strict"],
+    )
+
+    def notify(note: str) -> None:
+        if not quiet:
+            tqdm.write(note, sys.stderr)
+
+    with (
+        _tidy_on_termination(),
+        task_map(given["scheduler"], given["workers"]) as mapped,
+        _progress(quiet) as progress,
+    ):
+        output = _output(given["output"], given["format"])
+        summary = run(inputs, job, output, task_map=mapped, notify=notify, progress=progress)
+    notify(str(summary))
+
+
+def _output(name: str | None, format: str | None) -> Any:
+    from rayfan.batch import Output
+
+    format = _FORMATS[format] if format else None
+    if name is None or name == "-":
+        return Output(None, format)
+    return Output(Path(name), format, folder=name.endswith(("/", os.sep)) or Path(name).is_dir())
+
+
+@contextmanager
+def _progress(quiet: bool) -> Iterator[Any]:
+    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+    with tqdm(total=1.0, bar_format=layout, delay=0.5, leave=False, disable=quiet or None) as bar:
+
+        def show(rows: int, share: float) -> None:
+            bar.set_description_str(f"{rows:,} rows", refresh=False)
+            bar.update(min(share, 1.0) - bar.n)
+
+        yield show
+
+
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """A job scheduler's SIGTERM unwinds like Ctrl-C, so that no half-written draft is left."""
+    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
