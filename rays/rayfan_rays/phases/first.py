@@ -177,13 +177,16 @@ def _name(steps: list[Step], core_km: float | None) -> str:
     words = []
     for before, step, after in zip([None, *steps], steps, [*steps[1:], None], strict=False):
         words.append(_word(before, step, after, core_km))
-        if after is None or step.motion in GLIDES or after.motion in GLIDES:
-            continue
-        if after.tier == step.tier:
-            words.append("i")
-        elif step.tier.in_mantle and after.tier.in_mantle:
-            words.append(f"{step.end_km:g}")
+        words.append(_mark(step, after) if after else "")
     return "".join(words)
+
+
+def _mark(step: Step, after: Step) -> str:
+    if after.tier != step.tier:
+        return f"{step.end_km:g}" if step.tier.in_mantle and after.tier.in_mantle else ""
+    if step.motion == Motion.UP or after.motion == Motion.DOWN:
+        return f"^{step.end_km:g}"  # between a lid and an end beneath it
+    return "i" if (step.motion, after.motion) == (Motion.DOWN, Motion.UP) else ""
 
 
 def _word(before: Step | None, step: Step, after: Step | None, core_km: float | None) -> str:

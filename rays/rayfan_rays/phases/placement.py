@@ -112,7 +112,9 @@ class Placer:
         if junction.where in ("m", "c", "i"):
             depth_km = self._boundary_km(junction.where)
         else:
-            candidates_km = (0.0, *self.model.interfaces_km)
+            gliding = [wave.type for wave in waves if wave.along]
+            lids_km = lid_depths_km(self.model, gliding[0]) if gliding else ()
+            candidates_km = (0.0, *self.model.interfaces_km, *lids_km)
             depth_km = self._snapped_km(junction.position, junction.where, candidates_km)
         lies_above = (junction.arrives_down, not junction.leaves_down)
         if junction.where == "c" and after.wave.grazes_core:
