@@ -13,7 +13,9 @@ STEPS = 2000
 
 
 def flattening_profile(model: Model) -> Callable[[Floats], Floats]:
-    """ε(depth) in hydrostatic equilibrium at the Earth's rate of rotation; NaN without density.
+    """ε(depth) in hydrostatic equilibrium at the Earth's rate of rotation.
+
+    A model of the Earth that has no density takes the figure of ak135; another planet gets NaN.
 
     Clairaut's equation in Radau's variable y = dlnε/dlnr is r y' = 6 + y - y² - 6 (ρ/ρ̄)(y + 1),
     with ρ̄ the mean density inside r, y = 0 at the centre, and ε = 5m / (2y + 4) at the surface,
@@ -21,6 +23,10 @@ def flattening_profile(model: Model) -> Callable[[Floats], Floats]:
     """
     radius_km = model.radius_km
     if not np.isfinite(model.density_g_cm3).all():
+        if model.is_earth:
+            from rayfan_rays.models import load_model
+
+            return flattening_profile(load_model("ak135"))
         return lambda depth_km: np.full_like(depth_km, np.nan)
     radii = np.union1d(np.linspace(0, radius_km, STEPS), radius_km - model.depth_km)
     middles = (radii[1:] + radii[:-1]) / 2

@@ -37,8 +37,8 @@ LAYER = np.dtype(
         ("bottom_density_g_cm3", "f8"),
         ("top_flattening", "f8"),
         ("bottom_flattening", "f8"),
-        ("knot", "i4"),  # the knot at or above the top
-        ("knot_layer", "i4"),  # the layer whose top that knot is
+        ("knot", "i8"),  # the knot at or above the top
+        ("knot_layer", "i8"),  # the layer whose top that knot is
     ]
 )
 
@@ -112,7 +112,8 @@ def cut_into_layers(model: Model) -> Records:
         x = depth_km - model.depth_km[nodes]
         share = x / np.diff(model.depth_km)[nodes]
         inside[f"{end}_density_g_cm3"] = _between(model.density_g_cm3, nodes, share)
-        inside[f"{end}_q"] = [_between(q, nodes, share) for q in (model.qp, model.qs)]
+        with np.errstate(divide="ignore"):  # 1/Q is what adds up along a ray
+            inside[f"{end}_q"] = [1 / _between(1 / q, nodes, share) for q in (model.qp, model.qs)]
         inside[f"{end}_flattening"] = flattening(depth_km)
         for wave, speeds in enumerate((model.vp_km_s, model.vs_km_s)):
             v0, v1, v2, v3 = cubics[wave][nodes].T

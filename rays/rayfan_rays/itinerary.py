@@ -1,0 +1,204 @@
+"""A route in the terms that compiled code reads, and the way that a ray takes along it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Floats, Record, Records
+from rayfan_rays.compiled import inlined
+from rayfan_rays.layers import eta_s, layer_at
+from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.shots import Shots
+
+DOWN, UP, TURN, DIFFRACT, HEAD = (int(motion) for motion in Motion)
+AT_AN_END = -1
+
+LEG = np.dtype(
+    [
+        ("wave", "i8"),
+        ("motion", "i8"),
+        ("start_layer", "i8"),  # the layer whose top it is, or AT_AN_END
+        ("end_layer", "i8"),
+        ("first_barrier", "i8"),  # the sides at which a TURN leg may bottom
+        ("last_barrier", "i8"),
+    ]
+)
+TERMS = np.dtype(
+    [
+        # Closed ranges of depth in which the route has rays
+        ("least_source_km", "f8"),
+        ("greatest_source_km", "f8"),
+        ("least_receiver_km", "f8"),
+        ("greatest_receiver_km", "f8"),
+        ("source_wave", "i8"),
+        ("receiver_wave", "i8"),
+        # +1 where the ray lies above that end, -1 below it, 0 if the route has no legs
+        ("source_sign", "i8"),
+        ("receiver_sign", "i8"),
+        ("is_direct", "i8"),  # straight from one depth to the other, so their order matters
+        ("glide_rad", "f8"),
+        ("glide_ray_param", "f8"),  # 0 unless the route has just this one
+        ("greatest_distance_rad", "f8"),
+        ("caustic_side", "i8"),
+    ]
+)
+
+
+class Itinerary(NamedTuple):
+    legs: Records
+    terms: Records  # one record
+    caustic_ray_params: Floats  # by the source's layer; see `Route.caustic_side`
+
+
+class End(NamedTuple):
+    """The source or the receiver."""
+
+    depth_km: float
+    wave: int
+    layer: int
+    sign: int
+    eta_s: float
+
+
+class Course(NamedTuple):
+    """A leg goes down from one knot to its lowest, then up to another. Either part may be empty.
+
+    An end of the ray counts as the knot above it. `barrier` is the side at which a TURN leg
+    bottoms: odd inside a layer, even by total reflection from a layer's top.
+    """
+
+    exists: bool
+    start_knot: int
+    lowest_knot: int
+    end_knot: int
+    barrier: int
+
+
+def plan_itinerary(layers: Records, route: Route) -> Itinerary:
+    """The itinerary of a route, with its caustic yet to be found."""
+    legs = np.array([_leg_record(layers, leg) for leg in route.legs], LEG)
+    terms = np.zeros(1, TERMS)
+    first, last = (route.legs[0], route.legs[-1]) if route.legs else (None, None)
+    terms["least_source_km"], terms["greatest_source_km"] = _depth_range_km(
+        route.source_zone_km, first and first.end_km, first and first.motion, Motion.UP
+    )
+    terms["least_receiver_km"], terms["greatest_receiver_km"] = _depth_range_km(
+        route.receiver_zone_km, last and last.start_km, last and last.motion, Motion.DOWN
+    )
+    if first and last:
+        terms["source_wave"], terms["receiver_wave"] = first.wave, last.wave
+        terms["source_sign"] = 1 if first.motion == Motion.UP else -1
+        terms["receiver_sign"] = 1 if last.motion == Motion.DOWN else -1
+        terms["is_direct"] = len(legs) == 1 and first.motion != Motion.TURN
+    terms["glide_rad"], terms["glide_ray_param"] = _glide(layers, route)
+    # Where η is constant a ray circles the planet for ever; a lap for each leg is plenty.
+    terms["greatest_distance_rad"] = 2 * math.pi * max(len(legs), 1) + terms["glide_rad"]
+    terms["caustic_side"] = route.caustic_side
+    return Itinerary(legs, terms, np.zeros(layers.shape[1]))
+
+
+def _layer_below(layers: Records, depth_km: float) -> int:
+    return int(np.searchsorted(layers[0]["top_km"], depth_km))
+
+
+def _leg_record(layers: Records, leg: Leg) -> tuple[int, ...]:
+    start, end = (
+        AT_AN_END if depth_km is None else _layer_below(layers, depth_km)
+        for depth_km in (leg.start_km, leg.end_km)
+    )
+    top, bottom = (_layer_below(layers, depth_km) for depth_km in leg.turning_zone_km)
+    return leg.wave, leg.motion, start, end, 2 * top + 1, 2 * bottom - 1 + leg.reflects_at_bottom
+
+
+def _depth_range_km(
+    zone_km: tuple[float, float], level_km: float | None, motion: Motion | None, from_below: Motion
+) -> tuple[float, float]:
+    """Where an end may lie, given the level at the far end of its leg."""
+    least, greatest = zone_km[0], math.nextafter(zone_km[1], -math.inf)
+    if level_km is None or motion == Motion.TURN:
+        return least, greatest
+    if motion == from_below:
+        return max(least, math.nextafter(level_km, math.inf)), greatest
+    return least, min(greatest, level_km)
+
+
+def _glide(layers: Records, route: Route) -> tuple[float, float]:
+    if route.surface_speed_km_s:
+        return 2 * math.pi, layers[0, -1]["bottom_km"] / route.surface_speed_km_s
+    etas = set()
+    for leg in route.legs:
+        if leg.motion in (Motion.DIFFRACT, Motion.HEAD) and leg.start_km is not None:
+            below = _layer_below(layers, leg.start_km)
+            above_eta = layers[leg.wave, below - 1]["bottom_eta_s"]
+            below_eta = layers[leg.wave, below]["top_eta_s"]
+            etas.add(below_eta if leg.motion == Motion.HEAD else above_eta)
+    if not etas:
+        return 0.0, 0.0
+    # One ray has one slowness: it cannot glide at two speeds, nor as S along a fluid.
+    is_possible = len(etas) == 1 and min(etas) > 0
+    return math.radians(route.glide_deg), math.nextafter(min(etas), 0) if is_possible else math.inf
+
+
+@inlined
+def admits(terms: Record, source_km: float, receiver_km: float) -> bool:
+    """Whether the route can join these depths. NaN is not admitted."""
+    return bool(
+        (terms.least_source_km <= source_km <= terms.greatest_source_km)
+        & (terms.least_receiver_km <= receiver_km <= terms.greatest_receiver_km)
+        & ((terms.is_direct == 0) | (terms.source_sign * (source_km - receiver_km) > 0))
+    )
+
+
+@inlined
+def end_in_layer(layers: Records, wave: int, sign: int, layer: int, depth_km: float) -> End:
+    eta = eta_s(layers[wave, layer], depth_km) if sign else math.inf
+    return End(depth_km, wave, layer, sign, eta)
+
+
+@inlined
+def locate_end(layers: Records, wave: int, sign: int, depth_km: float) -> End:
+    """An end on an interface belongs to the side on which the ray is."""
+    layer = 1 - (sign > 0) if depth_km == 0 else layer_at(layers, depth_km, sign > 0)
+    return end_in_layer(layers, wave, sign, layer, depth_km)
+
+
+@inlined
+def locate_ends(
+    layers: Records, terms: Record, source_km: float, receiver_km: float
+) -> tuple[End, End]:
+    return (
+        locate_end(layers, terms.source_wave, terms.source_sign, source_km),
+        locate_end(layers, terms.receiver_wave, terms.receiver_sign, receiver_km),
+    )
+
+
+@inlined
+def _side_and_knot(layers: Records, layer: int, end: End) -> tuple[int, int]:
+    if layer == AT_AN_END:
+        return 2 * end.layer + 1, layers[0, end.layer].knot
+    return 2 * layer, layers[0, layer].knot
+
+
+@inlined
+def leg_course(shots: Shots, leg: Record, gap: int, source: End, receiver: End) -> Course:
+    """The way along one leg for the rays of a gap that can exist at both ends."""
+    start_side, start = _side_and_knot(shots.layers, leg.start_layer, source)
+    end_side, end = _side_and_knot(shots.layers, leg.end_layer, receiver)
+    below_start = shots.barriers[leg.wave, gap, start_side]
+    below_end = shots.barriers[leg.wave, gap, end_side]
+    if leg.motion == DOWN:
+        return Course(below_start >= end_side, start, end, end, 0)
+    if leg.motion == UP:
+        return Course(below_end >= start_side, start, start, end, 0)
+    if leg.motion != TURN:
+        return Course(True, start, start, end, 0)
+    barrier = np.int64(below_start)
+    layer = shots.layers[leg.wave, barrier >> 1]
+    exists = (
+        barrier == below_end
+        and leg.first_barrier <= barrier <= leg.last_barrier
+        and barrier >= max(start_side, end_side) | 1  # it does enter the layer below each end
+        and layer.v0 > 0  # a fluid does not turn S back; it takes a named reflection
+    )
+    return Course(exists, start, layer.knot + (barrier & 1), end, barrier)

@@ -1,0 +1,207 @@
+"""Every ray of a bracket that arrives at a distance: Newton's method on Comer's (10).
+
+The radius is met by construction, which leaves one equation, Δ(p) = the distance travelled. It is
+solved in w = sqrt(critical - p), in which Δ is smooth up to the grazing ray.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Record, Records
+from rayfan_rays.brackets import BELOW_ONE, Bracket, Limits
+from rayfan_rays.compiled import compiled, inlined
+from rayfan_rays.integrals import Reach
+from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.shots import Shots
+
+LAP_RAD = 2 * math.pi
+SEAM_RAD = 1e-10  # neighbouring brackets overlap by this, so that rounding leaves no hole
+
+ARRIVAL = np.dtype(
+    [
+        ("time_s", "f8"),
+        ("ray_param", "f8"),  # s/rad
+        ("travelled_rad", "f8"),
+        ("row", "i4"),
+        ("code", "i4"),  # the caller's name for the route and the method
+    ]
+)
+
+Evaluate = Callable[[Shots, Records, Bracket, float], Reach]
+Solve = Callable[[Shots, Itinerary, Bracket, Limits, float, int, Records, int], int]
+
+
+class Sample(NamedTuple):
+    ray_param: float
+    root: float  # w
+    distance_rad: float
+    rate: float  # dΔ/dw
+    delay_s: float
+
+
+@inlined
+def note_arrival(
+    found: Records, count: int, row: int, time_s: float, ray_param: float, travelled_rad: float
+) -> int:
+    """Append to `found`. Past its end only the count grows, and the caller tries a larger one."""
+    if count < len(found):
+        arrival = found[count]
+        arrival.row, arrival.time_s = row, time_s
+        arrival.ray_param, arrival.travelled_rad = ray_param, travelled_rad
+    return count + 1
+
+
+@inlined
+def travelled_rad(distance_rad: float, half_lap: int) -> float:
+    """How far a ray goes to a distance, if it ends in that half lap: Δ, 2π - Δ, 2π + Δ, ..."""
+    return LAP_RAD * ((half_lap + 1) >> 1) + (-distance_rad if half_lap & 1 else distance_rad)
+
+
+@inlined
+def half_laps(terms: Record, least_rad: float, greatest_rad: float) -> range:
+    """The half laps that a range of travelled distance touches."""
+    greatest_rad = min(terms.greatest_distance_rad, greatest_rad)
+    least_rad = min(max(0.0, least_rad), greatest_rad + math.pi)
+    return range(int(least_rad * (1 / math.pi)), int(greatest_rad * (1 / math.pi)) + 1)
+
+
+def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
+    """A solver for rays as `evaluate` gives them.
+
+    It stops within `precision` of the bracket's width in distance, and takes one more Newton step
+    unchecked. The time τ(p) + pΔ is stationary in p, so its error is far smaller still.
+    """
+
+    @inlined
+    def sample(
+        shots: Shots, legs: Records, bracket: Bracket, limits: Limits, ray_param: float
+    ) -> Sample:
+        ray_param = min(max(ray_param, limits.least), limits.greatest)
+        reach = evaluate(shots, legs, bracket, ray_param)
+        root = math.sqrt(limits.critical - ray_param)
+        rate = -2 * root * reach.distance_slope
+        return Sample(ray_param, root, reach.distance_rad, rate, reach.delay_s)
+
+    @compiled
+    def find_caustic(
+        shots: Shots, legs: Records, bracket: Bracket, limits: Limits, one: Sample, other: Sample
+    ) -> Sample:
+        """Where dΔ/dw changes sign, by the Illinois rule."""
+        width, other_rate = abs(other.root - one.root), other.rate
+        for _ in range(40):
+            step = one.rate * (other.root - one.root) / (one.rate - other_rate)
+            new = sample(shots, legs, bracket, limits, limits.critical - (one.root + step) ** 2)
+            if new.rate * one.rate < 0:
+                other, other_rate = one, one.rate
+            else:
+                other_rate *= 0.5
+            one = new
+            if abs(step) <= precision * width:
+                break
+        return one
+
+    @compiled
+    def find_ray(
+        shots: Shots,
+        legs: Records,
+        bracket: Bracket,
+        limits: Limits,
+        short: Sample,
+        long: Sample,
+        target_rad: float,
+    ) -> tuple[float, float]:
+        """The ray parameter and time of the ray between one that falls short and one too long."""
+        tolerance_rad = precision * min(long.distance_rad - short.distance_rad, 0.01)
+        now = short if target_rad - short.distance_rad < long.distance_rad - target_rad else long
+        for _ in range(60):
+            miss_rad = target_rad - now.distance_rad
+            root = now.root + miss_rad / now.rate
+            is_inside = (root - short.root) * (root - long.root) <= 0
+            if abs(miss_rad) <= tolerance_rad or not short.distance_rad < target_rad:
+                break
+            root = root if is_inside else 0.5 * (short.root + long.root)
+            previous = now.ray_param
+            now = sample(shots, legs, bracket, limits, limits.critical - root * root)
+            if now.ray_param == previous:
+                is_inside = False
+                break
+            short, long = (now, long) if now.distance_rad < target_rad else (short, now)
+        ray_param = now.ray_param
+        if is_inside:
+            ray_param = min(max(limits.critical - root * root, limits.least), limits.greatest)
+        last_step_s = 0.5 * (ray_param - now.ray_param) * miss_rad
+        return ray_param, now.delay_s + now.ray_param * target_rad + last_step_s
+
+    @compiled
+    def solve(
+        shots: Shots,
+        itinerary: Itinerary,
+        bracket: Bracket,
+        limits: Limits,
+        distance_rad: float,
+        row: int,
+        found: Records,
+        count: int,
+    ) -> int:
+        legs, terms = itinerary.legs, itinerary.terms[0]
+        low = sample(shots, legs, bracket, limits, limits.least)
+        if terms.glide_ray_param > 0:
+            return _note_glides(terms, low, distance_rad, row, found, count)
+        high = _to_grazing(sample(shots, legs, bracket, limits, limits.greatest), limits)
+        middle = high
+        if _may_fold_onto(terms, low, high, distance_rad):
+            middle = find_caustic(shots, legs, bracket, limits, low, high)
+        for part in range(1 + (middle.ray_param != high.ray_param)):
+            one, other = (middle, high) if part else (low, middle)
+            short, long = (one, other) if one.distance_rad < other.distance_rad else (other, one)
+            least_rad, greatest_rad = short.distance_rad - SEAM_RAD, long.distance_rad + SEAM_RAD
+            for half_lap in half_laps(terms, least_rad, greatest_rad):
+                target_rad = travelled_rad(distance_rad, half_lap)
+                if least_rad <= target_rad <= greatest_rad:
+                    ray_param, time_s = find_ray(
+                        shots, legs, bracket, limits, short, long, target_rad
+                    )
+                    count = note_arrival(found, count, row, time_s, ray_param, target_rad)
+        return count
+
+    return solve
+
+
+@inlined
+def _to_grazing(last: Sample, limits: Limits) -> Sample:
+    """Stretch the last ray that floats can hold to w = 0, a few centimetres further."""
+    if last.ray_param != limits.critical * BELOW_ONE:
+        return last
+    distance_rad = last.distance_rad - last.root * last.rate
+    return Sample(last.ray_param, 0.0, distance_rad, last.rate, last.delay_s)
+
+
+@inlined
+def _may_fold_onto(terms: Record, low: Sample, high: Sample, distance_rad: float) -> bool:
+    """Whether a caustic lies between two rays, and near enough to matter."""
+    if not low.rate * high.rate < 0:
+        return False
+    bulge_rad = max(abs(low.rate), abs(high.rate)) * (low.root - high.root)
+    least_rad = min(low.distance_rad, high.distance_rad) - bulge_rad
+    greatest_rad = max(low.distance_rad, high.distance_rad) + bulge_rad
+    for half_lap in half_laps(terms, least_rad, greatest_rad):
+        if least_rad <= travelled_rad(distance_rad, half_lap) <= greatest_rad:
+            return True
+    return False
+
+
+@inlined
+def _note_glides(
+    terms: Record, ray: Sample, distance_rad: float, row: int, found: Records, count: int
+) -> int:
+    least_rad = ray.distance_rad - SEAM_RAD
+    greatest_rad = ray.distance_rad + terms.glide_rad + SEAM_RAD
+    for half_lap in half_laps(terms, least_rad, greatest_rad):
+        target_rad = travelled_rad(distance_rad, half_lap)
+        if least_rad <= target_rad <= greatest_rad:
+            time_s = ray.delay_s + ray.ray_param * target_rad
+            count = note_arrival(found, count, row, time_s, ray.ray_param, target_rad)
+    return count

@@ -1,0 +1,125 @@
+"""Two-point tracing without tables: shots bracket every ray, and quadrature homes in on it."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach, with_ends
+from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary
+from rayfan_rays.roots import bracket_solver
+from rayfan_rays.routes import Route
+from rayfan_rays.shots import Shots, shoot_all, starting_ray_params
+
+_solve = bracket_solver(traced_reach, precision=1e-7)
+
+# A query, and the intervals between shots that are to be searched for its rays
+SEARCH = np.dtype([("row", "i4"), ("first_interval", "i4"), ("stop_interval", "i4")])
+
+
+class Queries(NamedTuple):
+    """Read-only, contiguous columns. One of length 1 holds for every row."""
+
+    source_km: Floats
+    receiver_km: Floats
+    distance_deg: Floats
+
+
+def make_queries(source_km: ArrayLike, receiver_km: ArrayLike, distance_deg: ArrayLike) -> Queries:
+    return Queries(*map(as_column, (source_km, receiver_km, distance_deg)))
+
+
+def as_column(values: ArrayLike) -> Floats:
+    """The one array type that kernels are compiled for."""
+    column = np.require(values, np.float64, "CA").reshape(-1)
+    column.flags.writeable = False
+    return column
+
+
+@inlined
+def cell(column: Floats, row: int) -> float:
+    return float(column[np.uint64(min(row, len(column) - 1))])
+
+
+class Tracer:
+    """Finds the rays of any route in one model."""
+
+    def __init__(self, layers: Records) -> None:
+        self.layers = layers
+
+    @cached_property
+    def shots(self) -> Shots:
+        return shoot_all(self.layers, starting_ray_params(self.layers))
+
+    def itinerary(self, route: Route) -> Itinerary:
+        itinerary = plan_itinerary(self.layers, route)
+        if route.caustic_side:
+            itinerary.caustic_ray_params[:] = self.caustic_ray_params(route)
+        return itinerary
+
+    def caustic_ray_params(self, route: Route) -> Floats:
+        """For a source in each layer, the ray that travels the least far: PKP's point B."""
+        itinerary = plan_itinerary(self.layers, route)
+        _find_shortest_rays(self.shots, itinerary)
+        return itinerary.caustic_ray_params
+
+    def searches(self, rows: Integers) -> Records:
+        """Searches of all the shots."""
+        searches = np.zeros(len(rows), SEARCH)
+        searches["row"], searches["stop_interval"] = rows, len(self.shots.rays) - 1
+        return searches
+
+
+@kernel
+def trace_rays(
+    shots: Shots,
+    itinerary: Itinerary,
+    queries: Queries,
+    searches: Records,
+    found: Records,
+    count: int,
+) -> int:
+    """Append the rays of the searches to `found`, and return the new count."""
+    terms = itinerary.terms[0]
+    for search in searches:
+        row = np.int64(search.row)
+        source_km, receiver_km = cell(queries.source_km, row), cell(queries.receiver_km, row)
+        if not admits(terms, source_km, receiver_km):
+            continue
+        source, receiver = locate_ends(shots.layers, terms, source_km, receiver_km)
+        distance_rad = math.radians(cell(queries.distance_deg, row))
+        for interval in range(np.int64(search.first_interval), np.int64(search.stop_interval)):
+            limits = bracket_limits(shots, itinerary, interval, source, receiver)
+            if not shots.rays[interval].opens_interval or limits.least > limits.greatest:
+                continue
+            bracket = open_bracket(shots, itinerary.legs, interval, source, receiver)
+            if bracket.exists:
+                count = _solve(shots, itinerary, bracket, limits, distance_rad, row, found, count)
+                if terms.glide_ray_param > 0:
+                    break
+    return count
+
+
+@kernel
+def _find_shortest_rays(shots: Shots, itinerary: Itinerary) -> None:
+    terms = itinerary.terms[0]
+    receiver_km = min(max(0.0, terms.least_receiver_km), terms.greatest_receiver_km)
+    for index in range(shots.layers.shape[1]):
+        layer = shots.layers[0, index]
+        source_km = 0.5 * (layer.top_km + layer.bottom_km)
+        source, receiver = locate_ends(shots.layers, terms, source_km, receiver_km)
+        shortest_rad = math.inf
+        for interval in range(len(shots.rays) - 1):
+            ray_param = shots.rays[interval + 1].ray_param
+            if ray_param >= min(source.eta_s, receiver.eta_s):
+                break
+            bracket = open_bracket(shots, itinerary.legs, interval, source, receiver)
+            if bracket.exists and shots.rays[interval].opens_interval:
+                reach = with_ends(shots.layers, bracket, ray_param, bracket.high)
+                if reach.distance_rad < shortest_rad:
+                    shortest_rad = reach.distance_rad
+                    itinerary.caustic_ray_params[index] = ray_param
