@@ -1,0 +1,116 @@
+"""Finding the rays of a block of queries, route by route, in sheets or by tracing."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Records
+from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.roots import ARRIVAL
+from rayfan_rays.shots import Shots
+from rayfan_rays.two_point import SEARCH, Queries, trace_rays
+from rayfan_tables.fan import LEAD, follow_leads
+from rayfan_tables.lookup import Earliest, keep_earliest, look_up
+from rayfan_tables.sheet import Sheet
+
+NO_FLOATS = np.zeros(0)
+EVERY_RAY = Earliest(NO_FLOATS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
+
+
+class RouteTable(NamedTuple):
+    """A route's sheet for one band of receivers, with the fan that it rests on."""
+
+    shots: Shots
+    itinerary: Itinerary
+    sheet: Sheet
+    is_certified: bool  # every interval that the sheet names
+
+
+class Search:
+    """Rays carry the even code given for their route, or that plus 1 where they were traced.
+
+    They go to `earliest` if one is given; otherwise `finish` returns them all, unordered.
+    """
+
+    def __init__(self, queries: Queries, rows: int, earliest: Earliest = EVERY_RAY) -> None:
+        self._queries, self._rows, self._earliest = queries, rows, earliest
+        self._found: Records = np.empty(rows + 16, ARRIVAL)
+        self._leads: Records = np.empty(rows + 16, LEAD)
+        self._count = self._lead_count = 0
+        self._waiting: list[tuple[RouteTable, int, slice]] = []
+
+    def look_up(self, table: RouteTable, code: int) -> None:
+        while True:
+            count, lead_count = look_up(
+                table.sheet,
+                self._queries,
+                self._rows,
+                code,
+                self._earliest,
+                self._found,
+                self._count,
+                self._leads,
+                self._lead_count,
+            )
+            if count <= len(self._found) and lead_count <= len(self._leads):
+                break
+            self._found = _with_room(self._found, self._count, count)
+            self._leads = _with_room(self._leads, self._lead_count, lead_count)
+        self._accept(count, code)
+        if lead_count > self._lead_count:
+            self._waiting.append((table, code, slice(self._lead_count, lead_count)))
+        self._lead_count = lead_count
+
+    def trace(self, shots: Shots, itinerary: Itinerary, searches: Records, code: int) -> None:
+        self._found = _with_room(self._found, self._count, self._count + 4 * len(searches))
+        self._append(
+            lambda: trace_rays(shots, itinerary, self._queries, searches, self._found, self._count),
+            code + 1,
+        )
+
+    def finish(self) -> Records:
+        # Leads wait until every panel has spoken: by then most are known to come too late.
+        for table, code, part in self._waiting:
+            self._follow(table, code, self._leads[part])
+        found = self._found[: self._count]
+        if self._count and len(self._earliest.time_s):
+            keep_earliest(found, self._earliest)
+        return found
+
+    def _follow(self, table: RouteTable, code: int, leads: Records) -> None:
+        shots, itinerary = table.shots, table.itinerary
+        if not table.is_certified:
+            is_certified = shots.rays["is_certified"][leads["interval"]]
+            doubtful, leads = leads[~is_certified], leads[is_certified]
+            searches = np.zeros(len(doubtful), SEARCH)
+            searches["row"], searches["first_interval"] = doubtful["row"], doubtful["interval"]
+            searches["stop_interval"] = doubtful["interval"] + 1
+            if len(searches):
+                self.trace(shots, itinerary, searches, code)
+        time_to_beat_s = self._earliest.time_s
+        self._found = _with_room(self._found, self._count, self._count + len(leads))
+        self._append(
+            lambda: follow_leads(
+                shots, itinerary, self._queries, leads, time_to_beat_s, self._found, self._count
+            ),
+            code,
+        )
+
+    def _append(self, run: Callable[[], int], code: int) -> None:
+        while (count := run()) > len(self._found):
+            self._found = _with_room(self._found, self._count, count)
+        self._accept(count, code)
+
+    def _accept(self, count: int, code: int) -> None:
+        if count > self._count:
+            self._found["code"][self._count : count] = code
+            self._count = count
+
+
+def _with_room(records: Records, used: int, needed: int) -> Records:
+    if needed <= len(records):
+        return records
+    larger = np.empty(2 * needed, records.dtype)
+    larger[:used].view(np.uint8)[:] = records[:used].view(np.uint8)
+    return larger
