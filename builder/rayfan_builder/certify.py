@@ -1,0 +1,106 @@
+"""Certifying a route's table against rays traced afresh, which had no part in making it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_builder.samples import Slab
+from rayfan_rays.arrays import Floats, Records
+from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach
+from rayfan_rays.compiled import kernel
+from rayfan_rays.itinerary import Itinerary, admits, locate_ends
+from rayfan_rays.shots import Shots
+from rayfan_rays.two_point import make_queries
+from rayfan_tables.search import RouteTable, Search
+from rayfan_tables.sheet import NO_PANEL
+
+PROBES = 1500
+# A branch's end is known to this. A probe that close to one may be answered a little way off.
+BRANCH_END_DEG = 3e-4
+
+PROBE = np.dtype(
+    [
+        ("source_km", "f8"),
+        ("receiver_km", "f8"),
+        ("interval", "i8"),
+        ("share", "f8"),
+        ("ray_param", "f8"),
+        ("travelled_rad", "f8"),
+        ("time_s", "f8"),  # NaN where there is no such ray
+    ]
+)
+
+
+class Certificate(NamedTuple):
+    rays: int
+    largest_error_ms: float  # infinite if the table lacks one of the rays
+
+
+def certify(table: RouteTable, edges_km: Floats, receivers: Slab, seed: int = 0) -> Certificate:
+    probes = _draw_probes(table, edges_km, receivers, np.random.default_rng(seed))
+    _trace_probes(table.shots, table.itinerary, probes)
+    probes = probes[probes["travelled_rad"] < table.itinerary.terms[0]["greatest_distance_rad"]]
+    errors_s = np.full(len(probes), np.inf)
+    for shift_deg in (0.0, BRANCH_END_DEG, -BRANCH_END_DEG):
+        # Past a caustic's tip the only rays at that distance are those of other branches.
+        doubtful = np.flatnonzero(errors_s > 1e-5)
+        errors_s[doubtful] = np.minimum(
+            errors_s[doubtful], _errors_s(table, probes[doubtful], shift_deg)
+        )
+    return Certificate(len(probes), 1000 * float(errors_s.max(initial=0.0)))
+
+
+def _draw_probes(
+    table: RouteTable, edges_km: Floats, receivers: Slab, random: np.random.Generator
+) -> Records:
+    """Half in the sheet's spans, which crowd where rays are difficult; half anywhere in the fan."""
+    spans = table.sheet.spans
+    probes = np.zeros(PROBES if len(spans) else 0, PROBE)
+    picks = random.integers(max(len(spans), 1), size=len(probes))
+    following = spans[np.minimum(picks + 1, len(spans) - 1)]
+    picked = spans[picks]
+    is_wide = (picked["line"] != NO_PANEL) & (following["interval"] > picked["interval"])
+    width = np.where(is_wide, following["interval"] - picked["interval"], 1)
+    probes["interval"] = picked["interval"] + random.integers(width, size=len(probes))
+    if len(spans) and not table.itinerary.terms[0]["glide_ray_param"]:
+        least, greatest = spans["interval"].min(), spans["interval"].max()
+        nearby = random.integers(least - 20, greatest + 20, size=PROBES // 2)
+        probes["interval"][: len(nearby)] = nearby.clip(0, len(table.shots.rays) - 2)
+    probes["source_km"] = random.uniform(edges_km[picked["slab"]], edges_km[picked["slab"] + 1])
+    probes["receiver_km"] = random.uniform(receivers.top_km, receivers.bottom_km, len(probes))
+    probes["share"] = random.uniform(size=len(probes))
+    return probes
+
+
+def _errors_s(table: RouteTable, probes: Records, shift_deg: float) -> Floats:
+    """How far from each probe the table's nearest ray is, a little further along the same branch."""
+    travelled_rad = np.maximum(probes["travelled_rad"] + math.radians(shift_deg), 0)
+    time_s = probes["time_s"] + probes["ray_param"] * (travelled_rad - probes["travelled_rad"])
+    distance_deg = np.abs((np.degrees(travelled_rad) + 180) % 360 - 180)
+    search = Search(
+        make_queries(probes["source_km"], probes["receiver_km"], distance_deg), len(probes)
+    )
+    search.look_up(table, 0)
+    found = search.finish()
+    errors_s = np.full(len(probes), np.inf)
+    np.minimum.at(errors_s, found["row"], np.abs(found["time_s"] - time_s[found["row"]]))
+    return errors_s
+
+
+@kernel
+def _trace_probes(shots: Shots, itinerary: Itinerary, probes: Records) -> None:
+    terms = itinerary.terms[0]
+    for probe in probes:
+        probe.time_s = probe.travelled_rad = math.nan
+        if not admits(terms, probe.source_km, probe.receiver_km):
+            continue
+        source, receiver = locate_ends(shots.layers, terms, probe.source_km, probe.receiver_km)
+        limits = bracket_limits(shots, itinerary, probe.interval, source, receiver)
+        bracket = open_bracket(shots, itinerary.legs, probe.interval, source, receiver)
+        is_open = shots.rays[probe.interval].opens_interval and limits.least <= limits.greatest
+        if is_open and bracket.exists:
+            probe.ray_param = limits.greatest - probe.share**2 * (limits.greatest - limits.least)
+            reach = traced_reach(shots, itinerary.legs, bracket, probe.ray_param)
+            probe.travelled_rad = reach.distance_rad + probe.share * terms.glide_rad
+            probe.time_s = reach.delay_s + probe.ray_param * probe.travelled_rad

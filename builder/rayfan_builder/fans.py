@@ -1,0 +1,159 @@
+"""Choosing the reference rays: halve each interval until a ray traced at its middle agrees."""
+
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_builder.settings import Settings
+from rayfan_rays.arrays import Floats, Integers, Record, Records
+from rayfan_rays.brackets import stored_reach
+from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.integrals import Tally, add_reach, extend_tally, no_reach, no_tally, tally_down
+from rayfan_rays.layers import knot_depths_km
+from rayfan_rays.shots import REACH, Shots, assemble_shots, knot_layers, starting_ray_params
+from rayfan_tables.fan import TALLY, interpolate, interpolate_reach, place_in_interval
+
+MOST_HALVINGS = 12
+RAYS_PER_TASK = 256
+
+# From the top of the model to any knot. A ray is a sum of several such legs, and the panels of a
+# sheet take their share of the tolerance too.
+DELAY_SHARE = 1 / 50
+DISTANCE_TOLERANCE_RAD = 5e-7
+LENGTH_TOLERANCE_KM = 4e-3
+
+ERROR = np.dtype([("delay_s", "f8"), ("distance_rad", "f8"), ("length_km", "f8")])
+
+
+class Traced(NamedTuple):
+    ray_params: Floats
+    reach: Records
+    tallies: Records
+
+
+class BuiltFan(NamedTuple):
+    shots: Shots
+    tallies: Records
+    errors: dict[str, float]  # the largest found, at rays that had no part in choosing the fan
+
+
+def build_fan(layers: Records, settings: Settings, pool: Executor) -> BuiltFan:
+    fan = _trace(layers, starting_ray_params(layers), pool)
+    settled = np.zeros(0)  # the ray parameters that open intervals known to be good
+    for halvings in range(MOST_HALVINGS + 1):
+        shots = assemble_shots(layers, fan.ray_params, fan.reach)
+        intervals = np.flatnonzero(shots.rays["opens_interval"] & ~np.isin(fan.ray_params, settled))
+        middles = _trace(layers, _ray_params_at(shots, intervals, 0.5), pool)
+        fails = ~_meets(_errors(shots, fan.tallies, intervals, middles), settings)
+        settled = np.append(settled, fan.ray_params[intervals[~fails]])
+        if not fails.any() or halvings == MOST_HALVINGS:
+            break
+        fan = _merged(fan, Traced(*(values[..., fails] for values in middles)))
+    shots.rays["is_certified"][intervals[fails]] = False
+
+    intervals = np.flatnonzero(shots.rays["opens_interval"] & shots.rays["is_certified"])
+    shares = np.random.default_rng(0).uniform(0.2, 0.8, len(intervals))
+    fresh = _trace(layers, _ray_params_at(shots, intervals, shares), pool)
+    errors = _errors(shots, fan.tallies, intervals, fresh)
+    good = _meets(errors, settings, allowance=4)
+    shots.rays["is_certified"][intervals[~good]] = False
+    largest = {name: float(errors[name][good].max()) for name in ERROR.names or ()}
+    return BuiltFan(shots, fan.tallies, largest)
+
+
+def _meets(errors: Records, settings: Settings, allowance: float = 1) -> np.ndarray:
+    return np.asarray(
+        (errors["delay_s"] <= allowance * DELAY_SHARE * settings.tolerance_s)
+        & (errors["distance_rad"] <= allowance * DISTANCE_TOLERANCE_RAD)
+        & (errors["length_km"] <= allowance * LENGTH_TOLERANCE_KM)
+    )
+
+
+def _ray_params_at(shots: Shots, intervals: Integers, share: Floats | float) -> Floats:
+    low, high = shots.rays[intervals], shots.rays[intervals + 1]
+    ray_params = low["critical"] - (low["root"] + share * (high["root"] - low["root"])) ** 2
+    return np.asarray(np.clip(ray_params, low["ray_param"], high["ray_param"]))
+
+
+def _merged(fan: Traced, more: Traced) -> Traced:
+    _, order = np.unique(np.append(fan.ray_params, more.ray_params), return_index=True)
+    pairs = zip(fan, more, strict=True)
+    return Traced(*(np.concatenate(pair, axis=-1).take(order, axis=-1) for pair in pairs))
+
+
+def _trace(layers: Records, ray_params: Floats, pool: Executor) -> Traced:
+    knots_km, firsts = knot_depths_km(layers), knot_layers(layers)
+    shape = (2, len(knots_km), len(ray_params))
+    traced = Traced(ray_params, np.zeros(shape, REACH), np.zeros(shape, TALLY))
+
+    def fill(first_ray: int) -> None:
+        stop_ray = min(first_ray + RAYS_PER_TASK, len(ray_params))
+        _fill(layers, firsts, knots_km, traced, first_ray, stop_ray)
+
+    list(pool.map(fill, range(0, len(ray_params), RAYS_PER_TASK)))
+    return traced
+
+
+def _errors(shots: Shots, tallies: Records, intervals: Integers, traced: Traced) -> Records:
+    errors = np.zeros(len(intervals), ERROR)
+    _compare(shots, tallies, intervals, traced, errors)
+    return errors
+
+
+@kernel
+def _fill(
+    layers: Records, firsts: Integers, knots_km: Floats, traced: Traced, first: int, stop: int
+) -> None:
+    for wave in range(2):
+        for ray in range(first, stop):
+            reach, tally = no_reach(), no_tally()
+            for knot in range(1, len(knots_km)):
+                step, part = tally_down(
+                    layers, wave, firsts[knot - 1], traced.ray_params[ray], knots_km[knot]
+                )
+                tally = extend_tally(tally, reach.distance_rad, part)
+                reach = add_reach(reach, 1.0, step)
+                stored = traced.reach[wave, knot, ray]
+                stored.distance_rad, stored.distance_slope, stored.delay_s = reach
+                _store_tally(traced.tallies[wave, knot, ray], tally)
+
+
+@inlined
+def _store_tally(stored: Record, tally: Tally) -> None:
+    stored.length_km, stored.length_slope = tally.length_km, tally.length_slope
+    stored.tstar_s, stored.figure_steady_s = tally.tstar_s, tally.figure_steady_s
+    stored.figure_cosine_s = tally.figure_turning_s.real
+    stored.figure_sine_s = tally.figure_turning_s.imag
+
+
+@kernel
+def _compare(
+    shots: Shots, tallies: Records, intervals: Integers, traced: Traced, errors: Records
+) -> None:
+    """For each traced ray, the largest error of interpolation at any knot."""
+    for wave in range(2):
+        for knot in range(tallies.shape[1]):
+            for index, ray in enumerate(intervals):
+                place = place_in_interval(shots.rays, ray, traced.ray_params[index])
+                reach = interpolate_reach(
+                    place,
+                    stored_reach(shots, wave, knot, ray),
+                    stored_reach(shots, wave, knot, ray + 1),
+                )
+                low, high = tallies[wave, knot, ray], tallies[wave, knot, ray + 1]
+                length_km, _ = interpolate(
+                    place, low.length_km, low.length_slope, high.length_km, high.length_slope
+                )
+                exact, error = traced.reach[wave, knot, index], errors[index]
+                exact_km = traced.tallies[wave, knot, index].length_km
+                error.delay_s = _worse(error.delay_s, reach.delay_s - exact.delay_s)
+                error.distance_rad = _worse(
+                    error.distance_rad, reach.distance_rad - exact.distance_rad
+                )
+                error.length_km = _worse(error.length_km, length_km - exact_km)
+
+
+@inlined
+def _worse(largest: float, error: float) -> float:
+    return max(largest, abs(error)) if abs(error) < np.inf else np.inf

@@ -1,0 +1,82 @@
+"""Making a route's certified table from a fan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_builder.certify import Certificate, certify
+from rayfan_builder.samples import Slab
+from rayfan_builder.settings import Settings
+from rayfan_builder.sheets import lay_out
+from rayfan_rays.arrays import Floats, Records
+from rayfan_rays.itinerary import Itinerary, plan_itinerary
+from rayfan_rays.routes import Route
+from rayfan_rays.shots import Shots
+from rayfan_tables.groups import Group
+from rayfan_tables.search import RouteTable
+from rayfan_tables.sheet import CUBICS, NO_PANEL, Band, Layout, index_sheet
+from rayfan_tables.store import Store
+
+AT_THE_SURFACE = Band(0.0, 0.0)
+STRICTNESS = (1.0, 4.0, 16.0)
+
+
+class BuiltRoute(NamedTuple):
+    layout: Layout
+    table: RouteTable
+    certificate: Certificate
+
+
+class Shelved(NamedTuple):
+    """A route's table for receivers at the surface."""
+
+    table: RouteTable
+    edges_km: Floats
+
+
+def stored_table(store: Store, group: Group, route: Route) -> Shelved:
+    layout = store.layout(group)
+    itinerary = plan_itinerary(store.shots.layers, route)
+    itinerary.caustic_ray_params[:] = layout.caustic_ray_params
+    return Shelved(table_of(store.shots, itinerary, layout), layout.slab_edges_km)
+
+
+def table_of(
+    shots: Shots,
+    itinerary: Itinerary,
+    layout: Layout,
+    band: Band = AT_THE_SURFACE,
+    receiver_cubics: Records | None = None,
+    receiver_top_km: float = 0.0,
+) -> RouteTable:
+    cubics = np.zeros(0, CUBICS) if band == AT_THE_SURFACE else receiver_cubics
+    sheet = index_sheet(layout, itinerary, band, cubics, receiver_top_km)
+    intervals = layout.spans["interval"][layout.spans["line"] == NO_PANEL]
+    return RouteTable(shots, itinerary, sheet, bool(shots.rays["is_certified"][intervals].all()))
+
+
+def build_route(
+    shots: Shots, itinerary: Itinerary, edges_km: Floats, receivers: Slab, settings: Settings
+) -> BuiltRoute:
+    """Narrow the panels until the certificate is within the tolerance, or give the last try."""
+    for seed, strictness in enumerate(STRICTNESS):
+        layout, cubics = lay_out(shots, itinerary, edges_km, receivers, settings, strictness)
+        band = _band_of(receivers, itinerary, edges_km)
+        table = table_of(shots, itinerary, layout, band, cubics, receivers.top_km)
+        certificate = certify(table, edges_km, receivers, seed)
+        if certificate.largest_error_ms <= settings.tolerance_ms:
+            break
+    return BuiltRoute(layout, table, certificate)
+
+
+def _band_of(receivers: Slab, itinerary: Itinerary, edges_km: Floats) -> Band:
+    """Each receiver depth has one band: the surface its own, an edge that on the ray's side."""
+    top_km, bottom_km = receivers.top_km, receivers.bottom_km
+    if top_km == bottom_km:
+        return AT_THE_SURFACE
+    arrives_from_above = itinerary.terms[0]["receiver_sign"] > 0
+    if top_km == 0 or (arrives_from_above and top_km > edges_km[0]):
+        top_km = np.nextafter(top_km, np.inf)
+    if bottom_km == 0 or (not arrives_from_above and bottom_km < edges_km[-1]):
+        bottom_km = np.nextafter(bottom_km, -np.inf)
+    return Band(top_km, bottom_km)

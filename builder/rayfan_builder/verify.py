@@ -1,0 +1,36 @@
+"""Checking a store: every checksum, and every table against rays that its builder did not trace."""
+
+from typing import NamedTuple
+
+from rayfan_builder.certify import certify
+from rayfan_builder.routes import stored_table
+from rayfan_builder.sheets import surface_band
+from rayfan_tables.groups import StoreError
+from rayfan_tables.store import Store, route_of
+
+UNUSED_SEED = 1984
+
+
+class Verdict(NamedTuple):
+    arrays: int
+    rays: int
+    largest_error_ms: float
+
+
+def verify_store(store: Store) -> Verdict:
+    """Raises StoreError for the first fault."""
+    arrays, rays, largest_ms = store.check_every_array(), 0, 0.0
+    tolerance_ms = store.attributes["settings"]["tolerance_ms"]
+    for group in store.route_groups():
+        if not group.attributes["is_certified"]:
+            continue
+        table, edges_km = stored_table(store, group, route_of(group))
+        certificate = certify(table, edges_km, surface_band(table.itinerary), UNUSED_SEED)
+        if not certificate.largest_error_ms <= tolerance_ms:
+            raise StoreError(
+                f"in the store {store.location}, {group.attributes['phase']} lies "
+                f"{certificate.largest_error_ms:.3g} ms from a traced ray; the tolerance is "
+                f"{tolerance_ms:g} ms"
+            )
+        rays, largest_ms = rays + certificate.rays, max(largest_ms, certificate.largest_error_ms)
+    return Verdict(arrays, rays, largest_ms)

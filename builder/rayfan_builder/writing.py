@@ -1,0 +1,50 @@
+"""Changing a store so that no reader, and no other builder, sees it half done.
+
+Each part is written in a scratch folder beside the store and moved in by one rename. Builders take
+turns through a lock, which the system frees if one is killed; the next clears what it left.
+"""
+
+import contextlib
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from rayfan_rays.routes import Route
+from rayfan_tables.groups import write_group
+from rayfan_tables.sheet import Layout
+from rayfan_tables.store import phase_path, route_key, route_path, write_route
+
+
+@contextlib.contextmanager
+def turn_to_write(store: Path) -> Iterator[Path]:
+    """Wait for the store's lock, and yield an empty scratch folder."""
+    store.parent.mkdir(parents=True, exist_ok=True)
+    scratch = store.with_name(f".{store.name}.scratch")
+    with FileLock(store.with_name(f".{store.name}.lock")):
+        shutil.rmtree(scratch, ignore_errors=True)
+        scratch.mkdir()
+        try:
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def move_in(finished: Path, store: Path, scratch: Path) -> None:
+    if store.exists():
+        store.rename(scratch / "replaced")
+    finished.rename(store)
+
+
+def add_route(
+    store: Path, scratch: Path, route: Route, layout: Layout, attributes: Mapping[str, Any]
+) -> None:
+    phase = store / phase_path(route.name)
+    if not phase.exists():
+        write_group(scratch / "phase", {"phase": route.name})
+        (scratch / "phase").rename(phase)
+    if not (store / route_path(route)).exists():
+        write_route(scratch / route_key(route), route, layout, attributes)
+        (scratch / route_key(route)).rename(store / route_path(route))
