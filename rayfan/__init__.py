@@ -1,1 +1,24 @@
 """Seismic travel times and rays in a spherically symmetric planet, by the million."""
+
+from rayfan.earth import Earth
+from rayfan.errors import InvalidInput
+from rayfan.opening import open
+from rayfan.pool import supervised
+from rayfan.result import Result
+from rayfan_rays.model import Model, ModelError
+from rayfan_rays.models import model_from_arrays
+from rayfan_rays.phases import PhaseError
+from rayfan_tables.groups import StoreError
+
+__all__ = [
+    "Earth",
+    "InvalidInput",
+    "Model",
+    "ModelError",
+    "PhaseError",
+    "Result",
+    "StoreError",
+    "model_from_arrays",
+    "open",
+    "supervised",
+]

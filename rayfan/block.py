@@ -1,0 +1,187 @@
+"""A block of rays that have been found, and what is worked out about them on demand."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rayfan.geography import Geometry
+from rayfan.inputs import part_of
+from rayfan.labels import Labels, rows_by_code
+from rayfan.plan import FIRST_ROUTE, Plan
+from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.compiled import kernel
+from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.layers import radius_km, velocity_km_s
+from rayfan_rays.roots import ARRIVAL
+from rayfan_rays.routes import Route
+from rayfan_rays.two_point import as_column, cell
+from rayfan_tables.cells import Cells, cell_of
+from rayfan_tables.fan import TALLY
+from rayfan_tables.lookup import Earliest
+from rayfan_tables.marks import Fan
+from rayfan_tables.measures import MEASURE, Rays, measure_rays
+
+if TYPE_CHECKING:
+    from rayfan.engine import Engine
+
+NO_TALLIES = np.zeros((0, 0, 0), TALLY)
+NO_LEG_ENDS = np.zeros((0, 0))
+NOT_MEASURED = np.array((*[np.nan] * 7, -1), MEASURE)
+
+
+class Family(NamedTuple):
+    """The rays of a block that share a route and a method, with the fan that describes them."""
+
+    route: Route
+    is_traced: bool
+    fan: Fan
+    itinerary: Itinerary
+    rays: Integers
+
+
+class Direction(NamedTuple):
+    """A ray at its source or its receiver."""
+
+    cosine: Floats  # of TauP's angle: positive leaving downward, and arriving upward
+    time_by_depth_s_km: Floats  # ∂T/∂(the end's depth)
+
+
+@dataclass
+class Block:
+    """Everything here has one value for each ray, or a single one for all, unless it says otherwise.
+
+    Under `arrivals="first"` each query has one line, which is NaN where there is no ray.
+    """
+
+    engine: "Engine"
+    plan: Plan
+    rows: slice  # of the call
+    arguments: Mapping[str, Floats]  # by query
+    geometry: Geometry | None  # by query, for pairs
+    reasons: Labels | None  # by query; code 0 is a valid one
+    row_of_ray: Integers | None  # within the block; None for one line a query
+    found: Earliest
+    _made: dict[Callable[["Block"], Floats], Floats] = field(default_factory=dict)
+
+    def once(self, make: Callable[["Block"], Floats]) -> Floats:
+        """What `make` gives for this block, however many columns need it."""
+        if make not in self._made:
+            self._made[make] = make(self)
+        return self._made[make]
+
+    def __len__(self) -> int:
+        return len(self.found.time_s)
+
+    def by_ray(self, by_query: np.ndarray) -> np.ndarray:
+        return by_query if self.row_of_ray is None else part_of(by_query, self.row_of_ray)
+
+    @cached_property
+    def rays(self) -> Rays:
+        depths_km = (
+            self.by_ray(self.arguments[name]) for name in ("depth_km", "receiver_depth_km")
+        )
+        return Rays(*map(as_column, (*depths_km, self.found.ray_param, self.found.travelled_rad)))
+
+    @cached_property
+    def at_source(self) -> Direction:
+        return self._direction("source", self.rays.source_km)
+
+    @cached_property
+    def at_receiver(self) -> Direction:
+        return self._direction("receiver", self.rays.receiver_km)
+
+    @cached_property
+    def way_round(self) -> Floats:
+        """+1 for a ray that leaves toward the station, -1 for one that leaves away from it."""
+        laps = self.found.travelled_rad * (1 / (2 * np.pi))
+        return np.copysign(1.0, laps - np.rint(laps))
+
+    def families(self) -> Iterator[Family]:
+        finder = self.engine.finder
+        for code, rays in rows_by_code(self.found.code):
+            if code < FIRST_ROUTE:
+                continue
+            route = self.plan.route_of(code)
+            if code & 1:
+                fan, itinerary = (
+                    Fan(finder.tracer.shots, NO_TALLIES),
+                    finder.traced_itinerary(route),
+                )
+            else:
+                shelved = finder.shelf.surface(route)
+                assert shelved is not None
+                fan, itinerary = (
+                    Fan(shelved.table.shots, finder.shelf.tallies),
+                    shelved.table.itinerary,
+                )
+            yield Family(route, bool(code & 1), fan, itinerary, rays)
+
+    @cached_property
+    def measures(self) -> Records:
+        """`MEASURE` records. Their ray parameters are exact, as paths and amplitudes need."""
+        return self._measure(NO_LEG_ENDS)
+
+    @cached_property
+    def leg_ends_rad(self) -> Floats:
+        """By [ray, leg], the distance from the source at which each leg ends; NaN past the last."""
+        legs = max((len(route.legs) for route in self.plan.routes), default=0)
+        ends_rad = np.full((len(self), legs), np.nan)
+        self.measures = self._measure(ends_rad)
+        return ends_rad
+
+    def _measure(self, leg_ends_rad: Floats) -> Records:
+        measures, scratch = np.empty(len(self), MEASURE), np.empty(8, ARRIVAL)
+        measures[self.found.code < FIRST_ROUTE] = NOT_MEASURED
+        for family in self.families():
+            measure_rays(
+                family.fan,
+                family.itinerary,
+                self.rays,
+                family.rays,
+                measures,
+                leg_ends_rad,
+                scratch,
+            )
+        return measures
+
+    def _direction(self, end: str, depths_km: Floats) -> Direction:
+        direction = Direction(np.empty(len(self)), np.empty(len(self)))
+        waves, signs = self.plan.ends[end]
+        _find_directions(
+            self.engine.layers,
+            self.engine.layer_cells,
+            waves,
+            signs,
+            depths_km,
+            self.found,
+            direction,
+        )
+        return direction
+
+
+@kernel
+def _find_directions(
+    layers: Records,
+    cells: Cells,
+    waves: Integers,
+    signs: Integers,
+    depths_km: Floats,
+    found: Earliest,
+    direction: Direction,
+) -> None:
+    for ray in range(len(found.code)):
+        code, depth_km = np.uint64(found.code[ray]), cell(depths_km, ray)
+        cosine = slowness_s_km = math.nan
+        if code >= FIRST_ROUTE:
+            sign = signs[code]
+            layer = layers[np.uint64(waves[code]), np.uint64(cell_of(cells, depth_km, sign > 0))]
+            velocity, radius = velocity_km_s(layer, depth_km), radius_km(layer, depth_km)
+            scale = 1 / (radius * velocity) if sign else 0.0
+            sine = found.ray_param[ray] * velocity * velocity * scale
+            cosine = -sign * math.sqrt(max((1 - sine) * (1 + sine), 0.0))
+            slowness_s_km = -cosine * radius * scale
+        direction.cosine[ray], direction.time_by_depth_s_km[ray] = cosine, slowness_s_km

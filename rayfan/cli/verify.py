@@ -1,0 +1,21 @@
+"""`rayfan verify`."""
+
+from pathlib import Path
+
+import click
+
+from rayfan_builder.locations import stores_in
+from rayfan_builder.verify import verify_store
+from rayfan_tables.store import Store
+
+
+@click.command()
+@click.argument("store")
+def command(store: str) -> None:
+    """Check STORE, or every store in a folder: its checksums, and its times against new rays."""
+    for location in stores_in(Path(store)) or [store]:
+        verdict = verify_store(Store(location))
+        click.echo(
+            f"{location} is sound: {verdict.arrays} arrays match their checksums, and "
+            f"{verdict.rays:,} rays traced afresh lie within {verdict.largest_error_ms:.3f} ms"
+        )

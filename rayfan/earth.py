@@ -1,0 +1,175 @@
+"""What users call: a planet that answers queries."""
+
+import os
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from rayfan.engine import Engine
+from rayfan.gather import as_names, choose_columns, gather
+from rayfan.inputs import Inputs
+from rayfan.options import Arrivals, Method, Naming, OnInvalid, Options
+from rayfan.pairs import DEFAULT_CORRECTIONS, choose_corrections, pair_columns
+from rayfan.reports import describe_model, describe_store
+from rayfan.result import Result
+from rayfan_builder.settings import Settings
+from rayfan_builder.shelf import Shelf, core_count
+from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.model import Model
+from rayfan_rays.phases import DEFAULT_PHASES
+from rayfan_rays.routes import Route
+from rayfan_rays.two_point import Tracer
+
+
+class Earth:
+    """A model and its tables; `rayfan.open` makes one. Any number of threads may share it."""
+
+    def __init__(
+        self,
+        model: Model,
+        store: str | os.PathLike[str],
+        *,
+        threads: int | None = None,
+        build: bool = True,
+        diffraction_deg: float = 60.0,
+        head_wave_deg: float = 20.0,
+    ) -> None:
+        if threads is not None and (not isinstance(threads, int) or threads < 1):
+            raise ValueError(f"threads must be a whole number from 1 up, or None; not {threads!r}")
+        extents_deg = {"diffraction_deg": diffraction_deg, "head_wave_deg": head_wave_deg}
+        for name, extent_deg in extents_deg.items():
+            if not 0 <= extent_deg <= 360:
+                raise ValueError(f"{name} must lie between 0 and 360, not {extent_deg}")
+        self.model = model
+        self._settings = {"threads": threads, "build": build, **extents_deg}
+        tracer = Tracer(cut_into_layers(model))
+        self._shelf = Shelf(model, tracer, os.fspath(store), build)
+        self._engine = Engine(model, self._shelf, tracer, threads or core_count(), **extents_deg)
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    @property
+    def store(self) -> str:
+        """Where the tables are, or will be once they are built."""
+        return str(self._shelf.location)
+
+    @property
+    def tabled_phases(self) -> tuple[str, ...]:
+        """The names of the rays that the store has tables for."""
+        store = self._shelf.store
+        return tuple(describe_store(store)["phases"]) if store else ()
+
+    def times(
+        self,
+        phase: Any,
+        depth_km: ArrayLike,
+        distance_deg: ArrayLike,
+        *,
+        receiver_depth_km: ArrayLike = 0,
+        arrivals: Arrivals = "first",
+        fields: Iterable[str] | None = None,
+        naming: Naming = "taup",
+        method: Method = "auto",
+        on_invalid: OnInvalid = "raise",
+    ) -> Result:
+        """Travel times from sources at a depth to receivers at a distance. Arguments broadcast."""
+        options = Options(arrivals, naming, method, on_invalid)
+        numbers = {
+            "depth_km": depth_km,
+            "distance_deg": distance_deg,
+            "receiver_depth_km": receiver_depth_km,
+        }
+        inputs = Inputs(phase, numbers, on_invalid == "flag")
+        return gather(self._engine, inputs, options, choose_columns(fields, options))
+
+    def pairs(
+        self,
+        phase: Any,
+        event_lat: ArrayLike,
+        event_lon: ArrayLike,
+        depth_km: ArrayLike,
+        station_lat: ArrayLike,
+        station_lon: ArrayLike,
+        *,
+        station_elevation_m: ArrayLike = 0,
+        receiver_depth_km: ArrayLike = 0,
+        corrections: Iterable[str] | None = DEFAULT_CORRECTIONS,
+        frequency_hz: ArrayLike | None = None,
+        arrivals: Arrivals = "first",
+        fields: Iterable[str] | None = None,
+        naming: Naming = "taup",
+        method: Method = "auto",
+        on_invalid: OnInvalid = "raise",
+    ) -> Result:
+        """Travel times from events to stations at geographic latitudes, with corrections.
+
+        `receiver_depth_km` is the sensor's depth below the ground at `station_elevation_m`.
+        """
+        options = Options(arrivals, naming, method, on_invalid)
+        chosen = choose_corrections(self.model, corrections, frequency_hz is not None)
+        numbers = {
+            "event_lat": event_lat,
+            "event_lon": event_lon,
+            "depth_km": depth_km,
+            "station_lat": station_lat,
+            "station_lon": station_lon,
+            "station_elevation_m": station_elevation_m,
+            "receiver_depth_km": receiver_depth_km,
+        }
+        if frequency_hz is not None:
+            numbers["frequency_hz"] = frequency_hz
+        inputs = Inputs(phase, numbers, on_invalid == "flag")
+        makers = choose_columns(fields, options, *pair_columns(chosen))
+        return gather(self._engine, inputs, options, makers)
+
+    def build(
+        self,
+        phases: Iterable[str] | None = None,
+        progress: bool = False,
+        *,
+        tolerance_ms: float | None = None,
+        greatest_depth_km: float | None = None,
+        force: bool = False,
+    ) -> Path:
+        """Build and store the missing tables of these phases, under both namings; return the store.
+
+        A tolerance or depth other than the store's, or `force`, replaces the store as a whole.
+        """
+        from tqdm import tqdm
+
+        given = {"tolerance_ms": tolerance_ms, "greatest_depth_km": greatest_depth_km}
+        asked = {name: float(value) for name, value in given.items() if value is not None}
+        settings = Settings(**asked) if asked or force else None
+        deepest_km = (settings or self._shelf.settings).greatest_depth_km
+        routes = [
+            route
+            for route in self._routes(DEFAULT_PHASES if phases is None else phases)
+            if route.source_zone_km[0] <= deepest_km and route.receiver_zone_km[0] <= deepest_km
+        ]
+        with tqdm(total=len(routes), desc=self.name, unit=" tables", disable=not progress) as bar:
+            self._shelf.build(routes, settings, force=force, on_progress=lambda name: bar.update())
+        return Path(self.store)
+
+    def describe(self) -> dict[str, Any]:
+        """The model and its tables, as plain values."""
+        store = self._shelf.store
+        return {**describe_model(self.model), "tables": store and describe_store(store)}
+
+    def _routes(self, phases: Iterable[str]) -> list[Route]:
+        routes: list[Route] = []
+        for entry in as_names("phases", phases):
+            routes += self._engine.routes_of(entry, "taup")
+            routes += self._engine.routes_of(entry, "iaspei")
+        return list(dict.fromkeys(routes))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets the model and the store's path, not the tables."""
+        return partial(Earth, **self._settings), (self.model, self.store)  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        return f"<rayfan.Earth {self.name}, radius {self.model.radius_km:g} km>"

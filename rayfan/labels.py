@@ -1,0 +1,140 @@
+"""Columns of text, held as small codes."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Integers
+from rayfan_rays.compiled import inlined, kernel
+
+FEW_ROWS = 500
+HASH_SLOTS = 1 << 14
+
+
+class Labels(NamedTuple):
+    """Row k reads `names[codes[k]]`. Several codes may share a name."""
+
+    codes: Integers
+    names: tuple[str, ...]
+
+    def strings(self) -> np.ndarray:
+        return np.asarray(np.array(self.names, str)[self.codes])
+
+    def distinct(self) -> "Labels":
+        """The same column with one code for each name."""
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(self.names))}
+        if len(numbers) == len(self.names):
+            return self
+        return Labels(
+            np.array([numbers[name] for name in self.names], np.int16)[self.codes], tuple(numbers)
+        )
+
+
+def as_labels(texts: Any) -> Labels:
+    """From a string, or any array of them. What is no string gets the name ""."""
+    if isinstance(texts, str):
+        return Labels(np.zeros((), np.int32), (str(texts),))
+    if hasattr(texts, "dictionary_encode") or hasattr(texts, "to_frame"):
+        return _through_arrow(texts)
+    array = texts if isinstance(texts, np.ndarray) else np.array(texts, object)
+    flat = array.reshape(-1)
+    labels = None
+    if flat.size > FEW_ROWS:
+        labels = _hashed(flat) if flat.dtype.kind in "US" else _through_arrow(flat)
+    codes, names = labels or _one_by_one(flat.tolist())
+    return Labels(codes.reshape(array.shape), names)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value) if isinstance(value, str) else ""
+
+
+def _one_by_one(values: list[Any]) -> Labels:
+    numbers: dict[str, int] = {}
+    codes = [numbers.setdefault(_text(value), len(numbers)) for value in values]
+    return Labels(np.array(codes, np.int32), tuple(numbers))
+
+
+def _through_arrow(texts: Any) -> Labels:
+    import pyarrow as pa
+
+    try:
+        array = texts if hasattr(texts, "dictionary_encode") else pa.array(texts, from_pandas=True)
+        array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+        encoded = array.dictionary_encode()
+    except pa.ArrowException:  # mixed types
+        return _one_by_one(list(texts))
+    names = tuple(map(_text, encoded.dictionary.to_pylist()))
+    codes = encoded.indices.cast(pa.int32())
+    if codes.null_count:
+        codes, names = codes.fill_null(len(names)), (*names, "")
+    return Labels(codes.to_numpy(), names)
+
+
+def _hashed(texts: np.ndarray) -> Labels | None:
+    """NumPy would sort the strings, at twenty times the cost of the look-ups that follow."""
+    fixed = np.ascontiguousarray(texts, texts.dtype if texts.dtype.kind == "U" else None)
+    if fixed.dtype.kind == "S":
+        fixed = fixed.astype(f"S{-(-fixed.itemsize // 4) * 4}")
+    letters = fixed.view(np.uint32).reshape(len(fixed), -1)
+    letters.flags.writeable = False
+    codes, first_rows = np.empty(len(fixed), np.int32), np.full(HASH_SLOTS, -1)
+    if not _number_rows(letters, codes, first_rows):
+        return None
+    return Labels(codes, tuple(map(_text, fixed[np.sort(first_rows[first_rows >= 0])].tolist())))
+
+
+@kernel
+def _number_rows(letters: Integers, codes: Integers, first_rows: Integers) -> bool:
+    """Number the distinct rows in order of appearance; False if there are too many."""
+    distinct = 0
+    for row in range(len(letters)):
+        slot = 0
+        for column in range(letters.shape[1]):
+            slot = slot * 31 + letters[row, column]
+        slot &= HASH_SLOTS - 1
+        while first_rows[slot] >= 0 and _differ(letters, row, first_rows[slot]):
+            slot = (slot + 1) & (HASH_SLOTS - 1)
+        if first_rows[slot] < 0:
+            first_rows[slot], codes[row] = row, distinct
+            distinct += 1
+            if distinct > HASH_SLOTS // 2:
+                return False
+        codes[row] = codes[first_rows[slot]]
+    return True
+
+
+@inlined
+def _differ(letters: Integers, row: int, other: int) -> bool:
+    bits = 0
+    for column in range(letters.shape[1]):
+        bits |= letters[row, column] ^ letters[other, column]
+    return bits != 0
+
+
+def rows_by_code(codes: Integers) -> Iterator[tuple[int, Integers]]:
+    """Each code that occurs, with its rows in order."""
+    if not len(codes):
+        return
+    codes = np.require(codes, np.int32, "CAW")
+    stops, rows = np.zeros(int(codes.max()) + 2, np.int64), np.empty(len(codes), np.int64)
+    _sort_rows(codes, stops, rows)
+    start = 0
+    for code, stop in enumerate(stops[:-1].tolist()):
+        if stop > start:
+            yield code, rows[start:stop]
+        start = stop
+
+
+@kernel
+def _sort_rows(codes: Integers, stops: Integers, rows: Integers) -> None:
+    for code in codes:
+        stops[code + 1] += 1
+    for code in range(1, len(stops)):
+        stops[code] += stops[code - 1]
+    for row, code in enumerate(codes):
+        rows[stops[code]] = row
+        stops[code] += 1

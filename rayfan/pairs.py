@@ -1,0 +1,89 @@
+"""The columns that station-event pairs add: geography, corrections and derivatives for locators."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+from rayfan.block import Block
+from rayfan.columns import ON_REQUEST, PER_DEGREE, USUAL, Maker
+from rayfan.corrections.dispersion import dispersion_s
+from rayfan.corrections.elevation import elevation_s
+from rayfan.corrections.ellipticity import ellipticity_s
+from rayfan.errors import InvalidInput
+from rayfan.gather import as_names
+from rayfan.geography import Geometry
+from rayfan_rays.arrays import Floats
+from rayfan_rays.model import Model
+
+Correction = Callable[[Block], Floats]
+
+DEFAULT_CORRECTIONS = ("ellipticity", "elevation")
+CORRECTIONS: dict[str, Correction] = {
+    "ellipticity": ellipticity_s,
+    "elevation": elevation_s,
+    "dispersion": dispersion_s,
+}
+
+
+def choose_corrections(
+    model: Model, corrections: Iterable[str] | str | None, has_frequency: bool
+) -> dict[str, Correction]:
+    if corrections is DEFAULT_CORRECTIONS and not model.is_earth:
+        corrections = ("elevation",)
+    names = [name for name in as_names("corrections", corrections or ()) if name != "none"]
+    for name in names:
+        if name not in CORRECTIONS:
+            cause = f"{name!r:.60} is not one of {', '.join(CORRECTIONS)}"
+            raise InvalidInput(None, "corrections", cause)
+    if "ellipticity" in names and not model.is_earth:
+        cause = f"{model.name} is not the Earth, and is taken as a sphere: it has no ellipticity"
+        raise InvalidInput(None, "corrections", cause)
+    if "dispersion" in names and not has_frequency:
+        raise InvalidInput(None, "frequency_hz", "is needed for the dispersion correction")
+    if has_frequency and "dispersion" not in names:
+        raise InvalidInput(
+            None, "frequency_hz", 'has no effect without the correction "dispersion"'
+        )
+    return {name: correct for name, correct in CORRECTIONS.items() if name in names}
+
+
+def pair_columns(
+    corrections: Mapping[str, Correction],
+) -> tuple[dict[str, Maker], dict[str, Maker]]:
+    """The usual columns, and those on request."""
+
+    def corrected_time_s(block: Block) -> Floats:
+        return sum(
+            (block.once(correct) for correct in corrections.values()), block.found.time_s + 0
+        )
+
+    usual = {
+        **USUAL,
+        "time_s": corrected_time_s,
+        "distance_deg": lambda block: block.by_ray(_geometry(block).distance_deg),
+        "azimuth_deg": lambda block: block.by_ray(_geometry(block).azimuth_deg),
+        "back_azimuth_deg": lambda block: block.by_ray(_geometry(block).back_azimuth_deg),
+        "model_time_s": USUAL["time_s"],
+        **{f"{name}_s": partial(Block.once, make=correct) for name, correct in corrections.items()},
+    }
+    return usual, {**ON_REQUEST, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
+
+
+def dtdlat_s_deg(block: Block) -> Floats:
+    """Of the model's time, by the event's geographic latitude."""
+    geometry = _geometry(block)
+    return _time_by_approach(block) * block.by_ray(geometry.heading[1] * geometry.latitude_stretch)
+
+
+def dtdlon_s_deg(block: Block) -> Floats:
+    geometry = _geometry(block)
+    return _time_by_approach(block) * block.by_ray(geometry.heading[0] * geometry.event_cosine)
+
+
+def _time_by_approach(block: Block) -> Floats:
+    """The change in time, in s/deg, as the event moves toward the station."""
+    return -PER_DEGREE * block.found.ray_param * block.way_round
+
+
+def _geometry(block: Block) -> Geometry:
+    assert block.geometry is not None
+    return block.geometry

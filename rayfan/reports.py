@@ -1,0 +1,41 @@
+"""Models and stores described in plain values."""
+
+from typing import Any
+
+from rayfan_rays.model import Model
+from rayfan_tables.store import Store
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    return {
+        "name": model.name,
+        "radius_km": model.radius_km,
+        "nodes": len(model.depth_km),
+        "interpolation": model.interpolation,
+        "moho_km": model.moho_km,
+        "core_km": model.core_km,
+        "inner_core_km": model.inner_core_km,
+        "interfaces_km": list(model.interfaces_km),
+        "has_q": model.has_q,
+        "notes": list(model.notes),
+        "digest": model.digest,
+    }
+
+
+def describe_store(store: Store) -> dict[str, Any]:
+    """`phases` gives the largest error in ms that each one's certification found."""
+    errors_ms: dict[str, float] = {}
+    uncertified = set()
+    for group in store.route_groups():
+        name, error_ms = group.attributes["phase"], group.attributes["largest_error_ms"]
+        if group.attributes["is_certified"]:
+            errors_ms[name] = max(errors_ms.get(name, 0.0), error_ms)
+        else:
+            uncertified.add(name)
+    return {
+        "format": store.attributes["rayfan_format"],
+        **store.attributes["settings"],
+        "largest_error_ms": max(errors_ms.values(), default=0.0),
+        "phases": dict(sorted(errors_ms.items())),
+        "uncertified_phases": sorted(uncertified),
+    }
