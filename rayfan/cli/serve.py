@@ -1,0 +1,88 @@
+"""`rayfan serve`: build the missing tables, then start the HTTP server, which only reads them."""
+
+import contextlib
+import dataclasses
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+import rayfan
+from rayfan.server_settings import Limits, Settings, variable_of
+
+APP = "rayfan_server.app:create_app"
+PROTOCOL = "rayfan_server.protocol:BoundedProtocol"
+
+
+def _flag_per_setting(function: Callable[..., None]) -> Callable[..., None]:
+    for setting in reversed([*dataclasses.fields(Settings), *dataclasses.fields(Limits)]):
+        name, kind = setting.name.replace("_", "-"), type(setting.default)
+        function = click.option(
+            f"--{name}/--no-{name}" if kind is bool else f"--{name}",
+            type=click.IntRange(min=setting.metadata["minimum"]) if kind is int else kind,
+            default=setting.default,
+            envvar=variable_of(setting.name),
+            help=setting.metadata["help"],
+        )(function)
+    return function
+
+
+@click.command()
+@_flag_per_setting
+@click.option("--prepare-only", is_flag=True, help="Build tables and compile, then exit.")
+def command(prepare_only: bool, **values: Any) -> None:
+    """Serve travel times over HTTP.
+
+    Each setting can also come from the environment: --max-rows is RAYFAN_MAX_ROWS.
+    """
+    import uvicorn
+
+    # The server's processes take their settings from the environment.
+    for name, value in values.items():
+        if value == "":
+            os.environ.pop(variable_of(name), None)
+        else:
+            os.environ[variable_of(name)] = str(value)
+    settings = Settings.from_environment()
+    _build_tables(settings)
+    if prepare_only or settings.workers > 1:
+        # Making the app compiles and checks everything, once for all the workers.
+        uvicorn.Config(APP, factory=True, ws="none").load()
+    if not prepare_only:
+        _listen(settings)
+
+
+def _build_tables(settings: Settings) -> None:
+    for _, source in settings.model_sources:
+        earth = rayfan.open(source, tables=settings.tables or None)
+        earth.build(settings.phase_names, progress=sys.stderr.isatty())
+        click.echo(f"{earth.name}: tables of {len(earth.tabled_phases)} phases", err=True)
+
+
+def _listen(settings: Settings) -> None:
+    import uvicorn
+
+    if not settings.token and not settings.host.startswith(("127.", "::1", "localhost")):
+        click.echo(f"No --token is set: whoever reaches {settings.host} can ask.", err=True)
+    # Uvicorn finishes the running requests, then passes the signal on.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with contextlib.ExitStack() as cleanup:
+        if settings.workers > 1 and "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rayfan-metrics-"))
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+        uvicorn.run(
+            APP,
+            factory=True,
+            host=settings.host,
+            port=settings.port,
+            workers=settings.workers,
+            http=PROTOCOL,
+            ws="none",
+            access_log=False,
+            server_header=False,
+            timeout_worker_healthcheck=60,
+        )

@@ -1,0 +1,186 @@
+"""The way from a request to its reply, which every route that traces rays takes."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from starlette.requests import Request
+from starlette.responses import Response
+
+import rayfan
+from rayfan.files import Queries, join_results, with_numbers
+from rayfan.files.cells import is_text
+from rayfan.files.queries import Kind
+from rayfan_server.inquiry import Inquiry, from_body, from_query_string
+from rayfan_server.parameters import Question
+from rayfan_server.pool import SMALL_BYTES, Job
+from rayfan_server.problems import BadInput, enforce
+from rayfan_server.service import service_of
+from rayfan_server.transfer import read_body
+from rayfan_server.wire.formats import TABLE_FORMATS, accepted_format, declared_format
+from rayfan_server.wire.reply import Sink, write_answers
+
+SAMPLE_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a route does: `write` answers the inquiry in a format, and gives the rays' table."""
+
+    write: Callable[[Job, Inquiry[Any], str, Sink], pa.Table]
+    formats: Sequence[str] = TABLE_FORMATS
+    kind: Kind | None = None
+
+
+async def answer_query_string(request: Request, query: Question, task: Task) -> Response:
+    service = service_of(request)
+
+    def work(job: Job) -> Response:
+        return _reply(request, job, from_query_string(service, query, job.limits), task)
+
+    return await service.pool.run(work, request.receive, small=True)
+
+
+async def answer_body(request: Request, query: Question, task: Task) -> Response:
+    service, headers = service_of(request), request.headers
+    service.model_name(query.model)  # these two refuse before the upload
+    declared_format(headers.get("content-type", ""))
+
+    def work(job: Job) -> Response:
+        inquiry = from_body(service, query, task.kind, headers, body, job.limits)
+        return _reply(request, job, inquiry, task)
+
+    with contextlib.ExitStack() as held:
+        body = await read_body(request, held)
+        return await service.pool.run(work, request.receive, small=len(body) <= SMALL_BYTES)
+
+
+def _reply(request: Request, job: Job, inquiry: Inquiry[Any], task: Task) -> Response:
+    accept = request.headers.get("accept", "")
+    format = inquiry.query.format or accepted_format(accept, inquiry.format, task.formats)
+    _refuse_hopeless_tracing(job, inquiry)
+    sink = Sink(job)
+    rays = task.write(job, inquiry, format, sink)
+    count_rows(request, inquiry.model, len(rays), _tally(rays, "method"), job)
+    headers = {"Vary": "Accept"}
+    if "status" in rays.column_names:
+        headers["Rayfan-Status"] = ", ".join(f"{k}={n}" for k, n in _tally(rays, "status").items())
+    return sink.response(format, headers)
+
+
+def _refuse_hopeless_tracing(job: Job, inquiry: Inquiry[Any]) -> None:
+    """The job counts as it traces; this spares a request that is far over the limit the wait."""
+    method, traced = inquiry.query.method, 0.0
+    if method == "trace":
+        traced = inquiry.rows
+    elif method == "auto" and inquiry.rows > max(job.limits.max_traced_queries, SAMPLE_ROWS):
+        rows = np.random.default_rng(0).integers(inquiry.rows, size=SAMPLE_ROWS)
+        sample = {
+            name: value if isinstance(value, str | float) else value.take(rows)
+            for name, value in inquiry.columns.items()
+        }
+        reasons = getattr(inquiry.earth, inquiry.kind)(
+            **sample,
+            naming=inquiry.query.naming,
+            method="table",
+            on_invalid="flag",
+            fields=["reason"],
+        )["reason"]
+        untabled = np.char.startswith(reasons, "method").sum()
+        traced = (untabled - 4 * np.sqrt(untabled)) / SAMPLE_ROWS * inquiry.rows  # surely no fewer
+    enforce(job.limits, "max_traced_queries", traced, "queries need tracing")
+
+
+def count_rows(request: Request, model: str, rows: int, methods: dict[str, int], job: Job) -> None:
+    if not methods:  # that column was not asked for
+        traced = min(job.traced_queries, rows)
+        methods = {"table": rows - traced, "trace": traced}
+    request.scope["rayfan.rows"] = rows
+    for method, count in methods.items():
+        service_of(request).metrics.rows(model, method or "none").inc(count)
+
+
+def _tally(table: pa.Table, name: str) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for chunk in table[name].chunks if name in table.column_names else ():
+        codes = chunk.indices.to_numpy(zero_copy_only=False)
+        for code, text in enumerate(chunk.dictionary.to_pylist()):
+            if count := int(np.count_nonzero(codes == code)):
+                counts[text] = counts.get(text, 0) + count
+    return counts
+
+
+def in_pieces(
+    inquiry: Inquiry[Any], ask: Callable[..., Any], rows: Callable[[], int]
+) -> Iterator[tuple[int, Any]]:
+    """Answers `rows()` queries at a time, so that a reply of unknown size is measured as it grows.
+
+    Gives each piece's first row with its answer.
+    """
+    start = 0
+    while True:
+        stop = start + max(rows(), 1)
+        columns = {
+            name: value if isinstance(value, str | float) else value[start:stop]
+            for name, value in inquiry.columns.items()
+        }
+        try:
+            yield start, ask(**columns)
+        except rayfan.InvalidInput as error:
+            row = None if error.row is None else start + int(error.row)
+            raise BadInput(error.cause, error.column, row) from None
+        if (start := stop) >= inquiry.rows:
+            return
+
+
+def renumbered(rays: pa.Table, first_row: int) -> pa.Table:
+    if "row" not in rays.column_names:
+        return rays
+    rows = pc.add(rays["row"], pa.scalar(first_row, rays["row"].type))
+    return rays.set_column(rays.column_names.index("row"), "row", rows)
+
+
+def with_users_columns(job: Job, inquiry: Inquiry[Any], rays: pa.Table, format: str) -> pa.Table:
+    table, queries = inquiry.table, inquiry.queries
+    if table is None or queries is None:
+        return rays
+    used = {queries.headers[name].position for name in queries.arguments.keys() & queries.headers}
+    everything = range(table.num_columns)
+    kept = {"all": everything, "other": sorted({*everything} - used), "none": []}
+    positions = kept[inquiry.query.keep]
+    if format != "csv" and inquiry.format == "csv":
+        headers = {name: h for name, h in queries.headers.items() if h.position in positions}
+        table = with_numbers(table, Queries(queries.kind, {}, headers, None, None))
+    table = table.select(positions)
+    if len(rays) > len(table):
+        size_bytes = _repeated_bytes(table, rays["row"].to_numpy())
+        enforce(job.limits, "max_reply_bytes", size_bytes, "bytes in the reply")
+    return join_results(table, rays, queries)
+
+
+def _repeated_bytes(table: pa.Table, rows: Any) -> float:
+    repeats = np.bincount(rows, minlength=len(table))
+    size_bytes = 0.0
+    for column in table.columns:
+        if is_text(column.type):
+            lengths = pc.binary_length(column.cast(pa.large_string())).fill_null(0)
+            size_bytes += lengths.to_numpy() @ repeats
+        else:
+            size_bytes += column.nbytes * (
+                repeats.max() if column.type.num_fields else repeats.mean()
+            )
+    return size_bytes
+
+
+def write_table_reply(
+    job: Job, inquiry: Inquiry[Any], rays: pa.Table, format: str, sink: Sink
+) -> None:
+    table = with_users_columns(job, inquiry, rays, format)
+    if format == "json" and inquiry.as_records:
+        keys_bytes = len(table) * sum(map(len, table.column_names))
+        enforce(job.limits, "max_reply_bytes", keys_bytes, "bytes in the reply")
+    write_answers(sink, table, format, inquiry.model, inquiry.as_records)

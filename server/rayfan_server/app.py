@@ -1,0 +1,44 @@
+"""The server, as an ASGI application."""
+
+from importlib.metadata import version
+
+from fastapi import Request
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+from starlette.types import ASGIApp
+
+from rayfan.server_settings import Limits, Settings
+from rayfan_server import openapi
+from rayfan_server.gate import Gate
+from rayfan_server.problems import Problem, problem_of
+from rayfan_server.routes import health, iris, models, page, times
+from rayfan_server.routing import lean_handlers
+from rayfan_server.service import Service
+from rayfan_server.warming import warm
+
+ROUTERS = (times.router, models.router, iris.router, health.router, page.router)
+
+
+def create_app(settings: Settings | None = None, limits: Limits | None = None) -> ASGIApp:
+    """Opens the models and warms the compiled code. Settings default to the environment's."""
+    service = Service(settings or Settings.from_environment(), limits or Limits.from_environment())
+    warm(service)
+    api = FastAPIOffline(
+        title="rayfan",
+        version=version("rayfan"),
+        description=openapi.DESCRIPTION,
+        redoc_url=None,
+        static_url="/docs/assets",
+        swagger_ui_parameters={"validatorUrl": None},  # it would call a public validator
+        exception_handlers=dict.fromkeys([Problem, HTTPException], _problem_response),
+    )
+    for router in ROUTERS:
+        api.include_router(router)
+    if service.settings.token:
+        openapi.require_token(api.openapi())
+    return Gate(api, service, lean_handlers(ROUTERS))
+
+
+async def _problem_response(request: Request, error: Exception) -> Response:
+    return problem_of(error).response()

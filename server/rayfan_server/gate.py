@@ -1,0 +1,94 @@
+"""What every request passes through: the token, errors, metrics and the log."""
+
+import contextlib
+import hashlib
+import hmac
+import os
+import time
+from collections.abc import Awaitable, Mapping
+from datetime import UTC, datetime
+
+import orjson
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from rayfan_server.problems import Problem, problem_of
+from rayfan_server.routing import Handler
+from rayfan_server.service import Service
+
+OPEN_PATHS = {"/", "/healthz", "/docs", "/openapi.json"}
+OPEN_FOLDERS = ("/page/", "/docs/")
+VERBS = {"GET", "HEAD", "POST"}
+LOGGED_LENGTH = 500
+
+
+class Gate:
+    """An ASGI middleware. It calls the `shortcuts` itself, sparing them FastAPI's routing."""
+
+    def __init__(
+        self, app: ASGIApp, service: Service, shortcuts: Mapping[tuple[str, str], Handler]
+    ) -> None:
+        self._app, self._service, self._shortcuts = app, service, shortcuts
+        token = service.settings.token
+        self._token_digest = hashlib.sha256(os.fsencode(token)).digest() if token else None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started_s, status, route = time.perf_counter(), 0, None
+        scope["rayfan.service"] = self._service
+
+        def noting_status(message: Message) -> Awaitable[None]:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-content-type-options", b"nosniff")]
+            return send(message)
+
+        try:
+            if self._token_digest:
+                self._authorize(scope, self._token_digest)
+            if handler := self._shortcuts.get((scope["method"], scope["path"])):
+                route = scope["path"]
+                response = await handler(Request(scope, receive))
+                await response(scope, receive, noting_status)
+            else:
+                await self._app(scope, receive, noting_status)
+        except Exception as error:
+            if status:
+                raise
+            await problem_of(error).response()(scope, receive, noting_status)
+            error.__traceback__ = None  # its frames hold the request's arrays
+        finally:
+            route = route or getattr(scope.get("route"), "path", "other")
+            self._record(scope, route, status, time.perf_counter() - started_s)
+
+    def _authorize(self, scope: Scope, token_digest: bytes) -> None:
+        if scope["path"] in OPEN_PATHS or scope["path"].startswith(OPEN_FOLDERS):
+            return
+        scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
+        # Digests have one length, so that not even the token's length shows in the time.
+        matches = hmac.compare_digest(hashlib.sha256(token.strip()).digest(), token_digest)
+        if not matches or scheme.lower() != b"bearer":
+            detail = "this server needs the header `Authorization: Bearer TOKEN`, with its token"
+            raise Problem(401, detail, {"WWW-Authenticate": "Bearer"})
+
+    def _record(self, scope: Scope, route: str, status: int, duration_s: float) -> None:
+        metrics = self._service.metrics
+        verb = scope["method"] if scope["method"] in VERBS else "other"
+        metrics.requests(route, verb, status).inc()
+        metrics.latency(route, verb).observe(duration_s)
+        if self._service.settings.access_log:
+            entry = {
+                "time": datetime.now(UTC),
+                "client": scope["client"] and scope["client"][0],
+                "verb": scope["method"],
+                "path": scope["path"][:LOGGED_LENGTH],
+                "query": scope["query_string"][:LOGGED_LENGTH].decode("latin-1"),
+                "status": status,
+                "rows": scope.get("rayfan.rows"),
+                "duration_ms": round(1000 * duration_s, 2),
+            }
+            # One write per line keeps the workers' lines whole; a full disk must not stop answers.
+            with contextlib.suppress(OSError):
+                os.write(2, orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE))

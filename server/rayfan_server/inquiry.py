@@ -1,0 +1,189 @@
+"""A request, from its query string and its body, as arguments for the library."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Generic
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from starlette.datastructures import Headers
+
+import rayfan
+from rayfan.files import Queries, TooLarge, query_columns, read_table
+from rayfan.files.cells import is_text
+from rayfan.files.queries import Kind
+from rayfan.server_settings import Limits
+from rayfan_server.parameters import Asked, Question
+from rayfan_server.problems import BadInput, OverLimit, enforce
+from rayfan_server.service import Service
+from rayfan_server.transfer import decompressed
+from rayfan_server.wire.formats import body_format
+from rayfan_server.wire.json_reader import as_table, read_json
+
+PLACES = ("event_lat", "event_lon", "station_lat", "station_lon")
+
+
+@dataclass(slots=True)
+class Inquiry(Generic[Asked]):
+    query: Asked
+    model: str
+    earth: rayfan.Earth
+    columns: dict[str, Any]  # each a single value, or one for each row
+    options: dict[str, Any]
+    rows: int
+    phases_per_row: int  # at most
+    format: str = "json"
+    as_records: bool = True
+    table: pa.Table | None = None
+    queries: Queries | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return "times" if "distance_deg" in self.columns else "pairs"
+
+
+def from_query_string(service: Service, query: Asked, limits: Limits) -> Inquiry[Asked]:
+    model = service.model_name(query.model)
+    columns, options = query.split()
+    rows = 1
+    for name, value in columns.items():
+        if isinstance(value, np.ndarray):
+            if rows not in (1, len(value)):
+                raise BadInput(f"has {len(value)} values, where another list has {rows}", name)
+            rows = len(value)
+    enforce(limits, "max_rows", rows, "rows")
+    phases = count_phases(query.phase, limits)
+    return Inquiry(query, model, service.earths[model], columns, options, rows, phases)
+
+
+def from_body(
+    service: Service,
+    query: Asked,
+    kind: Kind | None,
+    headers: Headers,
+    body: memoryview,
+    limits: Limits,
+) -> Inquiry[Asked]:
+    body = decompressed(body, headers.get("content-encoding", "").lower(), limits)
+    format = body_format(headers.get("content-type", ""), body)
+    record_count = None
+    if format == "json":
+        members, record_count = read_json(body, limits)
+        if record_count is None:
+            query = _with_options_from(members, query, limits)
+        table = as_table(members, record_count, limits)
+    else:
+        table = _read_table(body, format, limits)
+    _check_shape(table, limits)
+    model = service.model_name(query.model)
+    earth = service.earths[model]
+    if query.model is None:
+        _refuse_other_models(table, model, service)
+    constants, options = query.split()
+    if record_count == 0:  # an empty list names no columns, and lacks none
+        table = _no_rows(kind or "times", constants)
+    queries = _queries(table, kind, constants, query.on_invalid, earth)
+    phases = count_phases(queries.arguments["phase"], limits)
+    inquiry = Inquiry(query, model, earth, queries.arguments, options, len(table), phases, format)
+    return dataclasses.replace(
+        inquiry, as_records=record_count is not None, table=table, queries=queries
+    )
+
+
+def count_phases(phase: str | pa.DictionaryArray, limits: Limits) -> int:
+    """The most names in one entry, once the names are seen to be within the limits."""
+    if isinstance(phase, str):
+        names = phase.split(",")
+        distinct = most = len(names)
+        longest = max(map(len, names))
+    else:
+        entries = phase.dictionary
+        most = (pc.max(pc.count_substring(entries, ",")).as_py() or 0) + 1
+        enforce(limits, "max_phases", max(most, len(entries)), "distinct phases")
+        listed = pc.split_pattern(entries, ",").flatten()
+        distinct = pc.count_distinct(listed).as_py()
+        longest = pc.max(pc.utf8_length(listed)).as_py() or 0
+    enforce(limits, "max_phases", distinct, "distinct phases")
+    enforce(limits, "max_phase_length", longest, "characters in a phase name")
+    return most
+
+
+def _read_table(body: Any, format: Any, limits: Limits) -> pa.Table:
+    try:
+        return read_table(
+            body, format, max_bytes=limits.max_decoded_bytes, max_rows=limits.max_rows
+        )
+    except TooLarge as error:
+        if str(error).endswith("rows"):
+            raise OverLimit(limits, "max_rows", "rows") from None
+        raise OverLimit(limits, "max_decoded_bytes", "bytes once decoded") from None
+
+
+def _check_shape(table: pa.Table, limits: Limits) -> None:
+    enforce(limits, "max_rows", len(table), "rows")
+    enforce(limits, "max_columns", table.num_columns, "columns")
+    level, kinds = 2, table.schema.types  # a table is two levels, as it is in JSON
+    while kinds := [kind.field(k).type for kind in kinds for k in range(kind.num_fields)]:
+        level += 1
+        enforce(limits, "max_nesting", level, "levels of nesting")
+
+
+def _with_options_from(members: dict[str, Any], query: Asked, limits: Limits) -> Asked:
+    """Takes the options out of a JSON object: as columns they would be silently ignored."""
+    if isinstance(members.get("grid"), pa.StructScalar):
+        edges = members.pop("grid").items()
+        members |= {name: getattr(value, "values", value) for name, value in edges}
+    given = {name: getattr(query, name) for name in query.model_fields_set}
+    lists = ("fields", "corrections", "lat_edges", "lon_edges", "depth_edges_km", "moment_tensor")
+    lists += ("pierce_depths_km",)
+    options = {}
+    for name in type(query).model_fields.keys() - Question.COLUMNS:
+        value = members.get(name)
+        if isinstance(value, pa.Scalar) or (value is not None and name in lists):
+            options[name] = members.pop(name)
+    if not options:
+        return query
+    plain = {
+        name: value.as_py() if isinstance(value, pa.Scalar) else value.to_pylist()
+        for name, value in sorted(options.items())
+    }
+    in_body = type(query).model_validate({n: v for n, v in plain.items() if v is not None})
+    for name in sorted(in_body.model_fields_set & given.keys()):
+        if not np.array_equal(getattr(in_body, name), given[name]):
+            raise BadInput("differs between the query string and the body", name)
+    return in_body.model_copy(update=given)
+
+
+def _refuse_other_models(table: pa.Table, model: str, service: Service) -> None:
+    """A column `model` is the user's own, but its author may believe that it chooses one."""
+    others = pa.array([name for name in service.earths if name != model], pa.string())
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        names_models = name.casefold() == "model" and is_text(column.type)
+        if names_models and pc.any(pc.is_in(column.cast(pa.string()), others)).as_py():
+            raise BadInput("a request has one model: name it in the query string", name)
+
+
+def _no_rows(kind: Kind, constants: dict[str, Any]) -> pa.Table:
+    numbers = ("depth_km", *(PLACES if kind == "pairs" else ["distance_deg"]))
+    columns = {"phase": pa.string()} | dict.fromkeys(numbers, pa.float64())
+    return pa.schema({n: t for n, t in columns.items() if n not in constants}).empty_table()
+
+
+def _queries(
+    table: pa.Table,
+    kind: Kind | None,
+    constants: dict[str, Any],
+    on_invalid: str,
+    earth: rayfan.Earth,
+) -> Queries:
+    queries = query_columns(
+        table, kind, constants=constants, on_invalid=on_invalid, radius_km=earth.model.radius_km
+    )
+    for name in constants:
+        if name in queries.headers:
+            column = queries.headers[name].text[:60]
+            raise BadInput(f"stands in the query string, and also as the column {column}", name)
+        if name not in queries.arguments:
+            raise BadInput(f"has no meaning for {queries.kind}", name)
+    return queries

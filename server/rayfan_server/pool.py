@@ -1,0 +1,133 @@
+"""Where work runs, and how much of it is let in.
+
+Nobody knows beforehand what a request costs, so a small one is first tried on the light lane under
+tight limits, and starts again on the heavy lane if it passes one. Small requests therefore never
+queue behind bulk ones.
+"""
+
+import asyncio
+import contextlib
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from starlette.types import Receive
+
+import rayfan
+from rayfan.server_settings import MIB, Limits, Settings
+from rayfan_server.metrics import Metrics
+from rayfan_server.problems import Busy, ClientLeft, OverLimit, enforce
+
+Reply = TypeVar("Reply")
+
+SMALL_BYTES = 256 * 1024
+LIGHT_THREADS = 2
+LIGHT_LIMITS = {
+    "max_decoded_bytes": 8 * MIB,
+    "max_rows": 10_000,
+    "max_traced_queries": 200,
+    "max_work_s": 1,
+    "max_arrivals": 50_000,
+    "max_path_points": 200_000,
+    "max_grid_cells": 1_000_000,
+    "max_matrix_entries": 200_000,
+    "max_reply_bytes": 16 * MIB,
+}
+
+
+class Job:
+    """One attempt at a request: its limits, and the work done so far."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.traced_queries = 0
+        self.cancelled = False
+        self._started_s = math.inf
+
+    def run(self, work: Callable[["Job"], Reply]) -> Reply:
+        self._started_s = time.monotonic()
+        with rayfan.supervised(self.check):
+            return work(self)
+
+    def check(self, traced_queries: int = 0) -> None:
+        """Called before each block of work, to stop it."""
+        if self.cancelled:
+            raise ClientLeft
+        self.traced_queries += traced_queries
+        enforce(self.limits, "max_traced_queries", self.traced_queries, "queries need tracing")
+        enforce(self.limits, "max_work_s", time.monotonic() - self._started_s, "seconds of work")
+
+
+class _Lane:
+    def __init__(self, threads: int, max_waiting: int, limits: Limits) -> None:
+        self.executor = ThreadPoolExecutor(threads, thread_name_prefix="rayfan-request")
+        self.places = threads + max_waiting
+        self.limits = limits
+
+
+class Pool:
+    """Used from the event loop only, so its counts need no lock."""
+
+    def __init__(self, settings: Settings, limits: Limits, metrics: Metrics) -> None:
+        tight = {name: min(most, getattr(limits, name)) for name, most in LIGHT_LIMITS.items()}
+        light_limits = dataclasses.replace(limits, **tight)
+        self.inline_limits = dataclasses.replace(light_limits, max_traced_queries=0)
+        self._light = _Lane(LIGHT_THREADS, max(settings.max_waiting, 128), light_limits)
+        self._heavy = _Lane(settings.max_jobs, settings.max_waiting, limits)
+        self._max_held_bytes = settings.max_held_bytes
+        self._held_bytes = 0
+        self._metrics = metrics
+
+    async def run(self, work: Callable[[Job], Reply], receive: Receive, *, small: bool) -> Reply:
+        """Do `work` off the event loop, and stop it if the client leaves."""
+        if small:
+            with contextlib.suppress(OverLimit):
+                return await self._run_on(self._light, work, receive)
+        return await self._run_on(self._heavy, work, receive)
+
+    @contextlib.contextmanager
+    def holding(self, size_bytes: int) -> Iterator[None]:
+        self._held_bytes += size_bytes
+        try:
+            yield
+        finally:
+            self._held_bytes -= size_bytes
+
+    def admit(self, body_bytes: int, already_held_bytes: int = 0) -> None:
+        """Refuse a bulk body for which there is no room. One that is alone always fits."""
+        others_bytes = self._held_bytes - already_held_bytes
+        no_memory = others_bytes > 0 and others_bytes + body_bytes > self._max_held_bytes
+        if body_bytes > SMALL_BYTES and (no_memory or not self._heavy.places):
+            raise Busy
+
+    async def _run_on(self, lane: _Lane, work: Callable[[Job], Reply], receive: Receive) -> Reply:
+        if not lane.places:
+            raise Busy
+        job = Job(lane.limits)
+        queued = lane.executor.submit(job.run, work)
+        watcher = asyncio.create_task(_until_disconnect(receive))
+        lane.places -= 1
+        self._metrics.jobs.inc()
+        try:
+            done = asyncio.wrap_future(queued)
+            await asyncio.wait([done, watcher], return_when=asyncio.FIRST_COMPLETED)
+            job.cancelled = True
+            if queued.cancel():
+                raise ClientLeft
+            return await done  # the place is free only once the thread is
+        finally:
+            job.cancelled = True
+            watcher.cancel()
+            lane.places += 1
+            self._metrics.jobs.dec()
+            # An error's traceback holds this frame, and these hold the error: without the cycle,
+            # a refused request's arrays are freed at once.
+            del queued, done
+
+
+async def _until_disconnect(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass

@@ -1,0 +1,107 @@
+"""Errors as RFC 9457 problem documents of bounded size."""
+
+import logging
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+import pydantic
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+import rayfan
+from rayfan.server_settings import Limits
+from rayfan_tables.groups import StoreError
+
+MEDIA_TYPE = "application/problem+json"
+MAX_TEXT_LENGTH = 600
+CLIENT_LEFT = 499  # nginx's code; it appears only in logs and metrics
+RETRY_AFTER_S = 1
+
+_log = logging.getLogger("uvicorn.error")
+
+
+class Problem(Exception):
+    """A refusal. `members` join the document, for programs to read."""
+
+    def __init__(
+        self, status: int, detail: str, headers: dict[str, str] | None = None, **members: Any
+    ) -> None:
+        super().__init__(detail)
+        self.status, self.headers = status, headers
+        self.members = {"detail": detail, **members}
+
+    def response(self) -> Response:
+        title = "Client Left" if self.status == CLIENT_LEFT else HTTPStatus(self.status).phrase
+        document = {"type": "about:blank", "title": title, "status": self.status}
+        document |= {name: _bounded(value) for name, value in self.members.items()}
+        return Response(orjson.dumps(document), self.status, self.headers, MEDIA_TYPE)
+
+
+class BadInput(Problem):
+    def __init__(self, cause: str, column: str | None = None, row: int | None = None) -> None:
+        place = [f"row {row}"] * (row is not None) + [_bounded(column, 100)] * bool(column)
+        detail = f"{', '.join(place)}: {cause}" if place else cause
+        super().__init__(422, detail, row=row, column=column, cause=cause)
+
+
+class OverLimit(Problem):
+    def __init__(self, limits: Limits, limit: str, what: str) -> None:
+        maximum = getattr(limits, limit)
+        detail = f"too many {what}: this server's {limit} is {maximum:,}"
+        super().__init__(413, detail, limit=limit, maximum=maximum)
+
+
+class Busy(Problem):
+    def __init__(self) -> None:
+        super().__init__(503, "the server is busy", {"Retry-After": str(RETRY_AFTER_S)})
+
+
+class ClientLeft(Problem):
+    def __init__(self) -> None:
+        super().__init__(CLIENT_LEFT, "the client closed the connection")
+
+
+def enforce(limits: Limits, limit: str, amount: float, what: str) -> None:
+    if amount > getattr(limits, limit):
+        raise OverLimit(limits, limit, what)
+
+
+def problem_of(error: Exception) -> Problem:
+    match error:
+        case Problem():
+            return error
+        case rayfan.InvalidInput():
+            return BadInput(
+                error.cause, error.column, None if error.row is None else int(error.row)
+            )
+        case pydantic.ValidationError():
+            return _bad_parameter(error)
+        case HTTPException():
+            return Problem(error.status_code, error.detail, dict(error.headers or {}))
+        case MemoryError():
+            _log.error("Out of memory: lower --max-jobs or the limits")
+            return Busy()
+        case StoreError():
+            _log.error("%s", error)
+            return Problem(500, "a table of this model is damaged; the server's log names it")
+        case ValueError():  # how the library refuses what a model cannot do
+            return BadInput(str(error))
+    _log.error("Unexpected error", exc_info=error)
+    return Problem(500, "an error in the server; its log has the details")
+
+
+def _bad_parameter(error: pydantic.ValidationError) -> BadInput:
+    # A misspelt name explains a missing one, so it comes first.
+    first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    causes = {"missing": "is required", "extra_forbidden": "is not a parameter of this route"}
+    cause = causes.get(first["type"]) or first["msg"].removeprefix("Value error, ")
+    return BadInput(cause, str(first["loc"][0]) if first["loc"] else None)
+
+
+def _bounded(value: Any, length: int = MAX_TEXT_LENGTH) -> Any:
+    if not isinstance(value, str):
+        return value
+    if len(value) > length:
+        value = f"{value[: length // 2]} … {value[-length // 2 :]}"
+    return value.encode(errors="replace").decode()

@@ -1,0 +1,53 @@
+"""What a server process holds: its settings, its open models, its pool and its metrics."""
+
+from collections.abc import Hashable
+
+from starlette.requests import Request
+
+import rayfan
+from rayfan.server_settings import Limits, Settings
+from rayfan_server.metrics import Metrics
+from rayfan_server.pool import Pool
+from rayfan_server.problems import Problem
+
+DEFAULT_MODEL = "ak135"
+
+
+class Service:
+    def __init__(self, settings: Settings, limits: Limits) -> None:
+        self.settings, self.limits = settings, limits
+        self.earths = _open_models(settings)
+        self.default_model = min(self.earths, key=lambda name: name != DEFAULT_MODEL)
+        self.metrics = Metrics()
+        self.pool = Pool(settings, limits, self.metrics)
+        self.known_quick: set[Hashable] = set()  # see quick.py
+        self._names = {name.casefold(): name for name in self.earths}
+
+    def model_name(self, asked: str | None) -> str:
+        """The served model that a request means. A request can never name a file."""
+        if asked is None:
+            return self.default_model
+        if name := self._names.get(asked.casefold()):
+            return name
+        served = ", ".join(self.earths)
+        raise Problem(404, f"no model {asked[:60]!r} is served; there are: {served}")
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.scope["rayfan.service"]
+    return service
+
+
+def _open_models(settings: Settings) -> dict[str, rayfan.Earth]:
+    earths: dict[str, rayfan.Earth] = {}
+    for chosen_name, source in settings.model_sources:
+        earth = rayfan.open(
+            source, threads=settings.threads or None, tables=settings.tables or None, build=False
+        )
+        name = chosen_name or earth.name
+        if name.casefold() in map(str.casefold, earths):
+            raise ValueError(f"two models are called {name}: name one, as in lab={source}")
+        earths[name] = earth
+    if not earths:
+        raise ValueError("--models names no model")
+    return earths

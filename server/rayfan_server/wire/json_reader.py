@@ -1,0 +1,165 @@
+"""A JSON body as a table. Arrow parses it, with no Python object per row."""
+
+import contextlib
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json
+
+from rayfan.server_settings import Limits
+from rayfan_server.problems import BadInput, enforce
+from rayfan_server.wire.json_survey import survey
+
+ARROW_BYTES_PER_CELL = 8
+PYTHON_BYTES_PER_CELL = 100
+EXPECTED = "a JSON body is an object of columns or a list of records"
+
+
+class JsonBody(NamedTuple):
+    """Each member of the body's object as an array, or as a scalar if it is not a list."""
+
+    members: dict[str, Any]
+    record_count: int | None  # None for an object of columns
+
+
+def read_json(text: memoryview, limits: Limits) -> JsonBody:
+    text = _as_utf8(text)
+    shape = survey(text, limits.max_nesting, limits.max_columns)
+    enforce(limits, "max_nesting", shape.nesting, "levels of nesting")
+    enforce(limits, "max_columns", shape.keys, "distinct keys")
+    enforce(limits, "max_rows", shape.longest_list, "rows")
+    # Records that share no keys make a table far larger than their text.
+    cells = max(shape.values, shape.objects * shape.keys)
+    enforce(limits, "max_decoded_bytes", cells * ARROW_BYTES_PER_CELL, "bytes once decoded")
+    with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeError):
+        body = _read_with_arrow(text)
+        if not any(map(_may_be_long_integers, body.members.values())):
+            return body
+    what = "bytes to decode JSON that is invalid or mixes types in a column"
+    enforce(limits, "max_decoded_bytes", cells * PYTHON_BYTES_PER_CELL, what)
+    return _read_irregular(text)
+
+
+def as_table(members: dict[str, Any], record_count: int | None, limits: Limits) -> pa.Table:
+    """Lists are columns, and a single value stands in every row."""
+    lengths = {name: len(value) for name, value in members.items() if isinstance(value, pa.Array)}
+    rows = next(iter(lengths.values()), 1) if record_count is None else record_count
+    for name, length in lengths.items():
+        if length != rows:
+            first = next(iter(lengths))
+            raise BadInput(f"has {length} values, where {first} has {rows}", name)
+    single = [value for name, value in members.items() if name not in lengths]
+    size_bytes = rows * sum(pa.repeat(value, 1).nbytes for value in single)
+    enforce(limits, "max_decoded_bytes", size_bytes, "bytes once decoded")
+    if not members:
+        return pa.table({"": pa.nulls(rows)}).select([])
+    return pa.table(
+        {name: v if name in lengths else _repeated(name, v, rows) for name, v in members.items()}
+    )
+
+
+def _repeated(name: str, value: pa.Scalar, rows: int) -> pa.Array:
+    if pa.types.is_nested(value.type):
+        raise BadInput("is an object, where a list or a single value is expected", name)
+    if pa.types.is_string(value.type):
+        return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int8), pa.repeat(value, 1))
+    return pa.repeat(value, rows)
+
+
+def _as_utf8(text: memoryview) -> memoryview:
+    encoding = json.detect_encoding(bytes(text[:4]))
+    return text if encoding == "utf-8" else memoryview(str(text, encoding).encode())
+
+
+def _read_with_arrow(text: memoryview) -> JsonBody:
+    """Arrow reads objects as rows: the body is one row, whose cells are our columns."""
+    is_records = bytes(text[:4096]).lstrip().startswith(b"[")
+    source = b"".join([b'{"records":', text, b"}"]) if is_records else text
+    table = _parse(source)
+    schema = pa.schema(_without_timestamps(pa.struct(table.schema)))
+    if schema != table.schema:
+        table = _parse(source, schema)
+    if table.num_rows != 1 or (is_records and table.num_columns != 1):
+        raise pa.ArrowInvalid("not one JSON value")
+    if is_records:
+        records = table[0][0].values
+        if not pa.types.is_struct(records.type) or records.null_count:
+            raise pa.ArrowInvalid("not a list of records")
+        names = [column.name for column in records.type]
+        return JsonBody(dict(zip(names, records.flatten(), strict=True)), len(records))
+    cells = {name: table[name][0] for name in table.column_names}
+    if isinstance(cells.get("columns"), pa.StructScalar):  # as in our own replies
+        cells |= dict(cells.pop("columns").items())
+    members = {name: c.values if isinstance(c, pa.ListScalar) else c for name, c in cells.items()}
+    return JsonBody(members, None)
+
+
+def _parse(source: bytes | memoryview, schema: pa.Schema | None = None) -> pa.Table:
+    table = pyarrow.json.read_json(
+        pa.BufferReader(source),
+        pyarrow.json.ReadOptions(use_threads=False, block_size=min(len(source) + 1, 2**31 - 1)),
+        pyarrow.json.ParseOptions(explicit_schema=schema, newlines_in_values=True),
+    )
+    # Arrow checks no UTF-8, and drops the nulls that lead a list, which leaves it inconsistent.
+    table.validate(full=True)
+    return table
+
+
+def _may_be_long_integers(column: Any) -> bool:
+    """Arrow rounds an id beyond 64 signed bits to a float."""
+    return bool(pa.types.is_floating(column.type) and 2**63 <= (pc.max(column).as_py() or 0) < 1e40)
+
+
+def _without_timestamps(kind: pa.DataType) -> pa.DataType:
+    """Arrow takes text that looks like a date for one; it must come back as it was sent."""
+    if pa.types.is_struct(kind):
+        return pa.struct([(member.name, _without_timestamps(member.type)) for member in kind])
+    if pa.types.is_list(kind):
+        return pa.list_(_without_timestamps(kind.value_type))
+    return pa.string() if pa.types.is_timestamp(kind) else kind
+
+
+def _read_irregular(text: memoryview) -> JsonBody:
+    """The slow way, for columns of mixed types and to say where a text is wrong."""
+    try:
+        document = json.loads(bytes(text), object_pairs_hook=_unique_keys)
+    except ValueError as error:
+        raise BadInput(f"the body is not valid JSON: {error}") from None
+    if isinstance(document, list):
+        for row, record in enumerate(document):
+            if not isinstance(record, dict):
+                raise BadInput(f"is not an object; {EXPECTED}", row=row)
+        names = dict.fromkeys(name for record in document for name in record)
+        columns = {name: _column([record.get(name) for record in document]) for name in names}
+        return JsonBody(columns, len(document))
+    if not isinstance(document, dict):
+        raise BadInput(EXPECTED)
+    if isinstance(document.get("columns"), dict):
+        document |= document.pop("columns")
+    members = {
+        name: _column(value) if isinstance(value, list) else _column([value])[0]
+        for name, value in document.items()
+    }
+    return JsonBody(members, None)
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        names = [name for name, _ in pairs]
+        raise BadInput("stands twice in one object", max(members, key=names.count))
+    return members
+
+
+def _column(values: list[Any]) -> pa.Array:
+    """Mixed values become text, which the reader of numbers then judges row by row."""
+    kinds = set(map(type, values)) - {type(None)}
+    if len(kinds) <= 1 or kinds == {int, float}:
+        try:
+            return pa.array(values)
+        except (pa.ArrowException, OverflowError):
+            pass
+    return pa.array([v if v is None or isinstance(v, str) else json.dumps(v) for v in values])

@@ -1,0 +1,84 @@
+"""The shape of a JSON text, measured before a parser spends memory on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rayfan_rays.compiled import inlined, kernel
+
+QUOTE, BACKSLASH, COMMA, COLON = b'"\\,:'
+OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b"[]{}"
+FNV_PRIME = 1099511628211
+
+
+class Shape(NamedTuple):
+    nesting: int
+    longest_list: int
+    values: int
+    objects: int
+    keys: int  # distinct ones, a key inside another counted apart
+
+
+def survey(text: memoryview, max_nesting: int, max_keys: int) -> Shape:
+    """Stops early once past either maximum. The text need not be valid."""
+    characters = np.frombuffer(text, np.uint8)
+    characters.flags.writeable = False  # one compiled signature
+    commas, parents = np.zeros((2, max_nesting + 2), np.int64)
+    return Shape(*_survey(characters, commas, parents, np.zeros(4 * max_keys + 8, np.int64)))
+
+
+@kernel
+def _survey(
+    text: NDArray[np.uint8],
+    commas: NDArray[np.int64],
+    parents: NDArray[np.int64],
+    seen_keys: NDArray[np.int64],
+) -> tuple[int, int, int, int, int]:
+    """By level of nesting, `commas` counts items and `parents` holds the enclosing key's hash."""
+    at = level = nesting = longest_list = values = objects = keys = text_hash = 0
+    while at < len(text) and nesting < len(commas) - 1 and keys < len(seen_keys) // 2:
+        character = text[at]
+        at += 1
+        if character == QUOTE:
+            at, text_hash = _skip_string(text, at, parents[level])
+        elif character == COMMA:
+            commas[level] += 1
+            values += 1
+        elif character == COLON:
+            keys += _is_new(seen_keys, text_hash | 1)
+            parents[level + 1] = text_hash
+        elif character in (OPEN_LIST, OPEN_OBJECT):
+            level += 1
+            nesting = max(nesting, level)
+            commas[level] = 0
+            values += 1
+            objects += character == OPEN_OBJECT
+            if level + 1 < len(parents):
+                parents[level + 1] = parents[level] + 1
+        elif character in (CLOSE_LIST, CLOSE_OBJECT) and level > 0:
+            if character == CLOSE_LIST:
+                longest_list = max(longest_list, commas[level] + 1)
+            level -= 1
+    return nesting, longest_list, values, objects, keys
+
+
+@inlined
+def _skip_string(text: NDArray[np.uint8], at: int, text_hash: int) -> tuple[int, int]:
+    escaped = False
+    while at < len(text) and (escaped or text[at] != QUOTE):
+        escaped = not escaped and text[at] == BACKSLASH
+        text_hash = (text_hash ^ int(text[at])) * FNV_PRIME
+        at += 1
+    return at + 1, text_hash
+
+
+@inlined
+def _is_new(seen: NDArray[np.int64], key: int) -> bool:
+    """Insert into a set with open addressing, in which 0 marks a free slot."""
+    slot = (key >> 8) % len(seen)
+    while seen[slot] != 0 and seen[slot] != key:
+        slot = (slot + 1) % len(seen)
+    is_new = bool(seen[slot] == 0)
+    seen[slot] = key
+    return is_new

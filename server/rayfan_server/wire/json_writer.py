@@ -1,0 +1,131 @@
+"""Arrow columns as JSON, a batch at a time, with no Python object per row. NaN is null."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rayfan_server.problems import BadInput
+
+BATCH_BYTES = 1 << 19  # orjson holds the interpreter's lock for a whole batch
+TEXT = pa.large_string()
+ESCAPES = {
+    character: orjson.dumps(character).decode()[1:-1]
+    for character in ["\\", '"', *map(chr, range(32))]
+}
+
+Parts = Iterator[bytes | memoryview]
+
+
+def columns_object(table: pa.Table) -> Parts:
+    """`{"name": [...], ...}`"""
+    yield b"{"
+    for index, name in enumerate(table.column_names):
+        yield b"," * (index > 0) + orjson.dumps(name) + b":"
+        batches = in_batches(table.select([index]))
+        yield from json_list(batches, lambda batch: _items(batch.schema.names[0], batch[0]))
+    yield b"}"
+
+
+def records_list(table: pa.Table) -> Parts:
+    """`[{"name": value, ...}, ...]`"""
+    return json_list(in_batches(table), lambda batch: comma_joined(record_texts(batch)))
+
+
+def in_batches(table: pa.Table) -> list[pa.RecordBatch]:
+    return list(
+        table.to_batches(max(BATCH_BYTES * len(table) // max(table.nbytes, len(table), 1), 1))
+    )
+
+
+def json_list(batches: Iterable[Any], items_of: Callable[[Any], memoryview]) -> Parts:
+    yield b"["
+    for index, batch in enumerate(filter(len, batches)):
+        yield b"," * (index > 0)
+        yield items_of(batch)
+    yield b"]"
+
+
+def record_texts(batch: pa.RecordBatch) -> pa.Array:
+    """The JSON object of each row."""
+    pieces = []
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        pieces += [("," if pieces else "{") + orjson.dumps(name).decode() + ":"]
+        pieces += [value_texts(name, column)]
+    return concatenated(*pieces, "}")
+
+
+def value_texts(name: str, column: pa.Array) -> pa.Array:
+    """The JSON text of each value."""
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        if len(column.dictionary) > len(column):
+            return value_texts(name, column.dictionary_decode())
+        texts = value_texts(name, column.dictionary).take(column.indices)
+    elif _is_plain_number(column) and len(column):
+        texts = pc.split_pattern(pa.array([_numbers(column)], pa.large_binary()), ",").values
+        texts = texts.view(TEXT)
+    elif pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_decimal(kind):
+        texts = column.cast(TEXT)
+    elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        offsets = column.offsets.to_numpy().astype(np.int64)
+        items = value_texts(name, column.values[offsets[0] : offsets[-1]])
+        lists = concatenated("[", joined_by_commas(items, offsets - offsets[0]), "]")
+        texts = pc.if_else(column.is_valid(), lists, None)
+    elif pa.types.is_nested(kind):
+        texts = pa.array([orjson.dumps(value, default=str) for value in column.to_pylist()], TEXT)
+    else:
+        texts = concatenated('"', _escaped(_as_text(name, column)), '"')
+    return texts.fill_null("null")
+
+
+def concatenated(*pieces: Any) -> pa.Array:
+    arguments = [pa.scalar(p, TEXT) if isinstance(p, str) else p for p in (*pieces, "")]
+    return pc.binary_join_element_wise(*arguments)
+
+
+def joined_by_commas(texts: pa.Array, offsets: Any) -> pa.Array:
+    return pc.binary_join(pa.LargeListArray.from_arrays(offsets, texts), pa.scalar(",", TEXT))
+
+
+def comma_joined(texts: pa.Array) -> memoryview:
+    return memoryview(joined_by_commas(texts, [0, len(texts)])[0].as_buffer())
+
+
+def _items(name: str, column: pa.Array) -> memoryview:
+    return _numbers(column) if _is_plain_number(column) else comma_joined(value_texts(name, column))
+
+
+def _is_plain_number(column: pa.Array) -> bool:
+    kind = column.type
+    return bool(pa.types.is_floating(kind) or (pa.types.is_integer(kind) and not column.null_count))
+
+
+def _numbers(column: pa.Array) -> memoryview:
+    values = np.ascontiguousarray(column.to_numpy(zero_copy_only=False))
+    return memoryview(orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY))[1:-1]
+
+
+def _as_text(name: str, column: pa.Array) -> pa.Array:
+    try:
+        texts = column.cast(TEXT)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        raise BadInput(f"JSON cannot hold its {column.type} values; ask for Arrow", name) from None
+    if pa.types.is_timestamp(column.type):
+        return pc.replace_substring(texts, " ", "T")
+    return texts
+
+
+def _escaped(texts: pa.Array) -> pa.Array:
+    _, offsets, characters = texts.buffers()
+    if characters is None:
+        return texts
+    start, stop = np.frombuffer(offsets, np.int64)[[texts.offset, texts.offset + len(texts)]]
+    present = np.bincount(np.frombuffer(characters, np.uint8)[start:stop], minlength=128)
+    for character, escape in ESCAPES.items():
+        if present[ord(character)]:
+            texts = pc.replace_substring(texts, character, escape)
+    return texts
