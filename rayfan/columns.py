@@ -10,6 +10,7 @@ from rayfan.errors import InvalidInput
 from rayfan.inputs import part_of
 from rayfan.labels import Labels
 from rayfan.result import Column
+from rayfan.waves.spreading import kmah, spreading_km
 from rayfan_rays.arrays import Floats
 from rayfan_rays.phases import label_branches
 from rayfan_rays.routes import Route
@@ -100,4 +101,6 @@ ON_REQUEST: dict[str, Maker] = {
     "travelled_deg": lambda block: block.found.travelled_rad / PER_DEGREE,
     "dpdd_s_deg2": dpdd_s_deg2,
     "tstar_s": tstar_s,
+    "spreading_km": spreading_km,
+    "kmah": kmah,
 }
