@@ -3,6 +3,7 @@
 from rayfan.earth import Earth
 from rayfan.errors import InvalidInput
 from rayfan.opening import open
+from rayfan.paths import Paths, TooManyPoints
 from rayfan.pool import supervised
 from rayfan.result import Result
 from rayfan_rays.model import Model, ModelError
@@ -15,9 +16,11 @@ __all__ = [
     "InvalidInput",
     "Model",
     "ModelError",
+    "Paths",
     "PhaseError",
     "Result",
     "StoreError",
+    "TooManyPoints",
     "model_from_arrays",
     "open",
     "supervised",

@@ -8,13 +8,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from rayfan.corrections.crust import CrustChoice
 from rayfan.engine import Engine
 from rayfan.gather import as_names, choose_columns, gather
 from rayfan.inputs import Inputs
 from rayfan.options import Arrivals, Method, Naming, OnInvalid, Options
-from rayfan.pairs import DEFAULT_CORRECTIONS, choose_corrections, pair_columns
+from rayfan.pairs import DEFAULT_CORRECTIONS, check_frequency, choose_corrections, pair_columns
+from rayfan.paths import Paths
+from rayfan.paths.finding import MAX_POINTS, Sampling, find_paths, pair_numbers, piercing
 from rayfan.reports import describe_model, describe_store
 from rayfan.result import Result
+from rayfan.waves.amplitude import amplitude_arguments
 from rayfan_builder.settings import Settings
 from rayfan_builder.shelf import Shelf, core_count
 from rayfan_rays.layers import cut_into_layers
@@ -71,21 +75,30 @@ class Earth:
         distance_deg: ArrayLike,
         *,
         receiver_depth_km: ArrayLike = 0,
+        frequency_hz: ArrayLike | None = None,
+        moment_tensor_n_m: ArrayLike | None = None,
+        azimuth_deg: ArrayLike | None = None,
         arrivals: Arrivals = "first",
         fields: Iterable[str] | None = None,
         naming: Naming = "taup",
         method: Method = "auto",
         on_invalid: OnInvalid = "raise",
     ) -> Result:
-        """Travel times from sources at a depth to receivers at a distance. Arguments broadcast."""
+        """Travel times from sources at a depth to receivers at a distance. Arguments broadcast.
+
+        The frequency, the moment tensor and its azimuth serve the `amplitude` fields.
+        """
         options = Options(arrivals, naming, method, on_invalid)
         numbers = {
             "depth_km": depth_km,
             "distance_deg": distance_deg,
             "receiver_depth_km": receiver_depth_km,
         }
-        inputs = Inputs(phase, numbers, on_invalid == "flag")
-        return gather(self._engine, inputs, options, choose_columns(fields, options))
+        makers = choose_columns(fields, options)
+        numbers |= amplitude_arguments(
+            makers, moment_tensor_n_m, frequency_hz=frequency_hz, azimuth_deg=azimuth_deg
+        )
+        return gather(self._engine, Inputs(phase, numbers, on_invalid == "flag"), options, makers)
 
     def pairs(
         self,
@@ -99,7 +112,9 @@ class Earth:
         station_elevation_m: ArrayLike = 0,
         receiver_depth_km: ArrayLike = 0,
         corrections: Iterable[str] | None = DEFAULT_CORRECTIONS,
+        crust: CrustChoice = None,
         frequency_hz: ArrayLike | None = None,
+        moment_tensor_n_m: ArrayLike | None = None,
         arrivals: Arrivals = "first",
         fields: Iterable[str] | None = None,
         naming: Naming = "taup",
@@ -109,9 +124,12 @@ class Earth:
         """Travel times from events to stations at geographic latitudes, with corrections.
 
         `receiver_depth_km` is the sensor's depth below the ground at `station_elevation_m`.
+        `crust` is a folder of CRUST1.0's files, to take the place of CRUST2.0.
         """
         options = Options(arrivals, naming, method, on_invalid)
-        chosen = choose_corrections(self.model, corrections, frequency_hz is not None)
+        chosen = choose_corrections(self.model, corrections, crust)
+        makers = choose_columns(fields, options, *pair_columns(chosen))
+        check_frequency(frequency_hz is not None, chosen, makers)
         numbers = {
             "event_lat": event_lat,
             "event_lon": event_lon,
@@ -120,12 +138,80 @@ class Earth:
             "station_lon": station_lon,
             "station_elevation_m": station_elevation_m,
             "receiver_depth_km": receiver_depth_km,
+            **amplitude_arguments(makers, moment_tensor_n_m),
         }
         if frequency_hz is not None:
             numbers["frequency_hz"] = frequency_hz
         inputs = Inputs(phase, numbers, on_invalid == "flag")
-        makers = choose_columns(fields, options, *pair_columns(chosen))
         return gather(self._engine, inputs, options, makers)
+
+    def paths(
+        self,
+        phase: Any,
+        depth_km: ArrayLike,
+        distance_deg: ArrayLike,
+        *,
+        step_km: float = 20,
+        dynamic: bool = False,
+        max_points: int | None = MAX_POINTS,
+        **options: Any,
+    ) -> Paths:
+        """Points along the rays, and if `dynamic` their propagators. Options are those of `times`."""
+        numbers = {"depth_km": depth_km, "distance_deg": distance_deg}
+        sampling = Sampling(step_km, dynamic, max_points=max_points)
+        return find_paths(self._engine, phase, numbers, sampling, **options)
+
+    def pair_paths(
+        self,
+        phase: Any,
+        event_lat: ArrayLike,
+        event_lon: ArrayLike,
+        depth_km: ArrayLike,
+        station_lat: ArrayLike,
+        station_lon: ArrayLike,
+        *,
+        step_km: float = 20,
+        dynamic: bool = False,
+        max_points: int | None = MAX_POINTS,
+        **options: Any,
+    ) -> Paths:
+        """`paths` from events to stations, with each point's `lat` and `lon`."""
+        numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
+        sampling = Sampling(step_km, dynamic, max_points=max_points)
+        return find_paths(self._engine, phase, numbers, sampling, **options)
+
+    def pierce_points(
+        self,
+        phase: Any,
+        depth_km: ArrayLike,
+        distance_deg: ArrayLike,
+        *,
+        pierce_depth_km: ArrayLike | None = None,
+        max_points: int | None = MAX_POINTS,
+        **options: Any,
+    ) -> Paths:
+        """Where the rays pass some depths: by default, the model's interfaces."""
+        numbers = {"depth_km": depth_km, "distance_deg": distance_deg}
+        sampling = piercing(self.model, pierce_depth_km, max_points)
+        return find_paths(self._engine, phase, numbers, sampling, **options)
+
+    def pair_pierce_points(
+        self,
+        phase: Any,
+        event_lat: ArrayLike,
+        event_lon: ArrayLike,
+        depth_km: ArrayLike,
+        station_lat: ArrayLike,
+        station_lon: ArrayLike,
+        *,
+        pierce_depth_km: ArrayLike | None = None,
+        max_points: int | None = MAX_POINTS,
+        **options: Any,
+    ) -> Paths:
+        """`pierce_points` from events to stations, with each point's `lat` and `lon`."""
+        numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
+        sampling = piercing(self.model, pierce_depth_km, max_points)
+        return find_paths(self._engine, phase, numbers, sampling, **options)
 
     def build(
         self,

@@ -1,0 +1,215 @@
+"""Paths for a call. Points are counted first, so that they are written once, in their places."""
+
+import math
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from rayfan.block import Block, Family
+from rayfan.columns import ON_REQUEST, USUAL, Maker
+from rayfan.engine import TRACED_BLOCK_ROWS, Engine
+from rayfan.errors import InvalidInput
+from rayfan.gather import as_names, choose_columns, join_blocks
+from rayfan.inputs import Inputs
+from rayfan.options import Options
+from rayfan.pairs import pair_columns
+from rayfan.paths.circles import circles_of, places_deg
+from rayfan.paths.result import DYNAMIC_FIELDS, PLACE_FIELDS, POINT_FIELDS, Paths, TooManyPoints
+from rayfan.paths.traced import Traced, trace_paths
+from rayfan.paths.tracks import tracks_of
+from rayfan.pool import report_work, run_all
+from rayfan.result import Column, Result
+from rayfan_rays.arrays import Floats, Integers
+from rayfan_rays.layers import HIGHEST_KM
+from rayfan_rays.model import Model
+from rayfan_rays.shooting import SHORTEST_STEP_KM
+from rayfan_rays.two_point import as_column
+from rayfan_tables.paths.propagator import Propagator, propagate
+from rayfan_tables.paths.sampling import Points, count_points, pierce, sample_points
+
+BLOCK_ROWS = 1 << 11
+MAX_POINTS = 200_000_000  # 7 GB without the propagator
+ALWAYS = ("row", "phase", "status", "method", "time_s")
+
+_TYPES = {"wave": np.int8, "leg": np.int8, "point": np.int8, "arc": np.int32}
+_NO_OFFSETS = np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Which points are wanted: those at `depths_km`, or else every `step_km`."""
+
+    step_km: float = math.inf
+    dynamic: bool = False
+    depths_km: Floats | None = None
+    max_points: int | None = MAX_POINTS
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.step_km, Real) and self.step_km >= SHORTEST_STEP_KM):
+            cause = f"{self.step_km!r:.60} is not one number of at least {SHORTEST_STEP_KM:g}"
+            raise InvalidInput(None, "step_km", cause)
+        if not isinstance(self.dynamic, bool | np.bool_):
+            raise InvalidInput(None, "dynamic", f"{self.dynamic!r:.60} is not True or False")
+        most = self.max_points
+        if most is not None and not (isinstance(most, Integral) and most >= 0):
+            raise InvalidInput(None, "max_points", f"{most!r:.60} is not a whole number or None")
+
+
+def pair_numbers(*columns: Any) -> dict[str, Any]:
+    names = ("event_lat", "event_lon", "depth_km", "station_lat", "station_lon")
+    return dict(zip(names, columns, strict=True))
+
+
+def piercing(model: Model, depths_km: Any, max_points: int | None) -> Sampling:
+    """At the model's interfaces, if no depths are given."""
+    try:
+        depths = np.unique(
+            np.asarray(model.interfaces_km if depths_km is None else depths_km, "f8")
+        )
+    except (TypeError, ValueError):
+        raise InvalidInput(None, "pierce_depth_km", f"{depths_km!r:.60} are not numbers") from None
+    for depth in depths[~((depths >= -HIGHEST_KM) & (depths <= model.radius_km))]:
+        cause = f"{depth:g} is not between {-HIGHEST_KM:g} and {model.radius_km:g}"
+        raise InvalidInput(None, "pierce_depth_km", cause)
+    return Sampling(depths_km=as_column(depths), max_points=max_points)
+
+
+@dataclass
+class _Counted:
+    """A block between its two passes."""
+
+    block: Block
+    ray_columns: dict[str, Column]
+    counts: Integers
+    families: list[Family] = field(default_factory=list)  # those that are read from tracks
+    traced: list[Traced] = field(default_factory=list)
+
+
+def find_paths(
+    engine: Engine,
+    phase: Any,
+    numbers: Mapping[str, Any],
+    sampling: Sampling,
+    *,
+    receiver_depth_km: Any = 0,
+    fields: Iterable[str] | str | None = None,
+    **choices: Any,
+) -> Paths:
+    """`numbers` are the arguments of `times`, or those of `pairs`; `choices` are `Options`."""
+    options, has_places = Options(**choices), "event_lat" in numbers
+    inputs = Inputs(
+        phase, {**numbers, "receiver_depth_km": receiver_depth_km}, options.on_invalid == "flag"
+    )
+    shown, makers = _choose_fields(fields, options, has_places, sampling.dynamic)
+    lock, least_points = threading.Lock(), 0.0
+
+    def count(block: Block) -> _Counted:
+        nonlocal least_points
+        with lock:  # before any ray is traced at a step that is too fine
+            least_points += np.nansum(block.measures["length_km"] // sampling.step_km)
+            _check_count(int(least_points), sampling)
+        columns = {name: _for_each_ray(make(block), block) for name, make in makers.items()}
+        return _count(_Counted(block, columns, np.zeros(len(block), np.int64)), sampling)
+
+    block_rows = TRACED_BLOCK_ROWS if options.method == "trace" else BLOCK_ROWS
+    parts = engine.run(inputs, options, count, block_rows=block_rows)
+    offsets = np.cumsum(np.concatenate([[0], *(part.counts for part in parts)]))
+    _check_count(int(offsets[-1]), sampling)
+    names = [*POINT_FIELDS, *Propagator._fields * sampling.dynamic]
+    names += [name for name in PLACE_FIELDS if set(PLACE_FIELDS) & set(shown)]
+    columns = {name: np.empty(offsets[-1], _TYPES.get(name, np.float64)) for name in names}
+    starts = np.cumsum([0, *(len(part.block) for part in parts)])
+
+    def fill(number: int) -> None:
+        report_work(0)
+        own = offsets[starts[number] : starts[number + 1] + 1]
+        views = {name: column[own[0] : own[-1]] for name, column in columns.items()}
+        _fill(parts[number], sampling, own - own[0], views)
+
+    run_all(fill, range(len(parts)), engine.threads)
+    shape = inputs.shape if options.arrivals == "first" else (len(offsets) - 1,)
+    rays = Result(join_blocks([part.ray_columns for part in parts]), shape)
+    return Paths(rays, offsets, columns, shown, is_line=sampling.depths_km is None)
+
+
+def _choose_fields(
+    fields: Iterable[str] | str | None, options: Options, has_places: bool, dynamic: bool
+) -> tuple[tuple[str, ...], Mapping[str, Maker]]:
+    """The columns of the points, and those of the rays."""
+    known = (*POINT_FIELDS, *PLACE_FIELDS * has_places, *DYNAMIC_FIELDS * dynamic)
+    makers = pair_columns({}) if has_places else (USUAL, ON_REQUEST)
+    if fields is None:
+        return known, choose_columns(None, options, *makers)
+    names = as_names("fields", fields)
+    for name in names:
+        if name in DYNAMIC_FIELDS and not dynamic:
+            raise InvalidInput(None, "fields", f"{name!r} needs paths with dynamic=True")
+        if name in PLACE_FIELDS and not has_places:
+            raise InvalidInput(
+                None, "fields", f"{name!r} needs events and stations: see pair_paths"
+            )
+    of_rays = [*ALWAYS, *["reason"] * (options.on_invalid == "flag")]
+    of_rays += [name for name in names if name not in known]
+    of_points = tuple(name for name in names if name in known)
+    return of_points or known, choose_columns(of_rays, options, *makers)
+
+
+def _for_each_ray(column: Column, block: Block) -> Column:
+    return np.broadcast_to(column, len(block)).copy() if isinstance(column, np.ndarray) else column
+
+
+def _check_count(points: int, sampling: Sampling) -> None:
+    if sampling.max_points is not None and points > sampling.max_points:
+        raise TooManyPoints(
+            None,
+            "max_points",
+            f"the paths have at least {points:,} points, and the limit is {sampling.max_points:,}; "
+            "take a longer step_km or fewer rays at a time",
+        )
+
+
+def _count(part: _Counted, sampling: Sampling) -> _Counted:
+    step_km, dynamic = float(sampling.step_km), bool(sampling.dynamic)
+    for family in part.block.families():
+        if family.is_traced and family.route.legs and sampling.depths_km is None:
+            for traced in trace_paths(part.block, family, step_km, dynamic):
+                part.counts[traced.rays] = traced.counts
+                part.traced.append(traced)
+            family = family._replace(rays=family.rays[part.counts[family.rays] == 0])
+        part.families.append(family)
+    nowhere = Points(*(np.zeros(0, _TYPES.get(name, np.float64)) for name in Points._fields))
+    for laid in tracks_of(part.block, part.families):
+        if sampling.depths_km is None:
+            count_points(laid, step_km, dynamic, part.counts)
+        else:
+            pierce(laid, sampling.depths_km, _NO_OFFSETS, nowhere, part.counts)
+    return part
+
+
+def _fill(
+    part: _Counted, sampling: Sampling, offsets: Integers, columns: dict[str, np.ndarray]
+) -> None:
+    arc = np.empty(offsets[-1] * sampling.dynamic, np.int32)
+    points = Points(**{name: columns[name] for name in POINT_FIELDS}, arc=arc)
+    for laid in tracks_of(part.block, part.families):
+        if sampling.depths_km is None:
+            sample_points(laid, float(sampling.step_km), offsets, points)
+        else:
+            pierce(laid, sampling.depths_km, offsets, points, part.counts)
+        if sampling.dynamic:
+            propagate(laid, offsets, points, Propagator(*map(columns.get, Propagator._fields)))
+    while part.traced:
+        rays, counts, traced = part.traced.pop()
+        places = np.arange(counts.sum()) + (offsets[rays] - np.cumsum(counts) + counts).repeat(
+            counts
+        )
+        for name, column in traced.items():
+            columns[name][places] = column
+    if "lat" in columns:
+        columns["lat"][:], columns["lon"][:] = places_deg(
+            circles_of(part.block), part.counts, columns["distance_deg"]
+        )

@@ -1,0 +1,32 @@
+"""The tracks of a block's rays, a few hundred at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rayfan.block import Block, Family
+from rayfan_rays.two_point import as_column
+from rayfan_tables.paths.slabs import SLAB
+from rayfan_tables.paths.tracks import TRACK, WAYPOINT, Tracks, lay_tracks
+
+# As many as stay in the processor's cache until they are read
+WAYPOINTS = 1 << 14
+MOST_TRACKS = 1 << 10
+
+
+def tracks_of(block: Block, families: list[Family] | None = None) -> Iterator[Tracks]:
+    """Each batch is overwritten by the next. A family's rays keep their order."""
+    rays = block.rays._replace(ray_param=as_column(block.measures["ray_param"]))
+    time_s = as_column(block.found.time_s)
+    room = Tracks(block.engine.layers, np.empty(MOST_TRACKS, TRACK), np.empty(WAYPOINTS, WAYPOINT))
+    slabs = np.empty(WAYPOINTS, SLAB)
+    for family in block.families() if families is None else families:
+        waiting = family.rays
+        while len(waiting):
+            count = lay_tracks(family.fan, family.itinerary, rays, time_s, waiting, room, slabs)
+            if count:
+                yield room._replace(tracks=room.tracks[:count])
+                waiting = waiting[count:]
+            else:
+                room = room._replace(waypoints=np.empty(4 * len(slabs), WAYPOINT))
+                slabs = np.empty(4 * len(slabs), SLAB)

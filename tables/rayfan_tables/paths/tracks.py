@@ -1,0 +1,233 @@
+"""A ray as a track: its waypoints from source to receiver, with an arc from each to the next."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Floats, Integers, Record, Records
+from rayfan_rays.brackets import BELOW_ONE
+from rayfan_rays.compiled import compiled, inlined, kernel
+from rayfan_rays.itinerary import (
+    AT_AN_END,
+    DIFFRACT,
+    TURN,
+    End,
+    Itinerary,
+    leg_course,
+    locate_ends,
+)
+from rayfan_rays.layers import radius_km
+from rayfan_rays.two_point import cell
+from rayfan_tables.marks import Fan, Slot, slot_of
+from rayfan_tables.measures import Rays
+from rayfan_tables.paths.slabs import Gain, descend, descend_to_turn
+
+# What happens at a point. A waypoint of no other kind is a STEP.
+KINDS = ("step", "source", "receiver", "turning", "crossing", "bounce", "glide", "incident")
+STEP, SOURCE, RECEIVER, TURNING, CROSSING, BOUNCE, GLIDE, INCIDENT = range(len(KINDS))
+DOWNWARD, LEVEL, UPWARD = -1, 0, 1
+
+WAYPOINT = np.dtype(
+    [
+        # From the source
+        ("path_km", "f8"),
+        ("time_s", "f8"),
+        ("distance_rad", "f8"),
+        ("distance_slope", "f8"),  # as in `Gain`; NaN after a glide
+        ("depth_km", "f8"),
+        ("kind", "i1"),
+        # Of the arc that starts here
+        ("direction", "i1"),
+        ("wave", "i1"),
+        ("leg", "i1"),
+        ("layer", "i4"),
+    ]
+)
+# The arcs of a ray are `range(first, last)`, and waypoint `last` is its receiver.
+TRACK = np.dtype([("ray", "i8"), ("first", "i8"), ("last", "i8"), ("ray_param", "f8")])
+
+
+class Tracks(NamedTuple):
+    layers: Records
+    tracks: Records
+    waypoints: Records
+
+
+class Trail(NamedTuple):
+    """The end of a track that is being laid."""
+
+    index: int  # of the next waypoint, which may lie past the buffer's end
+    gain: Gain
+    depth_km: float
+    direction: int
+    kind: int  # that of the next waypoint, if it is known already
+
+
+@kernel
+def lay_tracks(
+    fan: Fan,
+    itinerary: Itinerary,
+    rays: Rays,
+    time_s: Floats,
+    chosen: Integers,
+    room: Tracks,
+    slabs: Records,
+) -> int:
+    """Lay the tracks of the first chosen rays, all of one route; return how many there was room for.
+
+    The ray parameters must be exact. `slabs` is scratch, as long as the waypoints.
+    """
+    first = 0
+    for number in range(min(len(chosen), len(room.tracks))):
+        ray = chosen[number]
+        source, receiver = locate_ends(
+            room.layers, itinerary.terms[0], cell(rays.source_km, ray), cell(rays.receiver_km, ray)
+        )
+        p = min(rays.ray_param[ray], min(source.eta_s, receiver.eta_s) * BELOW_ONE)
+        last = _lay(
+            fan, itinerary.legs, source, receiver, slot_of(fan.shots, p), room, slabs, first
+        )
+        if last >= len(room.waypoints):
+            return number
+        track = room.tracks[number]
+        track.ray, track.first, track.last, track.ray_param = ray, first, last, p
+        if itinerary.terms[0].glide_ray_param > 0:
+            _lengthen_glides(room, track, rays.travelled_rad[ray])
+        _land(room.waypoints, track, rays.travelled_rad[ray], time_s[ray])
+        first = last + 1
+    return min(len(chosen), len(room.tracks))
+
+
+@compiled
+def _lay(
+    fan: Fan,
+    legs: Records,
+    source: End,
+    receiver: End,
+    slot: Slot,
+    room: Tracks,
+    slabs: Records,
+    first: int,
+) -> int:
+    """Write one ray's waypoints, its glides still without length, and return the index of the last."""
+    layers, waypoints = room.layers, room.waypoints
+    trail = Trail(first, Gain(0.0, 0.0, 0.0, 0.0), source.depth_km, LEVEL, SOURCE)
+    for number, leg in enumerate(legs):
+        if leg.motion >= DIFFRACT:
+            layer = leg.start_layer - (leg.motion == DIFFRACT)
+            trail = _glide(waypoints, trail, leg.wave, number, layer)
+            continue
+        start_km, end_km = (
+            _level_km(layers, leg.start_layer, source),
+            _level_km(layers, leg.end_layer, receiver),
+        )
+        lower_km = max(start_km, end_km)
+        # The slabs before `shared` are crossed once, and those from it on both down and up.
+        shared = count = descend(fan, leg.wave, slot, min(start_km, end_km), lower_km, slabs, 0)
+        turns = False
+        if leg.motion == TURN:
+            barrier = leg_course(fan.shots, leg, slot.gap, source, receiver).barrier
+            turns, top_km = barrier & 1 == 1, layers[0, barrier >> 1].top_km
+            count = descend(fan, leg.wave, slot, lower_km, top_km, slabs, count)
+            if turns:
+                top_km = max(top_km, lower_km)
+                count = descend_to_turn(
+                    layers, leg.wave, barrier >> 1, slot.ray_param, top_km, slabs, count
+                )
+        if count > len(slabs):
+            return len(waypoints)
+        for index in range(0 if start_km < end_km else shared, count):
+            trail = _cross(waypoints, trail, slabs[index], leg.wave, number, DOWNWARD)
+        if turns:
+            trail = _marked(trail, TURNING)
+        for index in range(count - 1, (shared if start_km < end_km else 0) - 1, -1):
+            trail = _cross(waypoints, trail, slabs[index], leg.wave, number, UPWARD)
+        trail = _marked(trail, max(trail.kind, CROSSING) if trail.index > first else SOURCE)
+    if trail.index == first:  # a wave of fixed speed runs along the surface
+        depth_km = source.depth_km if len(legs) else 0.0
+        trail = _glide(waypoints, Trail(first, trail.gain, depth_km, LEVEL, SOURCE), 0, 0, 1)
+    if trail.index < len(waypoints):
+        before = waypoints[trail.index - 1]
+        _put(waypoints, trail, RECEIVER, before.direction, before.wave, before.leg, before.layer)
+    return trail.index
+
+
+@inlined
+def _level_km(layers: Records, layer: int, end: End) -> float:
+    return end.depth_km if layer == AT_AN_END else float(layers[0, layer].top_km)
+
+
+@inlined
+def _marked(trail: Trail, kind: int) -> Trail:
+    return Trail(trail.index, trail.gain, trail.depth_km, trail.direction, kind)
+
+
+@inlined
+def _put(
+    waypoints: Records, trail: Trail, kind: int, direction: int, wave: int, leg: int, layer: int
+) -> None:
+    if trail.index < len(waypoints):
+        point = waypoints[np.uint64(trail.index)]
+        point.path_km, point.time_s, point.distance_rad, point.distance_slope = trail.gain
+        point.depth_km, point.kind, point.direction = trail.depth_km, kind, direction
+        point.wave, point.leg, point.layer = wave, leg, layer
+
+
+@inlined
+def _cross(
+    waypoints: Records, trail: Trail, slab: Record, wave: int, leg: int, direction: int
+) -> Trail:
+    kind, is_down = trail.kind, direction == DOWNWARD
+    if direction == -trail.direction and kind != TURNING:
+        kind = BOUNCE
+    elif is_down and slab.is_under_interface and kind == STEP:
+        kind = CROSSING
+    _put(waypoints, trail, kind, direction, wave, leg, slab.layer)
+    gain = Gain(
+        trail.gain.length_km + slab.length_km,
+        trail.gain.time_s + slab.time_s,
+        trail.gain.distance_rad + slab.distance_rad,
+        trail.gain.distance_slope + slab.distance_slope,
+    )
+    if is_down:
+        return Trail(trail.index + 1, gain, slab.bottom_km, direction, STEP)
+    kind = CROSSING if slab.is_under_interface else STEP
+    return Trail(trail.index + 1, gain, slab.top_km, direction, kind)
+
+
+@inlined
+def _glide(waypoints: Records, trail: Trail, wave: int, leg: int, layer: int) -> Trail:
+    _put(waypoints, trail, SOURCE if trail.kind == SOURCE else GLIDE, LEVEL, wave, leg, layer)
+    gain = Gain(trail.gain.length_km, trail.gain.time_s, trail.gain.distance_rad, math.nan)
+    return Trail(trail.index + 1, gain, trail.depth_km, LEVEL, GLIDE)
+
+
+@inlined
+def _lengthen_glides(room: Tracks, track: Record, travelled_rad: float) -> None:
+    """The glides share equally the distance that the other legs leave."""
+    waypoints, glides = room.waypoints, 0
+    for index in range(track.first, track.last):
+        glides += waypoints[index].direction == LEVEL
+    glide_rad = max(travelled_rad - waypoints[track.last].distance_rad, 0.0) / glides
+    added_km = added_rad = 0.0
+    for index in range(track.first, track.last + 1):
+        point = waypoints[index]
+        point.path_km += added_km
+        point.distance_rad += added_rad
+        point.time_s += added_rad * track.ray_param
+        if point.direction == LEVEL:
+            added_km += glide_rad * radius_km(room.layers[0, point.layer], point.depth_km)
+            added_rad += glide_rad
+
+
+@inlined
+def _land(waypoints: Records, track: Record, travelled_rad: float, time_s: float) -> None:
+    """Spread the fan's last metres and microseconds of error, so that the ray ends where it should."""
+    end = waypoints[track.last]
+    distance_scale = travelled_rad / end.distance_rad if end.distance_rad > 0 else 0.0
+    time_scale = time_s / end.time_s if end.time_s > 0 else 0.0
+    for index in range(np.uint64(track.first), np.uint64(track.last)):
+        waypoints[index].distance_rad *= distance_scale
+        waypoints[index].time_s *= time_scale
+    end.distance_rad, end.time_s = travelled_rad, time_s
