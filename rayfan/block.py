@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from rayfan_tables.measures import MEASURE, Rays, measure_rays
 
 if TYPE_CHECKING:
     from rayfan.engine import Engine
+
+Made = TypeVar("Made")
 
 NO_TALLIES = np.zeros((0, 0, 0), TALLY)
 NO_LEG_ENDS = np.zeros((0, 0))
@@ -65,13 +67,13 @@ class Block:
     reasons: Labels | None  # by query; code 0 is a valid one
     row_of_ray: Integers | None  # within the block; None for one line a query
     found: Earliest
-    _made: dict[Callable[["Block"], Floats], Floats] = field(default_factory=dict)
+    _made: dict[Callable[["Block"], Any], Any] = field(default_factory=dict)
 
-    def once(self, make: Callable[["Block"], Floats]) -> Floats:
+    def once(self, make: Callable[["Block"], Made]) -> Made:
         """What `make` gives for this block, however many columns need it."""
         if make not in self._made:
             self._made[make] = make(self)
-        return self._made[make]
+        return cast(Made, self._made[make])
 
     def __len__(self) -> int:
         return len(self.found.time_s)

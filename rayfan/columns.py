@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from rayfan.block import Block
-from rayfan.errors import InvalidInput
 from rayfan.inputs import part_of
 from rayfan.labels import Labels
 from rayfan.result import Column
+from rayfan.waves.amplitude import AMPLITUDE_COLUMNS
+from rayfan.waves.attenuation import tstar_s
 from rayfan.waves.spreading import kmah, spreading_km
 from rayfan_rays.arrays import Floats
 from rayfan_rays.phases import label_branches
@@ -37,18 +38,6 @@ def _angle_deg(cosine: Floats) -> Floats:
     angle = np.arccos(cosine)
     angle *= 1 / PER_DEGREE
     return angle
-
-
-def tstar_s(block: Block) -> Floats:
-    model = block.engine.model
-    if not model.has_q:
-        raise InvalidInput(
-            None,
-            "tstar_s",
-            f"the model {model.name} has no Q. Borrow that of another by opening it with "
-            'q_from="ak135f" (--q-from ak135f)',
-        )
-    return np.asarray(block.measures["tstar_s"])
 
 
 def dpdd_s_deg2(block: Block) -> Floats:
@@ -103,4 +92,5 @@ ON_REQUEST: dict[str, Maker] = {
     "tstar_s": tstar_s,
     "spreading_km": spreading_km,
     "kmah": kmah,
+    **AMPLITUDE_COLUMNS,
 }

@@ -14,6 +14,7 @@ from rayfan_rays.model import Model
 from rayfan_rays.two_point import as_column
 
 HIGHEST_STATION_M, LOWEST_STATION_M = 25_000.0, -15_000.0
+TENSOR_COLUMNS = ("mrr_n_m", "mtt_n_m", "mpp_n_m", "mrt_n_m", "mrp_n_m", "mtp_n_m")
 
 
 class Rule(NamedTuple):
@@ -51,6 +52,8 @@ def input_rules(model: Model) -> dict[str, Rule]:
         "station_lon": longitude,
         "station_elevation_m": Rule(LOWEST_STATION_M, HIGHEST_STATION_M, off_ground, off_ground),
         "frequency_hz": Rule(1e-12, 1e12, "is not positive", "is too great"),
+        "azimuth_deg": longitude,
+        **dict.fromkeys(TENSOR_COLUMNS, Rule(-1e40, 1e40, *["is too great (it is in N m)"] * 2)),
     }
 
 

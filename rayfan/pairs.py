@@ -5,19 +5,22 @@ from functools import partial
 
 from rayfan.block import Block
 from rayfan.columns import ON_REQUEST, PER_DEGREE, USUAL, Maker
+from rayfan.corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan.corrections.dispersion import dispersion_s
 from rayfan.corrections.elevation import elevation_s
 from rayfan.corrections.ellipticity import ellipticity_s
 from rayfan.errors import InvalidInput
 from rayfan.gather import as_names
 from rayfan.geography import Geometry
+from rayfan.waves.amplitude import asks_for_amplitude
 from rayfan_rays.arrays import Floats
 from rayfan_rays.model import Model
 
 Correction = Callable[[Block], Floats]
 
 DEFAULT_CORRECTIONS = ("ellipticity", "elevation")
-CORRECTIONS: dict[str, Correction] = {
+CORRECTIONS = ("ellipticity", "elevation", "crust", "dispersion")
+_PLAIN: dict[str, Correction] = {
     "ellipticity": ellipticity_s,
     "elevation": elevation_s,
     "dispersion": dispersion_s,
@@ -25,25 +28,33 @@ CORRECTIONS: dict[str, Correction] = {
 
 
 def choose_corrections(
-    model: Model, corrections: Iterable[str] | str | None, has_frequency: bool
+    model: Model, corrections: Iterable[str] | str | None, crust: CrustChoice
 ) -> dict[str, Correction]:
     if corrections is DEFAULT_CORRECTIONS and not model.is_earth:
         corrections = ("elevation",)
-    names = [name for name in as_names("corrections", corrections or ()) if name != "none"]
+    listed = as_names("corrections", () if corrections is None else corrections)
+    names = [name for name in listed if name != "none"]
     for name in names:
         if name not in CORRECTIONS:
             cause = f"{name!r:.60} is not one of {', '.join(CORRECTIONS)}"
             raise InvalidInput(None, "corrections", cause)
-    if "ellipticity" in names and not model.is_earth:
-        cause = f"{model.name} is not the Earth, and is taken as a sphere: it has no ellipticity"
-        raise InvalidInput(None, "corrections", cause)
-    if "dispersion" in names and not has_frequency:
+        if name in ("ellipticity", "crust") and not model.is_earth:
+            cause = f"{model.name} is not the Earth, and is taken as a sphere: it has no {name}"
+            raise InvalidInput(None, "corrections", f"{cause} correction")
+    known = dict(_PLAIN)
+    if "crust" in names:
+        known["crust"] = CrustCorrection(model, load_crust(crust), "elevation" in names)
+    elif crust is not None:
+        raise InvalidInput(None, "crust", 'has no effect without the correction "crust"')
+    return {name: known[name] for name in CORRECTIONS if name in names}
+
+
+def check_frequency(is_given: bool, corrections: Iterable[str], fields: Iterable[str]) -> None:
+    if "dispersion" in corrections and not is_given:
         raise InvalidInput(None, "frequency_hz", "is needed for the dispersion correction")
-    if has_frequency and "dispersion" not in names:
-        raise InvalidInput(
-            None, "frequency_hz", 'has no effect without the correction "dispersion"'
-        )
-    return {name: correct for name, correct in CORRECTIONS.items() if name in names}
+    if is_given and "dispersion" not in corrections and not asks_for_amplitude(fields):
+        cause = 'has no effect without the correction "dispersion" or an amplitude field'
+        raise InvalidInput(None, "frequency_hz", cause)
 
 
 def pair_columns(
@@ -52,9 +63,9 @@ def pair_columns(
     """The usual columns, and those on request."""
 
     def corrected_time_s(block: Block) -> Floats:
-        return sum(
-            (block.once(correct) for correct in corrections.values()), block.found.time_s + 0
-        )
+        # The crust comes first: in placing its bounces it measures the rays for the others too.
+        names = sorted(corrections, key="crust".__ne__)
+        return sum((block.once(corrections[name]) for name in names), block.found.time_s + 0)
 
     usual = {
         **USUAL,
@@ -65,7 +76,10 @@ def pair_columns(
         "model_time_s": USUAL["time_s"],
         **{f"{name}_s": partial(Block.once, make=correct) for name, correct in corrections.items()},
     }
-    return usual, {**ON_REQUEST, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
+    on_request = {**ON_REQUEST, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
+    if isinstance(crust := corrections.get("crust"), CrustCorrection):
+        usual["crust_note"], on_request["water_delay_s"] = crust.note, crust.water_s
+    return usual, on_request
 
 
 def dtdlat_s_deg(block: Block) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rayfan.block import Block
-from rayfan.columns import tstar_s
+from rayfan.waves.attenuation import tstar_s
 from rayfan_rays.arrays import Floats
 
 REFERENCE_FREQUENCY_HZ = 1.0
