@@ -73,9 +73,12 @@ class Job:
 
 
 def _with_needed_fields(fields: list[str], queries: Queries, options: dict[str, Any]) -> list[str]:
+    fields = [name for name in fields if name != "residual_s"]  # ours, not the library's
     needed = ["row"] if options.get("arrivals") == "all" else []
     needed += ["status"] if queries.observed_time_s is None else ["status", "time_s"]
-    return [*(name for name in needed if name not in fields), *fields]
+    return list(
+        dict.fromkeys([*(name for name in needed if name not in fields), *fields, "reason"])
+    )
 
 
 def _with_rayless_rows(results: pa.Table, queries: int) -> pa.Table:

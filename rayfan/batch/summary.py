@@ -14,7 +14,8 @@ from rayfan.files.cells import as_mask, whole
 _MOST_KEPT = 1000
 _MOST_SHOWN = 12
 _MOST_PHASES = 6
-_PARTICULARS = r"'[^']*'|\B-\d[\d.e+-]*|\b\d[\d.e+-]*"  # what differs between rows with one trouble
+# What differs between rows with one trouble: values, and the fault in each unknown phase name.
+_PARTICULARS = r"^phase: phase .*|'[^']*'|\B-\d[\d.e+-]*|\b\d[\d.e+-]*"
 
 
 class Trouble(NamedTuple):

@@ -49,7 +49,7 @@ def utf8_lines(
 
 
 def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
-    piece = stream.read(PIECE_BYTES)
+    piece = _read_piece(stream)
     for magic, what in _NOT_TEXT.items():
         if piece.startswith(magic):
             raise UnreadableFile(f"the file is {what}")
@@ -58,13 +58,23 @@ def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         while piece:
             yield decoder.decode(piece).encode() if decoder else piece
-            piece = stream.read(PIECE_BYTES)
+            piece = _read_piece(stream)
         if decoder:
             decoder.decode(b"", final=True)
     except LookupError:
         raise UnreadableFile(f"there is no encoding called {shown(encoding)}") from None
     except UnicodeError as error:
         raise UnreadableFile(f"the text is cut off, or is not {encoding}: {error}") from None
+
+
+def _read_piece(stream: IO[bytes]) -> bytes:
+    """In single reads: one long `read` of a stalled pipe would sit out Ctrl-C and SIGTERM."""
+    read = getattr(stream, "read1", stream.read)
+    parts, size = [], 0
+    while size < PIECE_BYTES and (part := read(PIECE_BYTES - size)):
+        parts.append(part)
+        size += len(part)
+    return b"".join(parts)
 
 
 def _wide_encoding(head: bytes) -> str | None:
