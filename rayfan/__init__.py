@@ -6,6 +6,8 @@ from rayfan.opening import open
 from rayfan.paths import Paths, TooManyPoints
 from rayfan.pool import supervised
 from rayfan.result import Result
+from rayfan.waves.beams import fresnel_zones, gaussian_beams, paraxial_rays
+from rayfan.waves.coefficients import interface_coefficients
 from rayfan_rays.model import Model, ModelError
 from rayfan_rays.models import model_from_arrays
 from rayfan_rays.phases import PhaseError
@@ -21,7 +23,11 @@ __all__ = [
     "Result",
     "StoreError",
     "TooManyPoints",
+    "fresnel_zones",
+    "gaussian_beams",
+    "interface_coefficients",
     "model_from_arrays",
     "open",
+    "paraxial_rays",
     "supervised",
 ]

@@ -19,6 +19,10 @@ from rayfan.paths.finding import MAX_POINTS, Sampling, find_paths, pair_numbers,
 from rayfan.reports import describe_model, describe_store
 from rayfan.result import Result
 from rayfan.waves.amplitude import amplitude_arguments
+from rayfan.waves.frames import place_points
+from rayfan.waves.kernels import find_kernels
+from rayfan.waves.paraxial import find_paraxial_times
+from rayfan.waves.pulse import Spectrum, pulse_of
 from rayfan_builder.settings import Settings
 from rayfan_builder.shelf import Shelf, core_count
 from rayfan_rays.layers import cut_into_layers
@@ -212,6 +216,25 @@ class Earth:
         numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
         sampling = piercing(self.model, pierce_depth_km, max_points)
         return find_paths(self._engine, phase, numbers, sampling, **options)
+
+    def kernels(
+        self,
+        paths: Paths,
+        *,
+        period_s: float | None = None,
+        spectrum: Spectrum | None = None,
+        **points: Any,
+    ) -> Result:
+        """The finite-frequency travel-time kernel of each of some dynamic paths, at each point.
+
+        Points are `depth_km` with `distance_deg` and `offset_deg`, or with `lat` and `lon`.
+        """
+        pulse = pulse_of(period_s, spectrum)
+        return find_kernels(self._engine, paths, place_points(self.model, paths, **points), pulse)
+
+    def paraxial_times(self, paths: Paths, **points: Any) -> Result:
+        """The time from the source of each of some dynamic paths to points near it."""
+        return find_paraxial_times(self._engine, paths, place_points(self.model, paths, **points))
 
     def build(
         self,

@@ -77,11 +77,15 @@ def kernel_s_km3(
     q1_km: float,
     q2_km: float,
 ) -> float:
-    """Delay per unit of volume and of δv/v, from the summed Hessians and the offsets from the ray."""
+    """Delay per unit of volume and of δv/v, from the summed Hessians and the offsets."""
     h11 = bounded_hessian(pulse, h11_s_km2, velocity_km_s)
     h22 = bounded_hessian(pulse, h22_s_km2, velocity_km_s)
     detour_s = 0.5 * (h11 * q1_km**2 + h22 * q2_km**2)
     factor = spectral_factor(pulse, detour_s, int(h11 < 0) + int(h22 < 0))
+    # Across a saddle the detour is 0 on two lines without end, far beyond the paraxial region.
+    remoteness = 0.5 * (abs(h11) * q1_km**2 + abs(h22) * q2_km**2) / pulse.longest_detour_s
+    if remoteness > 1:
+        factor *= math.cos(0.25 * math.pi * (remoteness - 1)) ** 2 if remoteness < 3 else 0.0
     return -math.sqrt(abs(h11 * h22)) * factor / (2 * math.pi * velocity_km_s)
 
 
