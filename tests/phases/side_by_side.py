@@ -19,7 +19,6 @@ import rayfan
 from phases import quadrature
 from rayfan_rays.phases import GROUPS, parse_entry
 
-OBSPY_NAMES = {"ak135f": "ak135f_no_mud"}
 TOLERANCE_S = 0.001
 # ObsPy's coarse slowness sampling moves its times by this much; further off is a disagreement.
 SAME_RAY_S, SAME_RAY_S_DEG = 0.05, 0.1
@@ -61,7 +60,7 @@ def obspy_arrivals(taup, names, depth_km, distance_deg, receiver_km):
 
 def compare(model_name, points, method, judge_all=False):
     earth, tally = rayfan.open(model_name), Tally()
-    taup = TauPyModel(OBSPY_NAMES.get(model_name, model_name))
+    taup = TauPyModel(model_name)
     names = names_for(earth.model)
     fields = ["phase", "time_s", "ray_param_s_deg", "travelled_deg"]
     for point in points:

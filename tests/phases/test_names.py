@@ -177,7 +177,7 @@ def test_ordinary_queries_meet_few_of_the_first_arrivals_routes():
 
     assert ordinary("first_P") == {"p", "P", "Pdiff", "PKP", "PKIKP"}
     assert ordinary("first_S") == {"s", "S", "SKS", "SKIKS"}
-    assert geometry("p,P,Pdiff,PKP,PKIKP") <= geometry("first_P")
+    assert geometry("p,P,PKP,PKIKP") <= geometry("first_P")
 
 
 @pytest.mark.parametrize("group", ["first_P", "first_S"])

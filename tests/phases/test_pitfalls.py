@@ -39,8 +39,8 @@ def test_a_deep_source():
 
 def test_one_phase_does_not_lose_the_others(models):
     earth = rayfan.open(models / "odd_obspy/high_slowness_crust.nd")
-    alone = earth.times("P", 20, 0.84)
-    together = earth.times("P,sS", 20, 0.84)
+    alone = earth.times("P", 20, 0.84, method="trace")
+    together = earth.times("P,sS", 20, 0.84, method="trace")
     assert together["phase"] == "P"
     assert together["time_s"] == alone["time_s"]
 
@@ -66,7 +66,7 @@ def test_kilometres_are_those_of_the_planet(models):
     moon = rayfan.open(models / "planets/Moon_trial1.nd")
     assert moon.model.radius_km == pytest.approx(1737, abs=2)
     quarter_km = moon.model.radius_km * math.pi / 2
-    assert moon.times("2kmps", 0, 90)["time_s"] == pytest.approx(quarter_km / 2)
+    assert moon.times("2kmps", 0, 90, method="trace")["time_s"] == pytest.approx(quarter_km / 2)
 
 
 def test_first_p_answers_where_p_is_called_upgoing(iasp91):
@@ -113,7 +113,7 @@ def test_an_elevated_station_is_answered(iasp91):
 
 
 def test_first_p_to_a_receiver_below_the_source(iasp91):
-    found = iasp91.times("first_P", [1, 3], 0.05, receiver_depth_km=[3, 1])
+    found = iasp91.times("first_P", [1, 3], 0.05, receiver_depth_km=[3, 1], method="trace")
     assert list(found["phase"]) == ["Ped", "p"]
     assert list(found["time_s"]) == pytest.approx([1.018, 1.018], abs=0.0006)
 

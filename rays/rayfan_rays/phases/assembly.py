@@ -52,6 +52,7 @@ def to_buried_receivers(route: Route) -> list[Route]:
 
 def assemble(name: str, stretches: list[Stretch], glide_deg: float = 0.0) -> list[Route]:
     """The route of these legs; nothing if a turning leg has no room."""
+    stretches = _with_grazing_spelled_out(stretches)
     legs = [_with_turning_zone(stretch) for stretch in stretches]
     if any(leg.turning_zone_km[0] >= leg.turning_zone_km[1] for leg in legs):
         return []
@@ -63,6 +64,24 @@ def assemble(name: str, stretches: list[Stretch], glide_deg: float = 0.0) -> lis
     return restricted(
         route, (-math.inf, first.turning_zone_km[1]), (-math.inf, last.turning_zone_km[1])
     )
+
+
+def _with_grazing_spelled_out(stretches: list[Stretch]) -> list[Stretch]:
+    """The P of PdiffP has Pdiff's ray parameter, so it turns just where it touches the core."""
+    grazed_km = {leg.wave: leg.start_km for leg, _ in stretches if leg.motion == Motion.DIFFRACT}
+    spelled_out = []
+    for leg, shell_km in stretches:
+        if (
+            leg.motion == Motion.TURN
+            and grazed_km.get(leg.wave) == shell_km[1] <= leg.turning_zone_km[1]
+        ):
+            spelled_out += [
+                Stretch(Leg(leg.wave, Motion.DOWN, leg.start_km, shell_km[1]), shell_km),
+                Stretch(Leg(leg.wave, Motion.UP, shell_km[1], leg.end_km), shell_km),
+            ]
+        else:
+            spelled_out.append(Stretch(leg, shell_km))
+    return spelled_out
 
 
 def _with_turning_zone(stretch: Stretch) -> Leg:

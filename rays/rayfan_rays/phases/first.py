@@ -133,6 +133,11 @@ def _creeping(tiers: list[Tier], lid: Lid, source: Tier, receiver: Tier) -> Iter
     for before, after in product(inward, outward):
         for route in _route([*before, glide, *after], UNLIMITED_DEG, core_km):
             yield from restricted(route, lid.reach_km, lid.reach_km)
+    if lid.roofs_channel and source in below and receiver in below:
+        # Short of the creeping wave, the true first ray arches over beneath the lid. No leg does
+        # that, so the reflection from the lid's underside stands in, under its own name.
+        for route in _route([*inward[-1], *outward[-1]]):
+            yield from restricted(route, lid.reach_km, lid.reach_km)
 
 
 def _across_core_shadow(
@@ -149,12 +154,15 @@ def _across_core_shadow(
     limited = replace(diffracted, glide_deg=float(setting.diffraction_deg))
     outside = layers[layers["top_km"] < innermost_km]
     least_s = min(outside["top_eta_s"].min(), outside["bottom_eta_s"].min())
+    fillers = []
     if innermost_km > model.core_km and layers[len(outside)]["top_eta_s"] < least_s:
         down, up = (tiers[tiers.index(end) : -1] for end in ends)
         reflected = _route([*_descent(down, innermost_km), *_ascent(up)])
-        return [limited, *(part for route in reflected for part in _deeper(route, safe_km))]
+        fillers = [part for route in reflected for part in _deeper(route, safe_km)]
+        # An end on the core itself has no PKiKP.
+        safe_km = math.nextafter(model.core_km, 0)
     shallow_km = (-math.inf, just_below(safe_km))
-    return [*restricted(limited, shallow_km, shallow_km), *_deeper(diffracted, safe_km)]
+    return [*restricted(limited, shallow_km, shallow_km), *_deeper(diffracted, safe_km), *fillers]
 
 
 def _deeper(route: Route, depth_km: float) -> list[Route]:

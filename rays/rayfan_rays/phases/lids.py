@@ -13,12 +13,15 @@ from rayfan_rays.routes import P_WAVE, Motion
 
 
 class Lid(NamedTuple):
-    """`reach_km` holds every depth from which a ray can meet the lid horizontally."""
+    """`reach_km` holds every depth from which a ray can meet the lid horizontally.
+
+    `roofs_channel` says that η rises with depth somewhere beneath it, within that reach.
+    """
 
     depth_km: float
     motion: Motion
-    eta_s: float
     reach_km: Zone
+    roofs_channel: bool
 
 
 @lru_cache(maxsize=8)
@@ -44,7 +47,10 @@ def lids(layers: Records) -> list[Lid]:
         bottom_km = layers["bottom_km"][barriers[barriers > index]].min(initial=np.inf)
         motion = Motion.DIFFRACT if on_top[index] else Motion.HEAD
         depth_km = float(layers["bottom_km"][index])
-        found.append(Lid(depth_km, motion, eta_s, (float(top_km), float(bottom_km))))
+        under = (layers["top_km"] >= depth_km) & (layers["top_km"] < bottom_km)
+        found.append(
+            Lid(depth_km, motion, (float(top_km), float(bottom_km)), not falls[under].all())
+        )
     return found
 
 
