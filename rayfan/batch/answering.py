@@ -33,7 +33,7 @@ class Job:
         queries = query_columns(
             block.table,
             constants=self.constants,
-            with_frequency="dispersion" in self.options.get("corrections", ()),
+            extras=self._extras(),
             on_invalid="flag",
             radius_km=self.earth.open().model.radius_km,
             first_row=block.first_row,
@@ -43,11 +43,17 @@ class Job:
             if name in queries.headers:
                 raise ValueError(f"{name} is given, but the table has a column for it too")
             if name not in queries.arguments:
-                raise ValueError(f"{name} has no effect on this table with these corrections")
+                raise ValueError(f"{name} has no effect with these corrections and fields")
         for name in _PAIRS_ONLY:
             if queries.kind == "times" and self.options.get(name, ["none"]) != ["none"]:
                 raise ValueError(f"{name} needs the coordinates of events and stations")
         return queries
+
+    def _extras(self) -> list[str]:
+        """Columns that are arguments only when what they serve is asked for."""
+        if any(name.startswith("amplitude") for name in self.options.get("fields", ())):
+            return ["frequency_hz", "moment_tensor_n_m"]
+        return ["frequency_hz"] if "dispersion" in self.options.get("corrections", ()) else []
 
     def ask(self, queries: Queries, **overrides: Any) -> pa.Table:
         options = {**self.options, **overrides, "on_invalid": "flag"}

@@ -7,7 +7,7 @@ seconds. Taking one for the other gives plausible and wrong residuals, so the ch
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,20 +62,22 @@ def _matching(entries: Iterable[str], pattern: re.Pattern[str]) -> str:
     )
 
 
+def _rows_of(argument: Any, rows: np.ndarray) -> Any:
+    if isinstance(argument, np.ndarray):
+        return argument[rows]
+    return argument if np.isscalar(argument) else argument.take(rows)
+
+
 def _by_residuals(job: Job, queries: Queries) -> Choice | None:
     """Tries both on a sample, and compares them where they differ. No ray counts as an outlier."""
     if queries.observed_time_s is None:
         return None
     timed = np.flatnonzero(np.isfinite(queries.observed_time_s))
     rows = timed[:: len(timed) // _TRIAL_ROWS + 1]
-    arguments = {
-        name: value.take(rows) if hasattr(value, "__len__") else value
-        for name, value in queries.arguments.items()
-    }
-    misfit_s = {}
+    arguments = {name: _rows_of(value, rows) for name, value in queries.arguments.items()}
+    sample, misfit_s = replace(queries, arguments=arguments), {}
     for naming in ("taup", "iaspei"):
-        sample = replace(queries, arguments=arguments)
-        results = job.ask(sample, naming=naming, arrivals="first", fields=["time_s"])
+        results = job.ask(sample, naming=naming, arrivals="first")
         residual_s = queries.observed_time_s[rows] - results["time_s"].to_numpy()
         misfit_s[naming] = np.fmin(np.abs(residual_s), _OUTLIER_S)
     differ = np.abs(misfit_s["taup"] - misfit_s["iaspei"]) > 0.01

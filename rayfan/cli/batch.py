@@ -56,7 +56,7 @@ def _renames(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...])
     callback=_names,
     help="none, or of ellipticity,elevation,crust,dispersion,mantle_3d [ellipticity,elevation].",
 )
-@click.option("--frequency-hz", type=float, help="For the correction dispersion.")
+@click.option("--frequency-hz", type=float, help="For dispersion and amplitudes.")
 @click.option("--crust", type=_INPUT, help="A folder of CRUST1.0's files, in place of CRUST2.0.")
 @click.option("--model-3d", type=_INPUT, help="A netCDF grid, for the correction mantle_3d.")
 @model_option

@@ -15,6 +15,7 @@ from rayfan.files.errors import shown
 from rayfan.files.faults import Faults
 from rayfan.files.headers import LATITUDE, LONGITUDE, QUERY_ALIASES, Header, find_headers, listed
 from rayfan.files.plausible import check_plausible
+from rayfan.inputs import TENSOR_COLUMNS
 
 Kind = Literal["times", "pairs"]
 
@@ -45,7 +46,7 @@ def query_columns(
     kind: Kind | None = None,
     *,
     constants: Mapping[str, Any] | None = None,
-    with_frequency: bool = False,
+    extras: Sequence[str] = (),
     on_invalid: str = "raise",
     radius_km: float = 6371.0,
     first_row: int = 0,
@@ -54,7 +55,8 @@ def query_columns(
     """Finds our arguments among a table's columns, by any usual name, and converts them.
 
     `kind` is chosen from the headers if None. `constants` are arguments that are the same in all
-    rows; a column wins over a constant. `with_frequency` uses a `frequency_hz` column too.
+    rows; a column wins over a constant. `extras` are further arguments to take if they are there:
+    `frequency_hz`, and `moment_tensor_n_m` from its six columns (for times, with `azimuth_deg`).
 
     A bad cell raises `InvalidInput`; with
     `on_invalid="flag"` its row goes on with a NaN depth, which the library flags in turn, and
@@ -64,11 +66,9 @@ def query_columns(
     constants = {name: value for name, value in (constants or {}).items() if value is not None}
     kind, headers = locate(table.column_names, kind, list(constants))
     names = [*REQUIRED[kind], *OPTIONAL[kind]]
-    if with_frequency and kind == "pairs":
-        headers |= find_headers(
-            table.column_names, {"frequency_hz": ["freqhz", "frequency", "freq"]}
-        )
-        names.append("frequency_hz")
+    further = _further_columns(table.column_names, kind, extras)
+    headers |= further
+    names += [*further, *(name for name in extras if name not in further)]
     faults = Faults(len(table), first_row)
     faults.add_rows(row_faults or {})
     columns = {
@@ -83,6 +83,8 @@ def query_columns(
     if on_invalid == "raise":
         faults.raise_first()
     arguments = {name: constants[name] for name in names if name in constants} | columns
+    if TENSOR_COLUMNS[0] in arguments:
+        arguments["moment_tensor_n_m"] = np.stack([arguments.pop(n) for n in TENSOR_COLUMNS], -1)
     if faults.any() or not columns:  # this also gives the constants the table's length
         arguments["depth_km"] = np.where(faults.mask, np.nan, arguments["depth_km"])
     return Queries(kind, arguments, headers, observed_time_s, faults.reasons())
@@ -110,6 +112,20 @@ def locate(
             )
     used = (*REQUIRED[kind], *OPTIONAL[kind], "observed_time_s", "origin_time", "arrival_time")
     return kind, {name: headers[name] for name in used if name in headers}
+
+
+def _further_columns(names: Sequence[str], kind: Kind, extras: Sequence[str]) -> dict[str, Header]:
+    """Only under our own names, which state the unit."""
+    wanted = [name for name in extras if name != "moment_tensor_n_m"]
+    if "moment_tensor_n_m" in extras and find_headers(names, dict.fromkeys(TENSOR_COLUMNS, ())):
+        needed = [*TENSOR_COLUMNS, *["azimuth_deg"] * (kind == "times")]
+        for name in needed:
+            if not find_headers(names, {name: ()}):
+                raise InvalidInput(
+                    None, name, "there is no such column; the moment tensor needs it"
+                )
+        wanted += needed
+    return find_headers(names, dict.fromkeys(wanted, ()))
 
 
 def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, Header]:

@@ -75,6 +75,23 @@ def test_the_options_reach_the_library():
     assert_array_equal(floats(columns["time_s"]), expected["time_s"])
 
 
+def test_the_crust(ak135):
+    columns = columns_of(batch(EXAMPLE, "--corrections", "crust,elevation"))
+    expected = library_pairs(ak135, corrections=["crust", "elevation"])
+    assert_array_equal(floats(columns["crust_s"]), expected["crust_s"])
+
+
+def test_amplitudes_take_their_source_from_the_table(ak135):
+    header = "phase,depth,delta,azimuth_deg,mrr_n_m,mtt_n_m,mpp_n_m,mrt_n_m,mrp_n_m,mtp_n_m,tt"
+    text = header + "\nP,10,40,70,1,2,-3,4,5,6,460\n"
+    columns = columns_of(batch("-", "--fields", "amplitude", text=text))
+    source = {"azimuth_deg": 70, "moment_tensor_n_m": [1, 2, -3, 4, 5, 6]}
+    expected = ak135.times("P", 10, 40, fields=["amplitude"], **source)
+    assert floats(columns["amplitude"]) == expected["amplitude"]
+    without = text.replace("mtp_n_m", "other")
+    assert "mtp_n_m" in batch("-", "--fields", "amplitude", text=without, succeeds=False).stderr
+
+
 def test_a_spreadsheet_of_another_land_gives_the_same():
     rows = EXAMPLE.read_text().replace(",", ";").replace(".", ",").splitlines()[1:]
     header = "ID;EVLA;EVLO;EVDP;Station;STLA;STLO;STEL;Phase"
