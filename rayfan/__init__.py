@@ -6,6 +6,9 @@ from rayfan.opening import open
 from rayfan.paths import Paths, TooManyPoints
 from rayfan.pool import supervised
 from rayfan.result import Result
+from rayfan.tomography.grid import Grid
+from rayfan.tomography.model_3d import Model3D, VelocityGrid, load_model_3d
+from rayfan.tomography.rows import TooManyEntries
 from rayfan.waves.beams import fresnel_zones, gaussian_beams, paraxial_rays
 from rayfan.waves.coefficients import interface_coefficients
 from rayfan_rays.model import Model, ModelError
@@ -15,17 +18,22 @@ from rayfan_tables.groups import StoreError
 
 __all__ = [
     "Earth",
+    "Grid",
     "InvalidInput",
     "Model",
+    "Model3D",
     "ModelError",
     "Paths",
     "PhaseError",
     "Result",
     "StoreError",
+    "TooManyEntries",
     "TooManyPoints",
+    "VelocityGrid",
     "fresnel_zones",
     "gaussian_beams",
     "interface_coefficients",
+    "load_model_3d",
     "model_from_arrays",
     "open",
     "paraxial_rays",

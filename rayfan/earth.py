@@ -18,6 +18,10 @@ from rayfan.paths import Paths
 from rayfan.paths.finding import MAX_POINTS, Sampling, find_paths, pair_numbers, piercing
 from rayfan.reports import describe_model, describe_store
 from rayfan.result import Result
+from rayfan.tomography.grid import Grid
+from rayfan.tomography.lags import conversion_lags
+from rayfan.tomography.matrix import Kind, build_matrix
+from rayfan.tomography.model_3d import Model3DChoice
 from rayfan.waves.amplitude import amplitude_arguments
 from rayfan.waves.frames import place_points
 from rayfan.waves.kernels import find_kernels
@@ -117,6 +121,7 @@ class Earth:
         receiver_depth_km: ArrayLike = 0,
         corrections: Iterable[str] | None = DEFAULT_CORRECTIONS,
         crust: CrustChoice = None,
+        model_3d: Model3DChoice = None,
         frequency_hz: ArrayLike | None = None,
         moment_tensor_n_m: ArrayLike | None = None,
         arrivals: Arrivals = "first",
@@ -128,10 +133,11 @@ class Earth:
         """Travel times from events to stations at geographic latitudes, with corrections.
 
         `receiver_depth_km` is the sensor's depth below the ground at `station_elevation_m`.
-        `crust` is a folder of CRUST1.0's files, to take the place of CRUST2.0.
+        `crust` is a folder of CRUST1.0's files, to take the place of CRUST2.0. `model_3d` is
+        a `Model3D`, or the netCDF files of one, for the correction "mantle_3d".
         """
         options = Options(arrivals, naming, method, on_invalid)
-        chosen = choose_corrections(self.model, corrections, crust)
+        chosen = choose_corrections(self.model, corrections, crust, model_3d)
         makers = choose_columns(fields, options, *pair_columns(chosen))
         check_frequency(frequency_hz is not None, chosen, makers)
         numbers = {
@@ -160,7 +166,7 @@ class Earth:
         max_points: int | None = MAX_POINTS,
         **options: Any,
     ) -> Paths:
-        """Points along the rays, and if `dynamic` their propagators. Options are those of `times`."""
+        """Points along the rays, and if `dynamic` their propagators. Options as for `times`."""
         numbers = {"depth_km": depth_km, "distance_deg": distance_deg}
         sampling = Sampling(step_km, dynamic, max_points=max_points)
         return find_paths(self._engine, phase, numbers, sampling, **options)
@@ -235,6 +241,39 @@ class Earth:
     def paraxial_times(self, paths: Paths, **points: Any) -> Result:
         """The time from the source of each of some dynamic paths to points near it."""
         return find_paraxial_times(self._engine, paths, place_points(self.model, paths, **points))
+
+    def matrix(
+        self,
+        phase: Any,
+        event_lat: ArrayLike,
+        event_lon: ArrayLike,
+        depth_km: ArrayLike,
+        station_lat: ArrayLike,
+        station_lon: ArrayLike,
+        *,
+        grid: Grid,
+        kind: Kind = "length",
+        **options: Any,
+    ) -> Any:
+        """The `scipy.sparse.csr_array` of rays by cells; `build_matrix` lists the options."""
+        numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
+        return build_matrix(self._engine, phase, numbers, grid, kind, **options)
+
+    def conversion_lags(
+        self,
+        event_lat: ArrayLike,
+        event_lon: ArrayLike,
+        depth_km: ArrayLike,
+        station_lat: ArrayLike,
+        station_lon: ArrayLike,
+        image_lat: ArrayLike,
+        image_lon: ArrayLike,
+        image_depth_km: ArrayLike,
+        **options: Any,
+    ) -> Result:
+        """How long after P its conversion to S at each image point reaches the station."""
+        event, image = (event_lat, event_lon, depth_km), (image_lat, image_lon, image_depth_km)
+        return conversion_lags(self._engine, (*event, station_lat, station_lon, *image), **options)
 
     def build(
         self,

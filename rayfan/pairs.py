@@ -9,9 +9,11 @@ from rayfan.corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan.corrections.dispersion import dispersion_s
 from rayfan.corrections.elevation import elevation_s
 from rayfan.corrections.ellipticity import ellipticity_s
+from rayfan.corrections.mantle_3d import mantle_3d_s
 from rayfan.errors import InvalidInput
 from rayfan.gather import as_names
 from rayfan.geography import Geometry
+from rayfan.tomography.model_3d import Model3DChoice, as_model_3d
 from rayfan.waves.amplitude import asks_for_amplitude
 from rayfan_rays.arrays import Floats
 from rayfan_rays.model import Model
@@ -19,7 +21,7 @@ from rayfan_rays.model import Model
 Correction = Callable[[Block], Floats]
 
 DEFAULT_CORRECTIONS = ("ellipticity", "elevation")
-CORRECTIONS = ("ellipticity", "elevation", "crust", "dispersion")
+CORRECTIONS = ("ellipticity", "elevation", "crust", "dispersion", "mantle_3d")
 _PLAIN: dict[str, Correction] = {
     "ellipticity": ellipticity_s,
     "elevation": elevation_s,
@@ -28,7 +30,10 @@ _PLAIN: dict[str, Correction] = {
 
 
 def choose_corrections(
-    model: Model, corrections: Iterable[str] | str | None, crust: CrustChoice
+    model: Model,
+    corrections: Iterable[str] | str | None,
+    crust: CrustChoice,
+    model_3d: Model3DChoice = None,
 ) -> dict[str, Correction]:
     if corrections is DEFAULT_CORRECTIONS and not model.is_earth:
         corrections = ("elevation",)
@@ -46,6 +51,11 @@ def choose_corrections(
         known["crust"] = CrustCorrection(model, load_crust(crust), "elevation" in names)
     elif crust is not None:
         raise InvalidInput(None, "crust", 'has no effect without the correction "crust"')
+    if ("mantle_3d" in names) != (model_3d is not None):
+        cause = "is needed for" if model_3d is None else "has no effect without"
+        raise InvalidInput(None, "model_3d", f'{cause} the correction "mantle_3d"')
+    if model_3d is not None:
+        known["mantle_3d"] = partial(mantle_3d_s, model_3d=as_model_3d(model_3d))
     return {name: known[name] for name in CORRECTIONS if name in names}
 
 

@@ -43,3 +43,29 @@ def places_deg(circles: Circles, counts: np.ndarray, distance_deg: Floats) -> tu
     )
     latitude = np.arctan2(z, circles.tangent_ratio * np.sqrt(x * x + y * y))
     return np.degrees(latitude), np.degrees(np.arctan2(y, x))
+
+
+def unit_vectors(lat: Floats, lon: Floats, tangent_ratio: float) -> Floats:
+    """By [place, axis], from geographic latitudes."""
+    lat_rad, lon_rad = np.radians(lat), np.radians(lon)
+    level = np.cos(lat_rad)
+    vectors = np.column_stack(
+        [level * np.cos(lon_rad), level * np.sin(lon_rad), tangent_ratio * np.sin(lat_rad)]
+    )
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def circles_from(source: Floats, ahead: Floats) -> np.ndarray:
+    return np.hstack([source, ahead]).view(CIRCLE)[:, 0].copy()
+
+
+def vectors_of(circles: np.ndarray) -> tuple[Floats, Floats]:
+    both = circles.view(np.float64).reshape(-1, 6)
+    return both[:, :3], both[:, 3:]
+
+
+def moved(circles: np.ndarray, distance_rad: Floats) -> np.ndarray:
+    """The same circles, starting further along."""
+    source, ahead = vectors_of(circles)
+    sine, cosine = np.sin(distance_rad)[:, None], np.cos(distance_rad)[:, None]
+    return circles_from(source * cosine + ahead * sine, ahead * cosine - source * sine)

@@ -49,14 +49,17 @@ class Sampling:
     max_points: int | None = MAX_POINTS
 
     def __post_init__(self) -> None:
+        check_limit("max_points", self.max_points)
         if not (isinstance(self.step_km, Real) and self.step_km >= SHORTEST_STEP_KM):
             cause = f"{self.step_km!r:.60} is not one number of at least {SHORTEST_STEP_KM:g}"
             raise InvalidInput(None, "step_km", cause)
         if not isinstance(self.dynamic, bool | np.bool_):
             raise InvalidInput(None, "dynamic", f"{self.dynamic!r:.60} is not True or False")
-        most = self.max_points
-        if most is not None and not (isinstance(most, Integral) and most >= 0):
-            raise InvalidInput(None, "max_points", f"{most!r:.60} is not a whole number or None")
+
+
+def check_limit(name: str, limit: object) -> None:
+    if limit is not None and not (isinstance(limit, Integral) and int(limit) >= 0):
+        raise InvalidInput(None, name, f"{limit!r:.60} is not a whole number or None")
 
 
 def pair_numbers(*columns: Any) -> dict[str, Any]:
@@ -112,16 +115,14 @@ def find_paths(
         with lock:  # before any ray is traced at a step that is too fine
             least_points += np.nansum(block.measures["length_km"] // sampling.step_km)
             _check_count(int(least_points), sampling)
-        columns = {name: _for_each_ray(make(block), block) for name, make in makers.items()}
+        columns = ray_columns(block, makers)
         return _count(_Counted(block, columns, np.zeros(len(block), np.int64)), sampling)
 
     block_rows = TRACED_BLOCK_ROWS if options.method == "trace" else BLOCK_ROWS
     parts = engine.run(inputs, options, count, block_rows=block_rows)
     offsets = np.cumsum(np.concatenate([[0], *(part.counts for part in parts)]))
     _check_count(int(offsets[-1]), sampling)
-    names = [*POINT_FIELDS, *Propagator._fields * sampling.dynamic]
-    names += [name for name in PLACE_FIELDS if set(PLACE_FIELDS) & set(shown)]
-    columns = {name: np.empty(offsets[-1], _TYPES.get(name, np.float64)) for name in names}
+    columns = _empty_columns(int(offsets[-1]), sampling, bool({*PLACE_FIELDS} & {*shown}))
     starts = np.cumsum([0, *(len(part.block) for part in parts)])
 
     def fill(number: int) -> None:
@@ -136,11 +137,39 @@ def find_paths(
     return Paths(rays, offsets, columns, shown, is_line=sampling.depths_km is None)
 
 
+def paths_of(block: Block, sampling: Sampling) -> Paths:
+    """The points of one block, without places or columns of the rays."""
+    part = _count(_Counted(block, {}, np.zeros(len(block), np.int64)), sampling)
+    offsets = np.append(0, np.cumsum(part.counts))
+    columns = _empty_columns(int(offsets[-1]), sampling, has_places=False)
+    _fill(part, sampling, offsets, columns)
+    fields = (*POINT_FIELDS, *DYNAMIC_FIELDS * bool(sampling.dynamic))
+    return Paths(Result({}, (len(block),)), offsets, columns, fields)
+
+
+def ray_columns(block: Block, makers: Mapping[str, Maker]) -> dict[str, Column]:
+    """With a value for each ray, also where the block has one for all."""
+    columns = {name: make(block) for name, make in makers.items()}
+    return {
+        name: np.broadcast_to(made, len(block)).copy() if isinstance(made, np.ndarray) else made
+        for name, made in columns.items()
+    }
+
+
+def _empty_columns(points: int, sampling: Sampling, has_places: bool) -> dict[str, np.ndarray]:
+    names = (
+        *POINT_FIELDS,
+        *Propagator._fields * bool(sampling.dynamic),
+        *PLACE_FIELDS * has_places,
+    )
+    return {name: np.empty(points, _TYPES.get(name, np.float64)) for name in names}
+
+
 def _choose_fields(
     fields: Iterable[str] | str | None, options: Options, has_places: bool, dynamic: bool
 ) -> tuple[tuple[str, ...], Mapping[str, Maker]]:
     """The columns of the points, and those of the rays."""
-    known = (*POINT_FIELDS, *PLACE_FIELDS * has_places, *DYNAMIC_FIELDS * dynamic)
+    known = (*POINT_FIELDS, *PLACE_FIELDS * has_places, *DYNAMIC_FIELDS * bool(dynamic))
     makers = pair_columns({}) if has_places else (USUAL, ON_REQUEST)
     if fields is None:
         return known, choose_columns(None, options, *makers)
@@ -156,10 +185,6 @@ def _choose_fields(
     of_rays += [name for name in names if name not in known]
     of_points = tuple(name for name in names if name in known)
     return of_points or known, choose_columns(of_rays, options, *makers)
-
-
-def _for_each_ray(column: Column, block: Block) -> Column:
-    return np.broadcast_to(column, len(block)).copy() if isinstance(column, np.ndarray) else column
 
 
 def _check_count(points: int, sampling: Sampling) -> None:
@@ -193,7 +218,7 @@ def _count(part: _Counted, sampling: Sampling) -> _Counted:
 def _fill(
     part: _Counted, sampling: Sampling, offsets: Integers, columns: dict[str, np.ndarray]
 ) -> None:
-    arc = np.empty(offsets[-1] * sampling.dynamic, np.int32)
+    arc = np.empty(offsets[-1] * bool(sampling.dynamic), np.int32)
     points = Points(**{name: columns[name] for name in POINT_FIELDS}, arc=arc)
     for laid in tracks_of(part.block, part.families):
         if sampling.depths_km is None:

@@ -1,6 +1,6 @@
 """The answer to a call for paths: ragged columns of points, and a line for each ray."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -82,15 +82,17 @@ class Paths:
         alone = Paths(self.rays, np.array([0, stop - start]), columns, self.fields)
         return Result({name: alone._column(name) for name in self.fields}, (int(stop - start),))
 
-    def points(self) -> Result:
-        """A line for each point, led by its `ray`, and that ray's `row` and `phase`."""
+    def points(self, of_rays: Iterable[str] = ()) -> Result:
+        """A line for each point, led by its `ray`, and that ray's `row`, `phase` and `of_rays`."""
         counts = np.diff(self.offsets)
-        names, codes = np.unique(self.rays["phase"].reshape(-1), return_inverse=True)
-        columns: dict[str, Column] = {
-            "ray": np.arange(len(self)).repeat(counts),
-            "row": self.rays["row"].reshape(-1).repeat(counts),
-            "phase": Labels(codes.astype(np.int32).repeat(counts), tuple(names.tolist())),
-        }
+        columns: dict[str, Column] = {"ray": np.arange(len(self)).repeat(counts)}
+        for name in ("row", "phase", *of_rays):
+            values = self.rays[name].reshape(-1)
+            if values.dtype.kind == "U":
+                texts, codes = np.unique(values, return_inverse=True)
+                columns[name] = Labels(codes.astype(np.int32).repeat(counts), tuple(texts.tolist()))
+            elif name not in self.fields:
+                columns[name] = values.repeat(counts)
         columns |= {name: self._column(name) for name in self.fields}
         return Result(columns, (int(self.offsets[-1]),))
 

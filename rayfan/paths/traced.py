@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan.block import Block, Family
+from rayfan.paths.tracks import exact_rays
 from rayfan.pool import report_work
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel
 from rayfan_rays.routes import Motion
 from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot_into
-from rayfan_rays.two_point import as_column, cell
+from rayfan_rays.two_point import cell
 from rayfan_tables.measures import Rays
 from rayfan_tables.paths.tracks import BOUNCE, CROSSING, GLIDE, INCIDENT, KINDS
 
@@ -42,7 +43,7 @@ def trace_paths(block: Block, family: Family, step_km: float, dynamic: bool) -> 
     if is_gliding.any():
         spans_rad = np.diff(block.leg_ends_rad[:, : len(legs)], prepend=0.0)
         glide_rad = spans_rad[:, is_gliding].sum(axis=1)
-    rays = block.rays._replace(ray_param=as_column(block.measures["ray_param"]))
+    rays = exact_rays(block)
     steps = math.ceil(block.measures["length_km"][family.rays].max() / step_km)
     samples = np.empty(SAMPLES + steps + sample_capacity(layers, family.route, math.inf), SAMPLE)
     waiting = family.rays

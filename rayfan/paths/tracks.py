@@ -1,11 +1,13 @@
 """The tracks of a block's rays, a few hundred at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from rayfan.block import Block, Family
+from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.two_point import as_column
+from rayfan_tables.measures import Rays
 from rayfan_tables.paths.slabs import SLAB
 from rayfan_tables.paths.tracks import TRACK, WAYPOINT, Tracks, lay_tracks
 
@@ -14,13 +16,22 @@ WAYPOINTS = 1 << 14
 MOST_TRACKS = 1 << 10
 
 
-def tracks_of(block: Block, families: list[Family] | None = None) -> Iterator[Tracks]:
+def tracks_of(block: Block, families: Iterable[Family] | None = None) -> Iterator[Tracks]:
     """Each batch is overwritten by the next. A family's rays keep their order."""
-    rays = block.rays._replace(ray_param=as_column(block.measures["ray_param"]))
-    time_s = as_column(block.found.time_s)
-    room = Tracks(block.engine.layers, np.empty(MOST_TRACKS, TRACK), np.empty(WAYPOINTS, WAYPOINT))
-    slabs = np.empty(WAYPOINTS, SLAB)
-    for family in block.families() if families is None else families:
+    families = block.families() if families is None else families
+    return lay(block.engine.layers, families, exact_rays(block), block.found.time_s)
+
+
+def exact_rays(block: Block) -> Rays:
+    return block.rays._replace(ray_param=as_column(block.measures["ray_param"]))
+
+
+def lay(
+    layers: Records, families: Iterable[Family], rays: Rays, time_s: Floats
+) -> Iterator[Tracks]:
+    room = Tracks(layers, np.empty(MOST_TRACKS, TRACK), np.empty(WAYPOINTS, WAYPOINT))
+    slabs, time_s = np.empty(WAYPOINTS, SLAB), as_column(time_s)
+    for family in families:
         waiting = family.rays
         while len(waiting):
             count = lay_tracks(family.fan, family.itinerary, rays, time_s, waiting, room, slabs)

@@ -10,6 +10,9 @@ from rayfan_rays.compiled import inlined
 from rayfan_rays.layers import eta_s, gradient_per_s, radius_km, velocity_km_s
 from rayfan_tables.paths.tracks import LEVEL, TURNING, Tracks
 
+# Newton's method leaves about the square of its last step, or less.
+LAST_STEP = 2e-3
+
 # Coefficients from the constant up, in the share of the way along the arc
 Quintic = tuple[float, float, float, float, float, float]
 
@@ -78,6 +81,25 @@ def rate_at(curve: Quintic, x: float) -> float:
     return curve[1] + x * (
         2 * curve[2] + x * (3 * curve[3] + x * (4 * curve[4] + x * 5 * curve[5]))
     )
+
+
+@inlined
+def share_at(curve: Quintic, value: float, end_value: float) -> float:
+    """Where a monotonic curve has a value that comes before its end; 0 if before its start too."""
+    rise, whole = value - curve[0], end_value - curve[0]
+    if not rise * whole > 0:
+        return 0.0
+    # A parabola gives the first guess, which is then good beside a turning point too.
+    root = math.sqrt(max(curve[1] ** 2 + 4 * (whole - curve[1]) * rise, 0.0))
+    x, low, high = min(2 * abs(rise) / (abs(curve[1]) + root), 1.0), 0.0, 1.0
+    for _ in range(60):
+        miss = value_at(curve, x) - value
+        step = -miss / rate_at(curve, x)
+        if abs(step) <= LAST_STEP * x * (1 - x):
+            return x + step
+        low, high = (low, x) if miss * whole > 0 else (x, high)
+        x = x + step if low < x + step < high else 0.5 * (low + high)
+    return x
 
 
 # The first and second derivatives by path length of depth, distance and time

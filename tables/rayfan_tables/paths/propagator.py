@@ -144,7 +144,7 @@ def _fill_arc(
     first: int,
     stop: int,
 ) -> None:
-    """`mirror` is 0 unless the ray is vertical; then it undoes Q₁'s change of sign at each bounce."""
+    """`mirror` is 0, but in a vertical ray it undoes Q₁'s change of sign at each bounce."""
     start, end = laid.waypoints[index], laid.waypoints[index + 1]
     layer, length = laid.layers[start.wave, start.layer], end.path_km - start.path_km
     here, here_rate = _state(laid, launch, start, start)

@@ -74,7 +74,7 @@ def lay_tracks(
     room: Tracks,
     slabs: Records,
 ) -> int:
-    """Lay the tracks of the first chosen rays, all of one route; return how many there was room for.
+    """Lay the tracks of the chosen rays, all of one route; return how many there was room for.
 
     The ray parameters must be exact. `slabs` is scratch, as long as the waypoints.
     """
@@ -110,7 +110,7 @@ def _lay(
     slabs: Records,
     first: int,
 ) -> int:
-    """Write one ray's waypoints, its glides still without length, and return the index of the last."""
+    """Write a ray's waypoints, its glides still without length; return the index of the last."""
     layers, waypoints = room.layers, room.waypoints
     trail = Trail(first, Gain(0.0, 0.0, 0.0, 0.0), source.depth_km, LEVEL, SOURCE)
     for number, leg in enumerate(legs):
@@ -223,7 +223,7 @@ def _lengthen_glides(room: Tracks, track: Record, travelled_rad: float) -> None:
 
 @inlined
 def _land(waypoints: Records, track: Record, travelled_rad: float, time_s: float) -> None:
-    """Spread the fan's last metres and microseconds of error, so that the ray ends where it should."""
+    """Spread the fan's metres and microseconds of error, so that the ray ends where it should."""
     end = waypoints[track.last]
     distance_scale = travelled_rad / end.distance_rad if end.distance_rad > 0 else 0.0
     time_scale = time_s / end.time_s if end.time_s > 0 else 0.0

@@ -1,0 +1,75 @@
+"""The variables of a netCDF file, classic or netCDF-4, as plain arrays and text."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Floats
+from rayfan_rays.model import ModelError
+
+_DEFAULT_FILL = 9.9e36  # what netCDF writes where nothing was written
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    stored: np.ndarray
+    attributes: Mapping[str, Any]
+
+    def text(self, *names: str) -> str:
+        """Some attributes, joined and in lower case."""
+        values = (self.attributes.get(name, "") for name in names)
+        texts = (v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values)
+        return " ".join(texts).strip().lower()
+
+    def values(self) -> Floats:
+        """Unpacked, with NaN where they are missing."""
+        values = self.stored.astype(np.float64)
+        for name in ("_FillValue", "missing_value"):
+            marks = np.asarray(self.attributes.get(name, ()), np.float64)
+            values[np.isin(self.stored, marks) | np.isin(self.stored, marks.astype("f4"))] = np.nan
+        values[~(np.abs(values) < _DEFAULT_FILL)] = np.nan
+        scale, offset = self.attributes.get("scale_factor", 1), self.attributes.get("add_offset", 0)
+        return np.asarray(values * scale + offset)
+
+
+def is_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4).startswith((b"CDF", b"\x89HDF"))
+
+
+def read_variables(path: Path) -> dict[str, Variable]:
+    """Those that hold numbers."""
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if magic not in (b"CDF\x01", b"CDF\x02", b"\x89HDF"):
+        hint = "; unpack it first" if magic.startswith((b"\x1f\x8b", b"PK")) else ""
+        raise ModelError(f"{path.name} is not a classic netCDF or a netCDF-4 file{hint}")
+    try:
+        variables = _read_classic(path) if magic.startswith(b"CDF") else _read_hdf5(path)
+    except (OSError, ValueError, TypeError, IndexError, KeyError, OverflowError) as error:
+        raise ModelError(f"{path.name} is cut off or damaged: {error}") from None
+    return {name: each for name, each in variables.items() if each.stored.dtype.kind in "fiu"}
+
+
+def _read_classic(path: Path) -> dict[str, Variable]:
+    from scipy.io import netcdf_file
+
+    with netcdf_file(path, mmap=False) as file:
+        return {
+            name: Variable(each.dimensions, each.data, each._attributes)
+            for name, each in file.variables.items()
+        }
+
+
+def _read_hdf5(path: Path) -> dict[str, Variable]:
+    try:
+        import h5netcdf
+    except ImportError as error:
+        raise ImportError(f'{path.name} is netCDF-4: pip install "rayfan[netcdf4]"') from error
+    with h5netcdf.File(path, "r") as file:
+        return {
+            name: Variable(each.dimensions, np.asarray(each[...]), dict(each.attrs))
+            for name, each in file.variables.items()
+        }
