@@ -60,6 +60,8 @@ class EarthRecipe:
         with _opening:
             if self.job not in _opened:
                 options = {name: self._anchored(value) for name, value in self.options.items()}
+                if options.get("tables") and "://" not in str(options["tables"]):
+                    options["tables"] = self.folder / Path(options["tables"]).expanduser()
                 earth = rayfan.open(self._anchored(self.model), **options)
                 if len(_opened) >= 4:
                     del _opened[next(iter(_opened))]

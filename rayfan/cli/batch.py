@@ -14,6 +14,7 @@ from tqdm import tqdm
 from rayfan.cli._options import method_option, model_option, opening_options
 
 _INPUT = click.Path(exists=True, allow_dash=True, path_type=Path)
+_PLACE = click.Path(exists=True, resolve_path=True, path_type=Path)  # as workers must find it
 _FORMATS = {"csv": "csv", "parquet": "parquet", "arrow": "arrow_file", "arrows": "arrow"}
 
 
@@ -57,8 +58,10 @@ def _renames(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...])
     help="none, or of ellipticity,elevation,crust,dispersion,mantle_3d [ellipticity,elevation].",
 )
 @click.option("--frequency-hz", type=float, help="For dispersion and amplitudes.")
-@click.option("--crust", type=_INPUT, help="A folder of CRUST1.0's files, in place of CRUST2.0.")
-@click.option("--model-3d", type=_INPUT, help="A netCDF grid, for the correction mantle_3d.")
+@click.option("--crust", type=_PLACE, help="A folder of CRUST1.0's files, in place of CRUST2.0.")
+@click.option(
+    "--model-3d", type=_PLACE, multiple=True, help="A netCDF grid of P or S, for mantle_3d."
+)
 @model_option
 @opening_options
 @click.option("--workers", type=click.IntRange(1), help="Run on this many local Dask processes.")
@@ -74,10 +77,7 @@ def command(model: str, opening: dict[str, Any], quiet: bool, **given: Any) -> N
     from rayfan.cluster import EarthRecipe, task_map
 
     def chosen(*names: str) -> dict[str, Any]:
-        values = {name: given[name] for name in names if given[name] is not None}
-        return {
-            n: value.absolute() if isinstance(value, Path) else value for n, value in values.items()
-        }
+        return {name: given[name] for name in names if given[name] not in (None, ())}
 
     inputs = Inputs(
         table=given["table"],

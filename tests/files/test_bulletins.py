@@ -1,5 +1,7 @@
 """Our residuals against those that the ISC printed."""
 
+import csv
+
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -49,6 +51,16 @@ def test_the_isf_files_that_they_came_from(shared, tmp_path, picks, number):
     both = expected.merge(read.drop_duplicates(key).round({"observed_time_s": 3}), on=key)
     assert len(both) == len(expected) > 1000
     assert both["time_s_x"].equals(both["time_s_y"])
+
+
+def test_a_mantle_model_reaches_the_library(shared, tmp_path, ak135):
+    grids = sorted((shared / "data/tomo").glob("*.nc"))
+    (tmp_path / "in.csv").write_text("phase,evla,evlo,evdp,stla,stlo\nScP,10,20,30,40,50\n")
+    options = ["--corrections=mantle_3d", *(f"--model-3d={grid}" for grid in grids)]
+    result = CliRunner().invoke(main, ["batch", str(tmp_path / "in.csv"), *options])
+    (answer,) = csv.DictReader(result.stdout.splitlines())
+    expected = ak135.pairs("ScP", 10, 20, 30, 40, 50, corrections=["mantle_3d"], model_3d=grids)
+    assert float(answer["mantle_3d_s"]) == expected["mantle_3d_s"] != 0
 
 
 def test_a_bulletin_needs_its_stations(shared):
