@@ -8,7 +8,7 @@ from rayfan.columns import ON_REQUEST, PER_DEGREE, USUAL, Maker
 from rayfan.corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan.corrections.dispersion import dispersion_s
 from rayfan.corrections.elevation import elevation_s
-from rayfan.corrections.ellipticity import ellipticity_s
+from rayfan.corrections.ellipticity import core_arc_ellipticity_s, ellipticity_s
 from rayfan.corrections.mantle_3d import mantle_3d_s
 from rayfan.errors import InvalidInput
 from rayfan.gather import as_names
@@ -87,6 +87,8 @@ def pair_columns(
         **{f"{name}_s": partial(Block.once, make=correct) for name, correct in corrections.items()},
     }
     on_request = {**ON_REQUEST, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
+    if "ellipticity" in corrections:
+        on_request["core_arc_ellipticity_s"] = core_arc_ellipticity_s
     if isinstance(crust := corrections.get("crust"), CrustCorrection):
         usual["crust_note"], on_request["water_delay_s"] = crust.note, crust.water_s
     return usual, on_request

@@ -20,6 +20,7 @@ from rayfan.labels import Labels
 from rayfan.plan import FIRST_ROUTE
 from rayfan.result import Column
 from rayfan.waves.attenuation import tstar_s
+from rayfan.waves.caustics import is_at_caustic
 from rayfan.waves.crossings import jumps_of, multiply_coefficients
 from rayfan.waves.ends import ENDS, describe_ends, radiation_n_m
 from rayfan.waves.spreading import kmah, spreading_km
@@ -36,8 +37,7 @@ REASONS = (
     "the receiver is at the source",
     "the receiver is at a caustic",
 )
-# Ray theory gives infinity at a caustic. A wave ten times a straight ray's is taken to be at one.
-LEAST_SPREADING_PER_LENGTH = 0.1
+SHORTEST_RAY_KM = 1e-3
 QUARTER_TURNS = np.array([1, -1j, -1, 1j])
 SI_PER_UNIT = 1e12  # g/cm³ (km/s)² km in kg/s²
 
@@ -73,13 +73,12 @@ def asks_for_amplitude(fields: Iterable[str]) -> bool:
 
 
 def _reason_codes(block: Block) -> Integers:
-    spreading, length_km = block.once(spreading_km), block.measures["length_km"]
     faults = [
         block.found.code < FIRST_ROUTE,
         np.isinf(block.measures["distance_slope"]),
         np.full(len(block), np.isnan(block.engine.model.density_g_cm3).any()),
-        length_km < 1e-5,
-        ~(spreading > LEAST_SPREADING_PER_LENGTH * length_km),
+        block.measures["length_km"] < SHORTEST_RAY_KM,
+        is_at_caustic(block),
     ]
     return np.select(faults, range(1, len(REASONS)), 0).astype(np.int32)
 
@@ -103,11 +102,12 @@ def _coefficient(block: Block, is_sh: bool) -> Any:
     if np.isnan(block.engine.model.density_g_cm3).any():
         return products
     jumps = jumps_of(block.engine.model)
-    for (route, _, fan, itinerary, chosen), rays in _ray_families(block):
-        if is_sh and any(leg.wave != S_WAVE for leg in route.legs):
+    for family, rays in _ray_families(block):
+        shots, chosen = family.fan.shots, family.rays
+        if is_sh and any(leg.wave != S_WAVE for leg in family.route.legs):
             products[chosen] = 0
         else:
-            multiply_coefficients(fan.shots, itinerary, jumps, rays, chosen, is_sh, products)
+            multiply_coefficients(shots, family.itinerary, jumps, rays, chosen, is_sh, products)
     return products
 
 

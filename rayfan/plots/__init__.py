@@ -1,0 +1,12 @@
+"""Pictures. Each function returns a matplotlib figure; `pip install rayfan[plot]` brings that."""
+
+from importlib.util import find_spec
+
+if find_spec("matplotlib") is None:
+    raise ImportError("pictures need matplotlib: pip install 'rayfan[plot]'")
+
+from rayfan.plots.charts import curves, errors, hessians
+from rayfan.plots.maps import crust
+from rayfan.plots.sections import fan, kernel, rays
+
+__all__ = ["crust", "curves", "errors", "fan", "hessians", "kernel", "rays"]
