@@ -13,17 +13,18 @@ from rayfan.inputs import part_of
 from rayfan.labels import Labels, rows_by_code
 from rayfan.plan import FIRST_ROUTE, Plan
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.compiled import kernel
+from rayfan_rays.compiled import kernel, unsigned
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.layers import radius_km, velocity_km_s
 from rayfan_rays.roots import ARRIVAL
 from rayfan_rays.routes import Route
 from rayfan_rays.two_point import as_column, cell
-from rayfan_tables.cells import Cells, cell_of
+from rayfan_tables.cells import Cells, layer_of_end
+from rayfan_tables.details import measure_from_details
 from rayfan_tables.fan import TALLY
 from rayfan_tables.lookup import Earliest
 from rayfan_tables.marks import Fan
-from rayfan_tables.measures import MEASURE, Rays, measure_rays
+from rayfan_tables.measures import MEASURE, Rays, find_leg_ends, measure_rays
 
 if TYPE_CHECKING:
     from rayfan.engine import Engine
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
 Made = TypeVar("Made")
 
 NO_TALLIES = np.zeros((0, 0, 0), TALLY)
-NO_LEG_ENDS = np.zeros((0, 0))
 NOT_MEASURED = np.array((*[np.nan] * 7, -1), MEASURE)
 
 
@@ -54,7 +54,7 @@ class Direction(NamedTuple):
 
 @dataclass
 class Block:
-    """Everything here has one value for each ray, or a single one for all, unless it says otherwise.
+    """All here has a value for each ray, or a single one for all, unless it says otherwise.
 
     Under `arrivals="first"` each query has one line, which is NaN where there is no ray.
     """
@@ -102,7 +102,14 @@ class Block:
         laps = self.found.travelled_rad * (1 / (2 * np.pi))
         return np.copysign(1.0, laps - np.rint(laps))
 
-    def families(self) -> Iterator[Family]:
+    def families(self) -> list[Family]:
+        return self._known_families
+
+    @cached_property
+    def _known_families(self) -> list[Family]:
+        return list(self._families())
+
+    def _families(self) -> Iterator[Family]:
         finder = self.engine.finder
         for code, rays in rows_by_code(self.found.code):
             if code < FIRST_ROUTE:
@@ -125,35 +132,37 @@ class Block:
     @cached_property
     def measures(self) -> Records:
         """`MEASURE` records. Their ray parameters are exact, as paths and amplitudes need."""
-        return self._measure(NO_LEG_ENDS)
+        measures, scratch = np.empty(len(self), MEASURE), np.empty(8, ARRIVAL)
+        measures[np.flatnonzero(self.found.code < FIRST_ROUTE)] = NOT_MEASURED
+        for route, is_traced, fan, itinerary, rays in self.families():
+            if not is_traced and (details := self.engine.finder.shelf.details(route)):
+                left = np.empty_like(rays)
+                rays = left[: measure_from_details(details, self.rays, rays, measures, left)]
+            if len(rays):
+                measure_rays(fan, itinerary, self.rays, rays, measures, scratch)
+        return measures
 
     @cached_property
     def leg_ends_rad(self) -> Floats:
         """By [ray, leg], the distance from the source at which each leg ends; NaN past the last."""
         legs = max((len(route.legs) for route in self.plan.routes), default=0)
         ends_rad = np.full((len(self), legs), np.nan)
-        self.measures = self._measure(ends_rad)
+        for route, _, fan, itinerary, rays in self.families():
+            if len(route.legs) == 1:
+                ends_rad[rays, 0] = self.found.travelled_rad[rays]
+            else:
+                find_leg_ends(fan, itinerary, self.exact_rays, rays, ends_rad)
         return ends_rad
 
-    def _measure(self, leg_ends_rad: Floats) -> Records:
-        measures, scratch = np.empty(len(self), MEASURE), np.empty(8, ARRIVAL)
-        measures[self.found.code < FIRST_ROUTE] = NOT_MEASURED
-        for family in self.families():
-            measure_rays(
-                family.fan,
-                family.itinerary,
-                self.rays,
-                family.rays,
-                measures,
-                leg_ends_rad,
-                scratch,
-            )
-        return measures
+    @cached_property
+    def exact_rays(self) -> Rays:
+        """`rays`, with the ray parameters of `measures`."""
+        return self.rays._replace(ray_param=as_column(self.measures["ray_param"]))
 
     def _direction(self, end: str, depths_km: Floats) -> Direction:
         direction = Direction(np.empty(len(self)), np.empty(len(self)))
         waves, signs = self.plan.ends[end]
-        _find_directions(
+        find_directions(
             self.engine.layers,
             self.engine.layer_cells,
             waves,
@@ -166,7 +175,7 @@ class Block:
 
 
 @kernel
-def _find_directions(
+def find_directions(
     layers: Records,
     cells: Cells,
     waves: Integers,
@@ -176,11 +185,11 @@ def _find_directions(
     direction: Direction,
 ) -> None:
     for ray in range(len(found.code)):
-        code, depth_km = np.uint64(found.code[ray]), cell(depths_km, ray)
+        code, depth_km = unsigned(found.code[ray]), cell(depths_km, ray)
         cosine = slowness_s_km = math.nan
         if code >= FIRST_ROUTE:
             sign = signs[code]
-            layer = layers[np.uint64(waves[code]), np.uint64(cell_of(cells, depth_km, sign > 0))]
+            layer = layers[unsigned(waves[code]), layer_of_end(cells, sign, depth_km)]
             velocity, radius = velocity_km_s(layer, depth_km), radius_km(layer, depth_km)
             scale = 1 / (radius * velocity) if sign else 0.0
             sine = found.ray_param[ray] * velocity * velocity * scale

@@ -18,6 +18,7 @@ from rayfan.paths import Paths
 from rayfan.paths.finding import MAX_POINTS, Sampling, find_paths, pair_numbers, piercing
 from rayfan.reports import describe_model, describe_store
 from rayfan.result import Result
+from rayfan.single import NUMBERS, PLAIN_OPTIONS, first_arrival
 from rayfan.tomography.grid import Grid
 from rayfan.tomography.lags import conversion_lags
 from rayfan.tomography.matrix import Kind, build_matrix
@@ -97,6 +98,13 @@ class Earth:
         The frequency, the moment tensor and its azimuth serve the `amplitude` fields.
         """
         options = Options(arrivals, naming, method, on_invalid)
+        is_plain = (
+            options in PLAIN_OPTIONS and frequency_hz is moment_tensor_n_m is azimuth_deg is None
+        )
+        if is_plain and type(receiver_depth_km) in NUMBERS and receiver_depth_km == 0:
+            result = first_arrival(self._engine, phase, depth_km, distance_deg, naming, fields)
+            if result is not None:
+                return result
         numbers = {
             "depth_km": depth_km,
             "distance_deg": distance_deg,

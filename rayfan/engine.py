@@ -9,9 +9,17 @@ import numpy as np
 
 from rayfan.block import Block
 from rayfan.errors import InvalidInput
-from rayfan.finder import Finder, NotInTables
+from rayfan.finder import Extent, Finder, NotInTables
 from rayfan.geography import Geometry
-from rayfan.inputs import Fault, Inputs, find_faults, input_rules, part_of
+from rayfan.inputs import (
+    Fault,
+    Inputs,
+    find_faults,
+    input_rules,
+    part_of,
+    range_of_numbers,
+    value_range,
+)
 from rayfan.labels import Labels, rows_by_code
 from rayfan.options import Naming, Options
 from rayfan.ordering import TWIN_TIME_S, order_rays
@@ -107,12 +115,13 @@ class _Job:
         self.engine, self.plan, self.options, self.time_only = engine, plan, options, time_only
         self.rows, self.count = rows, rows.stop - rows.start
         self.columns = inputs.block(rows)
+        self.ranges = {name: value_range(values) for name, values in self.columns.items()}
         self.entry_codes = part_of(inputs.entry_codes, rows)
         self.reasons: Labels | None = None
         self.geometry: Geometry | None = None
 
     def answer(self) -> Block:
-        faults = find_faults(self.columns, self.engine.rules) + self._phase_faults()
+        faults = find_faults(self.columns, self.ranges, self.engine.rules) + self._phase_faults()
         while True:
             if faults:
                 self._refuse(faults)
@@ -204,7 +213,8 @@ class _Job:
     def _no_rays(self, count: int) -> Earliest:
         if self.time_only:
             return Earliest(np.full(count, np.nan), NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
-        return Earliest(*np.full((3, count), np.nan), np.zeros(count, np.int16))  # type: ignore[call-arg]
+        time_s, ray_param, travelled_rad = (np.full(count, np.nan) for _ in range(3))
+        return Earliest(time_s, ray_param, travelled_rad, np.zeros(count, np.int16))
 
     def _groups(self) -> Iterator[tuple[list[Stop], slice | Integers]]:
         """The rows of each phase entry."""
@@ -224,7 +234,13 @@ class _Job:
         count = int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
         if count != self.count:
             queries = Queries(*(as_column(part_of(column, rows)) for column in queries))
+        if count == self.count and not self.reasons and not self.geometry:
+            names = ("depth_km", "receiver_depth_km", "distance_deg")
+            extent = Extent(*(self.ranges[name] for name in names))
+        else:
+            extent = Extent(*map(range_of_numbers, queries))
         try:
-            return self.engine.finder.find(stops, queries, count, self.options.method, *earliest)
+            finder, method = self.engine.finder, self.options.method
+            return finder.find(stops, queries, count, extent, method, *earliest)
         except NotInTables as error:
             raise NotInTables(np.arange(self.count)[rows][error.rows], error.phase) from None

@@ -1,7 +1,8 @@
 """Finding the rays of one phase entry for a block of queries: in tables, or else by tracing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ class NotInTables(Exception):
         self.rows, self.phase = rows, phase
 
 
+class Extent(NamedTuple):
+    """The least and the greatest of each column of some queries."""
+
+    source_km: tuple[float, float]
+    receiver_km: tuple[float, float]
+    distance_deg: tuple[float, float]
+
+
 class Finder:
     def __init__(self, shelf: Shelf, tracer: Tracer) -> None:
         self.shelf, self.tracer = shelf, tracer
@@ -35,18 +44,19 @@ class Finder:
         stops: Sequence[Stop],
         queries: Queries,
         rows: int,
+        extent: Extent,
         method: Method,
         earliest: Earliest = EVERY_RAY,
     ) -> Records:
         """Fill `earliest`, or without one return every ray. Rows of NaN depth are passed over."""
         search = Search(queries, rows, earliest)
-        sources, receivers = _depth_range(queries.source_km), _depth_range(queries.receiver_km)
+        sources, receivers = extent.source_km, extent.receiver_km
         for stop in stops:
             if not (_overlap(stop.source_km, sources) and _overlap(stop.receiver_km, receivers)):
                 continue
             left: Booleans | bool = True
             if method != "trace":
-                left = self._look_up(search, stop, queries, sources, receivers)
+                left = self._look_up(search, stop, queries, extent)
             if left is not False:
                 admitted = _within(stop.source_km, queries.source_km) & left
                 admitted = admitted & _within(stop.receiver_km, queries.receiver_km)
@@ -64,10 +74,10 @@ class Finder:
         search: Search,
         stop: Stop,
         queries: Queries,
-        sources: tuple[float, float],
-        receivers: tuple[float, float],
+        extent: Extent,
     ) -> Booleans | bool:
         """Returns the rows that are left to trace."""
+        sources, receivers, distances = extent
         deepest_km = self.shelf.settings.greatest_depth_km
         if max(sources[0], receivers[0], stop.source_km[0], stop.receiver_km[0]) > deepest_km:
             return True
@@ -77,7 +87,7 @@ class Finder:
         left: Booleans | bool = False
         if max(sources[1], receivers[1]) > shelved.edges_km[-1]:
             left = np.maximum(queries.source_km, queries.receiver_km) > shelved.edges_km[-1]
-        if receivers[0] <= 0 <= receivers[1]:
+        if receivers[0] <= 0 <= receivers[1] and _overlap(shelved.table.distances_deg, distances):
             search.look_up(shelved.table, stop.code)
         if receivers != (0, 0):
             for band in _bands(shelved, queries.receiver_km, receivers):
@@ -97,12 +107,6 @@ class Finder:
             earliest.code[rows[earliest.code[rows] == NO_ARRIVAL]] += 1
 
 
-def _depth_range(depths_km: Floats) -> tuple[float, float]:
-    if len(depths_km) == 1:
-        return (float(depths_km[0]),) * 2
-    return float(np.fmin.reduce(depths_km)), float(np.fmax.reduce(depths_km))
-
-
 def _overlap(one: tuple[float, float], other: tuple[float, float]) -> bool:
     return one[0] <= other[1] and other[0] <= one[1]
 
@@ -111,22 +115,19 @@ def _within(limits: tuple[float, float], values: Floats) -> Booleans:
     return (limits[0] <= values) & (values <= limits[1])
 
 
-def _bands(
-    shelved: Shelved, receivers_km: Floats, extremes_km: tuple[float, float]
-) -> Iterator[int]:
+def _bands(shelved: Shelved, receivers_km: Floats, extremes_km: tuple[float, float]) -> list[int]:
     """The bands that hold a receiver which is off the surface."""
     edges_km = shelved.edges_km
-    side = "left" if shelved.table.itinerary.terms[0]["receiver_sign"] > 0 else "right"
-
-    def bands_of(depths_km: Floats) -> np.ndarray:
-        depths_km = depths_km[(depths_km != 0) & (depths_km <= edges_km[-1])]
-        return (edges_km.searchsorted(depths_km, side) - 1).clip(0, len(edges_km) - 2)  # type: ignore[call-overload, no-any-return]
-
-    least_km, greatest_km = extremes_km
-    ends = bands_of(np.array([least_km or 1e-300, greatest_km or -1e-300]))
-    is_one_band = len(ends) == 2 and ends[0] == ends[1]
-    yield from (
-        ends[:1].tolist()
-        if is_one_band
-        else np.flatnonzero(np.bincount(bands_of(receivers_km))).tolist()
+    side: Literal["left", "right"] = (
+        "left" if shelved.table.sheet.terms[0]["receiver_sign"] > 0 else "right"
     )
+
+    def bands_of(depths_km: Floats) -> list[int]:
+        depths_km = depths_km[(depths_km != 0) & (depths_km <= edges_km[-1])]
+        bands = (edges_km.searchsorted(depths_km, side) - 1).clip(0, len(edges_km) - 2)
+        return list(np.flatnonzero(np.bincount(bands)).tolist())
+
+    # Most often all lie in the band just under the surface, and the extremes show it.
+    least_km, greatest_km = extremes_km
+    bands = bands_of(np.array([least_km or 1e-300, greatest_km or -1e-300]))
+    return bands if len(bands) == 1 and greatest_km <= edges_km[-1] else bands_of(receivers_km)

@@ -44,7 +44,7 @@ def input_rules(model: Model) -> dict[str, Rule]:
             0.0,
             180.0,
             "is negative",
-            "is over 180 (give the short way round, in degrees: rays that go the long way are found too)",
+            "is over 180 (give the short way round in degrees; rays the long way are found too)",
         ),
         "event_lat": latitude,
         "station_lat": latitude,
@@ -94,11 +94,15 @@ class Fault(NamedTuple):
     rows: np.ndarray  # a mask, which broadcasts over the block
 
 
-def find_faults(columns: Mapping[str, Floats], rules: Mapping[str, Rule]) -> list[Fault]:
+def find_faults(
+    columns: Mapping[str, Floats],
+    ranges: Mapping[str, tuple[float, float]],
+    rules: Mapping[str, Rule],
+) -> list[Fault]:
     faults = []
     for name, values in columns.items():
         rule = rules[name]
-        least, greatest = value_range(values)
+        least, greatest = ranges[name]
         if not (rule.least <= least and greatest <= rule.greatest):  # NaN too comes here
             is_finite = np.isfinite(values)
             faults += [
@@ -110,9 +114,19 @@ def find_faults(columns: Mapping[str, Floats], rules: Mapping[str, Rule]) -> lis
 
 
 def value_range(values: Floats) -> tuple[float, float]:
+    """NaN if any value is."""
     if len(values) == 1:
         return (float(values[0]),) * 2
     return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+
+def range_of_numbers(values: Floats) -> tuple[float, float]:
+    """Passing over NaN."""
+    if len(values) == 1:
+        return value_range(values)
+    return float(np.fmin.reduce(values, initial=np.inf)), float(
+        np.fmax.reduce(values, initial=-np.inf)
+    )
 
 
 def _common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -73,9 +73,7 @@ def pair_columns(
     """The usual columns, and those on request."""
 
     def corrected_time_s(block: Block) -> Floats:
-        # The crust comes first: in placing its bounces it measures the rays for the others too.
-        names = sorted(corrections, key="crust".__ne__)
-        return sum((block.once(corrections[name]) for name in names), block.found.time_s + 0)
+        return sum(map(block.once, corrections.values()), block.found.time_s + 0)
 
     usual = {
         **USUAL,

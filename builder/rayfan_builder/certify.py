@@ -9,11 +9,10 @@ from rayfan_builder.samples import Slab
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach
 from rayfan_rays.compiled import kernel
-from rayfan_rays.itinerary import Itinerary, admits, locate_ends
+from rayfan_rays.itinerary import Itinerary, admits, locate_ends, zone_of
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import make_queries
 from rayfan_tables.search import RouteTable, Search
-from rayfan_tables.sheet import NO_PANEL
 
 PROBES = 1500
 # A branch's end is known to this. A probe that close to one may be answered a little way off.
@@ -54,27 +53,31 @@ def certify(table: RouteTable, edges_km: Floats, receivers: Slab, seed: int = 0)
 def _draw_probes(
     table: RouteTable, edges_km: Floats, receivers: Slab, random: np.random.Generator
 ) -> Records:
-    """Half in the sheet's spans, which crowd where rays are difficult; half anywhere in the fan."""
-    spans = table.sheet.spans
-    probes = np.zeros(PROBES if len(spans) else 0, PROBE)
-    picks = random.integers(max(len(spans), 1), size=len(probes))
-    following = spans[np.minimum(picks + 1, len(spans) - 1)]
-    picked = spans[picks]
-    is_wide = (picked["line"] != NO_PANEL) & (following["interval"] > picked["interval"])
-    width = np.where(is_wide, following["interval"] - picked["interval"], 1)
-    probes["interval"] = picked["interval"] + random.integers(width, size=len(probes))
-    if len(spans) and not table.itinerary.terms[0]["glide_ray_param"]:
-        least, greatest = spans["interval"].min(), spans["interval"].max()
-        nearby = random.integers(least - 20, greatest + 20, size=PROBES // 2)
-        probes["interval"][: len(nearby)] = nearby.clip(0, len(table.shots.rays) - 2)
-    probes["source_km"] = random.uniform(edges_km[picked["slab"]], edges_km[picked["slab"] + 1])
+    """A third in windows, where rays are difficult; the rest anywhere among the route's rays."""
+    sheet, rays, terms = table.sheet, table.shots.rays, table.sheet.terms[0]
+    known = np.append(sheet.lines["ray_param"], sheet.windows["ray_param"])
+    probes = np.zeros(PROBES if len(known) else 0, PROBE)
+    if not len(known):
+        return probes
+    least, greatest = rays["ray_param"].searchsorted((known.min(), known.max()), "right") - 1
+    beyond = 1 if terms["glide_ray_param"] else 10  # where the sheet claims that there are no rays
+    probes["interval"] = random.integers(least - beyond, greatest + beyond, PROBES).clip(
+        0, len(rays) - 2
+    )
+    depths_km = sorted((terms["least_source_km"], terms["greatest_source_km"]))
+    probes["source_km"] = random.uniform(*depths_km, PROBES)
+    if len(sheet.windows):
+        picked = random.choice(sheet.windows, PROBES // 3)
+        probes["interval"][: len(picked)] = picked["interval"]
+        slab_km = edges_km[picked["slab"]], edges_km[picked["slab"] + 1]
+        probes["source_km"][: len(picked)] = random.uniform(*slab_km)
     probes["receiver_km"] = random.uniform(receivers.top_km, receivers.bottom_km, len(probes))
     probes["share"] = random.uniform(size=len(probes))
     return probes
 
 
 def _errors_s(table: RouteTable, probes: Records, shift_deg: float) -> Floats:
-    """How far from each probe the table's nearest ray is, a little further along the same branch."""
+    """How far the table's nearest ray is from each probe, moved along its branch."""
     travelled_rad = np.maximum(probes["travelled_rad"] + math.radians(shift_deg), 0)
     time_s = probes["time_s"] + probes["ray_param"] * (travelled_rad - probes["travelled_rad"])
     distance_deg = np.abs((np.degrees(travelled_rad) + 180) % 360 - 180)
@@ -93,7 +96,7 @@ def _trace_probes(shots: Shots, itinerary: Itinerary, probes: Records) -> None:
     terms = itinerary.terms[0]
     for probe in probes:
         probe.time_s = probe.travelled_rad = math.nan
-        if not admits(terms, probe.source_km, probe.receiver_km):
+        if not admits(zone_of(terms), probe.source_km, probe.receiver_km):
             continue
         source, receiver = locate_ends(shots.layers, terms, probe.source_km, probe.receiver_km)
         limits = bracket_limits(shots, itinerary, probe.interval, source, receiver)

@@ -12,8 +12,7 @@ from rayfan_builder.samples import ACROSS, DOWNWARD, RECEIVER, SOURCE, Slab
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.roots import SEAM_RAD
-from rayfan_tables.lookup import Crossing, across_panel
-from rayfan_tables.sheet import NO_PANEL
+from rayfan_tables.lookup import Crossing, across_panel, is_between
 
 LAST_RAY, LAST_DEPTH = len(ACROSS) - 1, len(DOWNWARD) - 1
 TESTED_DEPTHS = (3, 0, 6, 1, 5)
@@ -33,7 +32,8 @@ class Demands(NamedTuple):
 class Output(NamedTuple):
     lines: Records
     receiver_cubics: Records
-    spans: Records
+    panels: Records
+    windows: Records
 
 
 class Edge(NamedTuple):
@@ -46,34 +46,31 @@ class Edge(NamedTuple):
 @kernel
 def join_strips(
     strips: Records, slab: int, sources: Slab, receivers: Slab, demands: Demands, output: Output
-) -> tuple[int, int]:
-    """Write the slab's lines and spans, and return how many of each."""
+) -> tuple[int, int, int]:
+    """Write the slab's lines, panels and unbounded windows, and return how many of each."""
     receiver_depths = 3 if receivers.bottom_km > receivers.top_km else 1
-    lines = spans = first = 0
+    lines = panels = windows = first = 0
     shares_line = False
     while first < len(strips):
         start = Edge(first - 1, LAST_RAY) if shares_line else Edge(first, 0)
         last = _widest_panel(strips, start, first, receiver_depths, demands)
-        span = output.spans[spans]
-        spans += 1
-        span.slab, span.interval, span.line = slab, strips[first].interval, NO_PANEL
-        span.least_rad, span.greatest_rad = strips[first].least_rad, strips[first].greatest_rad
-        span.ray_param, span.least_delay_s = (
-            strips[first].ray_params[0],
-            strips[first].least_delay_s,
-        )
-        if last >= first:
+        if last < first:
+            window = output.windows[windows]
+            window.slab, window.interval = slab, strips[first].interval
+            windows += 1
+        else:
             end = Edge(last, LAST_RAY)
             if not shares_line:
                 _write_line(strips, start, sources, receivers, output, lines)
                 lines += 1
             _write_line(strips, end, sources, receivers, output, lines)
-            span.line = lines - 1
-            _bound_panel(strips, start, end, output.lines[lines - 1], span)
-            lines += 1
+            panel = output.panels[panels]
+            panel.slab, panel.line = slab, lines - 1
+            _bound_panel(strips, start, end, output.lines[lines - 1], panel)
+            lines, panels = lines + 1, panels + 1
         shares_line = last >= first and _are_joined(strips, last)
         first = max(last, first) + 1
-    return lines, spans
+    return lines, panels, windows
 
 
 @compiled
@@ -185,11 +182,12 @@ def _holds_at(
             exact_s = _total(strip.delay_s[ray], depth, receiver_depth)
             exact_s += strip.ray_params[ray] * distance_rad
             time_s, ray_param = across_panel(one, other, distance_rad)
-            off_centre_rad = abs(2 * distance_rad - one.distance_rad - other.distance_rad)
             if not (
                 abs(time_s - exact_s) <= demands.time_s
                 and abs(ray_param - strip.ray_params[ray]) <= ray_param_tolerance
-                and off_centre_rad <= abs(width_rad) + 2 * misfit_rad + SEAM_RAD
+                and is_between(
+                    distance_rad, one.distance_rad, other.distance_rad, misfit_rad + SEAM_RAD
+                )
             ):
                 return False
     return True
@@ -266,8 +264,8 @@ def _write_cubic(by_depth: Floats, slab: Slab, powers: Floats) -> None:
 
 
 @inlined
-def _bound_panel(strips: Records, start: Edge, end: Edge, line: Record, span: Record) -> None:
-    span.least_rad, span.greatest_rad = np.inf, -np.inf
+def _bound_panel(strips: Records, start: Edge, end: Edge, line: Record, panel: Record) -> None:
+    panel.least_rad, panel.greatest_rad = np.inf, -np.inf
     for edge in (start, end):
         strip = strips[edge.strip]
         slack_rad = 2 * _misfit(strip.distance_rad[edge.ray])
@@ -279,7 +277,7 @@ def _bound_panel(strips: Records, start: Edge, end: Edge, line: Record, span: Re
         for depth in (0, LAST_DEPTH):
             for receiver_depth in (0, LAST_DEPTH):
                 distance_rad = _distance_rad(strip, edge.ray, depth, receiver_depth)
-                span.least_rad = min(span.least_rad, distance_rad)
-                span.greatest_rad = max(span.greatest_rad, distance_rad)
-    span.least_rad -= 2 * line.slack_rad + SEAM_RAD
-    span.greatest_rad += 2 * line.slack_rad + SEAM_RAD
+                panel.least_rad = min(panel.least_rad, distance_rad)
+                panel.greatest_rad = max(panel.greatest_rad, distance_rad)
+    panel.least_rad -= 2 * line.slack_rad + SEAM_RAD
+    panel.greatest_rad += 2 * line.slack_rad + SEAM_RAD

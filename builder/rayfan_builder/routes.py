@@ -14,10 +14,10 @@ from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots
 from rayfan_tables.groups import Group
 from rayfan_tables.search import RouteTable
-from rayfan_tables.sheet import CUBICS, NO_PANEL, Band, Layout, index_sheet
+from rayfan_tables.sheet import CUBICS, Band, Layout, distance_range_deg, index_sheet
 from rayfan_tables.store import Store
 
-AT_THE_SURFACE = Band(0.0, 0.0)
+AT_THE_SURFACE = Band(0.0, 0.0, 0.0)
 STRICTNESS = (1.0, 4.0, 16.0)
 
 
@@ -47,12 +47,11 @@ def table_of(
     layout: Layout,
     band: Band = AT_THE_SURFACE,
     receiver_cubics: Records | None = None,
-    receiver_top_km: float = 0.0,
 ) -> RouteTable:
     cubics = np.zeros(0, CUBICS) if band == AT_THE_SURFACE else receiver_cubics
-    sheet = index_sheet(layout, itinerary, band, cubics, receiver_top_km)
-    intervals = layout.spans["interval"][layout.spans["line"] == NO_PANEL]
-    return RouteTable(shots, itinerary, sheet, bool(shots.rays["is_certified"][intervals].all()))
+    sheet = index_sheet(layout, itinerary, band, cubics)
+    is_certified = bool(shots.rays["is_certified"][layout.windows["interval"]].all())
+    return RouteTable(shots, itinerary, sheet, is_certified, distance_range_deg(sheet))
 
 
 def build_route(
@@ -62,7 +61,7 @@ def build_route(
     for seed, strictness in enumerate(STRICTNESS):
         layout, cubics = lay_out(shots, itinerary, edges_km, receivers, settings, strictness)
         band = _band_of(receivers, itinerary, edges_km)
-        table = table_of(shots, itinerary, layout, band, cubics, receivers.top_km)
+        table = table_of(shots, itinerary, layout, band, cubics)
         certificate = certify(table, edges_km, receivers, seed)
         if certificate.largest_error_ms <= settings.tolerance_ms:
             break
@@ -79,4 +78,4 @@ def _band_of(receivers: Slab, itinerary: Itinerary, edges_km: Floats) -> Band:
         top_km = np.nextafter(top_km, np.inf)
     if bottom_km == 0 or (not arrives_from_above and bottom_km < edges_km[-1]):
         bottom_km = np.nextafter(bottom_km, -np.inf)
-    return Band(top_km, bottom_km)
+    return Band(top_km, bottom_km, receivers.top_km)

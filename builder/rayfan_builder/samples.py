@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_rays.arrays import Floats, Record, Records
+from rayfan_rays.arrays import Record, Records
 from rayfan_rays.brackets import Bracket, Limits, bracket_limits, end_reach, open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.integrals import Reach, add_reach, no_reach
 from rayfan_rays.itinerary import End, Itinerary, end_in_layer
-from rayfan_rays.roots import SEAM_RAD
 from rayfan_rays.shots import Shots
 from rayfan_tables.fan import knot_to_knot_reach
 
@@ -28,9 +27,6 @@ STRIP = np.dtype(
     [
         ("interval", "i8"),
         ("is_whole", "?"),  # every ray of the interval exists at every depth, and is certified
-        ("least_rad", "f8"),
-        ("greatest_rad", "f8"),
-        ("least_delay_s", "f8"),
         ("ray_params", "f8", (len(ACROSS),)),
         # By [ray, end, depth]. What lies between the ends' knots counts with the source.
         ("distance_rad", "f8", _GRID),
@@ -62,11 +58,11 @@ def sample_strips(
 ) -> int:
     """Fill a strip for each interval of the fan in which the route has rays; return how many."""
     terms = itinerary.terms[0]
-    source = _extremes(shots.layers, terms.source_wave, terms.source_sign, sources)
-    receiver = _extremes(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
+    source = extremes_of(shots.layers, terms.source_wave, terms.source_sign, sources)
+    receiver = extremes_of(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
     count = 0
     for interval in range(len(shots.rays) - 1):
-        limits = bracket_limits(shots, itinerary, interval, _slowest(source), _slowest(receiver))
+        limits = bracket_limits(shots, itinerary, interval, slowest(source), slowest(receiver))
         if not shots.rays[interval].opens_interval or limits.least > limits.greatest:
             continue
         bracket = open_bracket(shots, itinerary.legs, interval, source.top, receiver.top)
@@ -76,17 +72,20 @@ def sample_strips(
         count += 1
         strip.interval = interval
         strip.is_whole = shots.rays[interval].is_certified and (
-            limits.greatest < min(_fastest(source).eta_s, _fastest(receiver).eta_s)
+            limits.greatest < min(fastest(source).eta_s, fastest(receiver).eta_s)
         )
-        _sample(shots, itinerary, bracket, limits, source, receiver, strip)
-        _bound(shots, itinerary, bracket, limits, source, receiver, strip)
+        # Within a gap a strip starts with the ray that the one before ends with.
+        follows = count > 1 and strips[count - 2].ray_params[-1] == limits.least
+        if follows:
+            _copy_last_ray(strips[count - 2], strip)
+        _sample(shots, itinerary, bracket, limits, source, receiver, int(follows), strip)
         if terms.glide_ray_param > 0:
             break
     return count
 
 
 @inlined
-def _extremes(layers: Records, wave: int, sign: int, slab: Slab) -> Extremes:
+def extremes_of(layers: Records, wave: int, sign: int, slab: Slab) -> Extremes:
     return Extremes(
         end_in_layer(layers, wave, sign, slab.layer, slab.top_km),
         end_in_layer(layers, wave, sign, slab.layer, slab.bottom_km),
@@ -94,18 +93,18 @@ def _extremes(layers: Records, wave: int, sign: int, slab: Slab) -> Extremes:
 
 
 @inlined
-def _slowest(ends: Extremes) -> End:
+def slowest(ends: Extremes) -> End:
     """The one with the greater η, at which more rays exist."""
     return ends.top if ends.top.eta_s > ends.bottom.eta_s else ends.bottom
 
 
 @inlined
-def _fastest(ends: Extremes) -> End:
+def fastest(ends: Extremes) -> End:
     return ends.bottom if ends.top.eta_s > ends.bottom.eta_s else ends.top
 
 
 @compiled
-def _signed_reach(layers: Records, ends: Extremes, share: float, ray_param: float) -> Reach:
+def signed_reach(layers: Records, ends: Extremes, share: float, ray_param: float) -> Reach:
     top, bottom_km = ends.top, ends.bottom.depth_km
     depth_km = bottom_km if share == 1 else top.depth_km + share * (bottom_km - top.depth_km)
     end = End(depth_km, top.wave, top.layer, top.sign, top.eta_s)
@@ -113,7 +112,7 @@ def _signed_reach(layers: Records, ends: Extremes, share: float, ray_param: floa
 
 
 @inlined
-def _between(least: float, greatest: float, critical: float, share: float) -> float:
+def between(least: float, greatest: float, critical: float, share: float) -> float:
     """A share of the way in w."""
     if share == 0 or share == 1 or least == greatest:
         return greatest if share else least
@@ -129,82 +128,31 @@ def _sample(
     limits: Limits,
     source: Extremes,
     receiver: Extremes,
+    first_ray: int,
     strip: Record,
 ) -> None:
-    for ray, across in enumerate(ACROSS):
-        ray_param = _between(limits.least, limits.greatest, limits.critical, across)
+    at_receiver = no_reach()
+    for ray in range(first_ray, len(ACROSS)):
+        across = ACROSS[ray]
+        ray_param = between(limits.least, limits.greatest, limits.critical, across)
         strip.ray_params[ray] = ray_param
         middle = knot_to_knot_reach(shots, itinerary.legs, bracket, ray_param)
         middle = add_reach(middle, across, Reach(itinerary.terms[0].glide_rad, 0.0, 0.0))
         for depth, downward in enumerate(DOWNWARD):
-            at_source = _signed_reach(shots.layers, source, downward, ray_param)
-            at_receiver = _signed_reach(shots.layers, receiver, downward, ray_param)
+            at_source = signed_reach(shots.layers, source, downward, ray_param)
+            if not depth or receiver.bottom.depth_km > receiver.top.depth_km:
+                at_receiver = signed_reach(shots.layers, receiver, downward, ray_param)
             for end, reach in enumerate((add_reach(middle, 1.0, at_source), at_receiver)):
                 strip.distance_rad[ray, end, depth] = reach.distance_rad
                 strip.distance_slope[ray, end, depth] = reach.distance_slope
                 strip.delay_s[ray, end, depth] = reach.delay_s
 
 
-@compiled
-def _bound(
-    shots: Shots,
-    itinerary: Itinerary,
-    bracket: Bracket,
-    limits: Limits,
-    source: Extremes,
-    receiver: Extremes,
-    strip: Record,
-) -> None:
-    """Bound the distances and times of all the strip's rays, at all its depths.
-
-    For one ray they are monotonic in each depth, so the slabs' ends hold the extremes. Across the
-    rays they are smooth but for cusps, where a ray grazes a slab's end.
-    """
-    least_rad, greatest_rad, widest_step_rad = math.inf, -math.inf, 0.0
-    source_cusp, receiver_cusp = _fastest(source).eta_s, _fastest(receiver).eta_s
-    start = limits.least
-    for cusp in (min(source_cusp, receiver_cusp), max(source_cusp, receiver_cusp), math.inf):
-        if cusp < start:
-            continue
-        stop = min(cusp, limits.greatest)
-        near_rad = far_rad = math.nan
-        for across in ACROSS:
-            ray_param = _between(start, stop, min(cusp, limits.critical), across)
-            before_rad = near_rad, far_rad
-            near_rad, far_rad = _range_rad(shots, itinerary, bracket, source, receiver, ray_param)
-            least_rad, greatest_rad = min(least_rad, near_rad), max(greatest_rad, far_rad)
-            if across:
-                steps_rad = abs(near_rad - before_rad[0]), abs(far_rad - before_rad[1])
-                widest_step_rad = max(widest_step_rad, steps_rad[0], steps_rad[1])
-        if stop == limits.greatest:
-            break
-        start = stop
-    margin_rad = 0.2 * widest_step_rad + SEAM_RAD + 1e-7
-    strip.least_rad = least_rad - margin_rad
-    strip.greatest_rad = greatest_rad + margin_rad + itinerary.terms[0].glide_rad
-    delay_s = _least(strip.delay_s[0, SOURCE]) + _least(strip.delay_s[0, RECEIVER])
-    spread_rad = strip.greatest_rad - strip.least_rad
-    strip.least_delay_s = delay_s - (limits.greatest - limits.least) * spread_rad
-
-
 @inlined
-def _range_rad(
-    shots: Shots,
-    itinerary: Itinerary,
-    bracket: Bracket,
-    source: Extremes,
-    receiver: Extremes,
-    ray_param: float,
-) -> tuple[float, float]:
-    near_rad = far_rad = knot_to_knot_reach(shots, itinerary.legs, bracket, ray_param).distance_rad
-    for ends in (source, receiver):
-        top_rad = _signed_reach(shots.layers, ends, 0.0, ray_param).distance_rad
-        bottom_rad = _signed_reach(shots.layers, ends, 1.0, ray_param).distance_rad
-        near_rad += min(top_rad, bottom_rad)
-        far_rad += max(top_rad, bottom_rad)
-    return near_rad, far_rad
-
-
-@inlined
-def _least(by_depth: Floats) -> float:
-    return float(min(by_depth[0], by_depth[-1]))
+def _copy_last_ray(before: Record, strip: Record) -> None:
+    strip.ray_params[0] = before.ray_params[-1]
+    for end in (SOURCE, RECEIVER):
+        for depth in range(len(DOWNWARD)):
+            strip.distance_rad[0, end, depth] = before.distance_rad[-1, end, depth]
+            strip.distance_slope[0, end, depth] = before.distance_slope[-1, end, depth]
+            strip.delay_s[0, end, depth] = before.delay_s[-1, end, depth]

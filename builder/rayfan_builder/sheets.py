@@ -8,27 +8,33 @@ import numpy as np
 from rayfan_builder.panels import Demands, Output, join_strips
 from rayfan_builder.samples import STRIP, Slab, sample_strips
 from rayfan_builder.settings import Settings
+from rayfan_builder.windows import bound_windows
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.shots import Shots
-from rayfan_tables.sheet import CUBICS, LINE, NO_PANEL, SPAN, Layout
+from rayfan_tables.sheet import CUBICS, LINE, PANEL, WINDOW, Layout
 
 TIME_SHARE = 1 / 4  # of the tolerance, at the rays that test a panel
 RAY_PARAM_TOLERANCE_S_DEG = 0.0015
 
 # Rays that pass near the horizontal bend fast with depth, and their cubics need thin slabs.
+# The direct waves, which are asked for most, get slabs half as thick again.
 THIN_SLAB_IN_RADII = 1 / 640
 GRAZING_SINE = 0.9
 
 
 def cut_slabs(shots: Shots, itinerary: Itinerary, greatest_depth_km: float) -> Floats:
     """The edges of the slabs, which serve as bands of receiver depth too."""
-    layers = shots.layers[0]
-    radius_km = layers[-1]["bottom_km"]
-    greatest_km = min(greatest_depth_km, radius_km)
-    tops_km = layers["top_km"][layers["top_km"] < greatest_km]
-    grazes = _grazes(shots, itinerary, len(tops_km))
-    thickest_km = THIN_SLAB_IN_RADII * radius_km if grazes else math.inf
+    thickest_in_radii = 1.0
+    if _grazes(shots, itinerary, greatest_depth_km):
+        thickest_in_radii = THIN_SLAB_IN_RADII / (2 if len(itinerary.legs) == 1 else 1)
+    return cut_layers(shots.layers, greatest_depth_km, thickest_in_radii)
+
+
+def cut_layers(layers: Records, greatest_depth_km: float, thickest_in_radii: float) -> Floats:
+    radius_km = layers[0, -1]["bottom_km"]
+    greatest_km, thickest_km = min(greatest_depth_km, radius_km), thickest_in_radii * radius_km
+    tops_km = layers[0]["top_km"][layers[0]["top_km"] < greatest_km]
     pieces = [
         np.linspace(top, bottom, max(math.ceil((bottom - top) / thickest_km - 0.01), 1) + 1)
         for top, bottom in pairwise([*tops_km, greatest_km])
@@ -56,7 +62,12 @@ def lay_out(
     """The layout for one band of receivers, and the receiver's cubics of each line."""
     terms, room = itinerary.terms[0], len(shots.rays)
     strips = np.empty(room, STRIP)
-    scratch = Output(np.zeros(2 * room, LINE), np.zeros(2 * room, CUBICS), np.zeros(room, SPAN))
+    scratch = Output(
+        np.zeros(2 * room, LINE),
+        np.zeros(2 * room, CUBICS),
+        np.zeros(room, PANEL),
+        np.zeros(room, WINDOW),
+    )
     parts = [Output(*(values[:0] for values in scratch))]
     line_total = 0
     time_s = TIME_SHARE * settings.tolerance_s / strictness
@@ -69,16 +80,21 @@ def lay_out(
         count = sample_strips(shots, itinerary, sources, receivers, strips)
         least_eta_s = min(_least_eta_s(shots.layers[terms["source_wave"]], sources), receiver_eta_s)
         demands = Demands(time_s, ray_param, least_eta_s)
-        lines, spans = join_strips(strips[:count], slab, sources, receivers, demands, scratch)
-        sizes = zip(scratch, (lines, lines, spans), strict=True)
+        lines, panels, windows = join_strips(
+            strips[:count], slab, sources, receivers, demands, scratch
+        )
+        sizes = zip(scratch, (lines, lines, panels, windows), strict=True)
         part = Output(*(values[:size].copy() for values, size in sizes))
-        part.spans["line"][part.spans["line"] != NO_PANEL] += line_total
+        bound_windows(shots, itinerary, sources, receivers, part.windows)
+        part.panels["line"] += line_total
         line_total += lines
         parts.append(part)
     whole = Output(
         *(np.concatenate(same, dtype=same[0].dtype) for same in zip(*parts, strict=True))
     )
-    layout = Layout(edges_km, whole.lines, whole.spans, itinerary.caustic_ray_params)
+    layout = Layout(
+        edges_km, whole.lines, whole.panels, whole.windows, itinerary.caustic_ray_params
+    )
     return layout, whole.receiver_cubics
 
 
@@ -91,11 +107,12 @@ def _least_eta_s(layers: Records, slab: Slab) -> float:
     return float(np.interp((slab.top_km, slab.bottom_km), ends_km, etas_s).min())
 
 
-def _grazes(shots: Shots, itinerary: Itinerary, layer_count: int) -> bool:
+def _grazes(shots: Shots, itinerary: Itinerary, greatest_depth_km: float) -> bool:
     """Whether many rays of the route leave some source near the horizontal."""
     terms, strips = itinerary.terms[0], np.empty(len(shots.rays), STRIP)
     if terms["glide_ray_param"] > 0:
         return False
+    layer_count = int(shots.layers[0]["top_km"].searchsorted(greatest_depth_km))
     for layer in shots.layers[terms["source_wave"], 1 : layer_count : max(layer_count // 6, 1)]:
         sources = slab_between(shots.layers, layer["top_km"], layer["top_km"])
         count = sample_strips(shots, itinerary, sources, surface_band(itinerary), strips)

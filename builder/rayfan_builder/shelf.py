@@ -9,6 +9,7 @@ from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 
+from rayfan_builder.details import fit_details
 from rayfan_builder.dynamics import dynamic_derivatives
 from rayfan_builder.fans import BuiltFan, build_fan
 from rayfan_builder.routes import BuiltRoute, Shelved, build_route, stored_table
@@ -20,12 +21,14 @@ from rayfan_rays.model import Model
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import Tracer
+from rayfan_tables.details import Details
 from rayfan_tables.groups import StoreError
 from rayfan_tables.search import RouteTable
 from rayfan_tables.store import Store, route_key, write_store
 
 ROUTES_KEPT = 1024
 BANDS_KEPT = 512
+DETAILS_KEPT = 256
 
 
 def core_count() -> int:
@@ -90,6 +93,7 @@ class Shelf:
 
     def _forget_tables(self) -> None:
         self.surface = lru_cache(ROUTES_KEPT)(self._surface)
+        self.details = lru_cache(DETAILS_KEPT)(self._details)
         self.buried = lru_cache(BANDS_KEPT)(self._buried)
 
     def _adopt(self, store: Store) -> None:
@@ -131,6 +135,10 @@ class Shelf:
         receivers = slab_between(shots.layers, edges_km[band], edges_km[band + 1])
         built = build_route(shots, itinerary, edges_km, receivers, self._settings)
         return built.table if _is_certified(built, self._settings) else None
+
+    def _details(self, route: Route) -> Details | None:
+        shelved = self.surface(route)
+        return shelved and fit_details(shelved.table, self.tallies, shelved.edges_km[-1])
 
     def _try_to_store(self, route: Route) -> bool:
         try:

@@ -18,7 +18,7 @@ from rayfan_rays.models import BUILT_IN
 @click.option("--json", "as_json", is_flag=True, help="For programs; with each phase's error.")
 @opening_options
 def command(model: str | None, as_json: bool, opening: dict[str, Any]) -> None:
-    """Describe MODEL (a name, a file or a store) and its tables; without one, list what there is."""
+    """Describe MODEL (a name, a file or a store) and its tables; or list what there is."""
     if model is None:
         folder = tables_folder(opening["tables"])
         stores = [store.name for store in stores_in(folder)]
@@ -34,7 +34,8 @@ def summarise_tables(tables: dict[str, Any], store: Path) -> str:
     lines = [
         f"{len(tables['phases'])} phases, sources down to {tables['greatest_depth_km']:g} km, "
         f"format {tables['format']}" + (f", {megabytes:.1f} MB" if megabytes else ""),
-        f"tolerance {tables['tolerance_ms']:g} ms, largest error found {tables['largest_error_ms']:.3f} ms",
+        f"tolerance {tables['tolerance_ms']:g} ms, "
+        f"largest error found {tables['largest_error_ms']:.3f} ms",
     ]
     if tables["uncertified_phases"]:
         lines.append(f"not certified, so traced: {' '.join(tables['uncertified_phases'])}")

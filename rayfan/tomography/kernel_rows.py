@@ -259,9 +259,9 @@ def _cell(finder: Finder, frame: Frame, part: Record, along_km: float, q1: float
     depth_km = finder.radius_km - _folded(radius, part.least_radius_km, part.greatest_radius_km)
     return cell_at(
         finder.walls,
-        cell_of(finder.slabs, depth_km, False),
-        cell_of(finder.bands, z / radius, False),
-        cell_of(finder.sectors, _quarter_turns(x, y), False),
+        cell_of(finder.slabs, depth_km),
+        cell_of(finder.bands, z / radius),
+        cell_of(finder.sectors, _quarter_turns(x, y)),
     )
 
 

@@ -8,8 +8,9 @@ from rayfan.block import Block
 from rayfan.geography import sine_cosine
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.itinerary import End, locate_ends
+from rayfan_rays.itinerary import End, end_in_layer
 from rayfan_rays.two_point import cell
+from rayfan_tables.cells import Cells, layer_of_end
 from rayfan_tables.measures import Rays
 
 NO_INDEX = -1
@@ -23,7 +24,8 @@ def spreading_km(block: Block) -> Floats:
     for family in block.families():
         terms = family.itinerary.terms
         if not terms[0]["glide_ray_param"]:
-            _spread(block.engine.layers, terms, block.rays, family.rays, block.measures, spreading)
+            layers, cells = block.engine.layers, block.engine.layer_cells
+            _spread(layers, cells, terms, block.rays, family.rays, block.measures, spreading)
     return spreading
 
 
@@ -41,9 +43,15 @@ def cosine_at(end: End, ray_param: float) -> float:
     return math.sqrt(max((end.eta_s - ray_param) * (end.eta_s + ray_param), 0.0)) / end.eta_s
 
 
+@inlined
+def _end(layers: Records, cells: Cells, wave: int, sign: int, depth_km: float) -> End:
+    return end_in_layer(layers, wave, sign, np.int64(layer_of_end(cells, sign, depth_km)), depth_km)
+
+
 @kernel
 def _spread(
     layers: Records,
+    cells: Cells,
     terms: Records,
     rays: Rays,
     chosen: Integers,
@@ -52,8 +60,15 @@ def _spread(
 ) -> None:
     planet_km = layers[0, -1].bottom_km
     for ray in chosen:
-        source, receiver = locate_ends(
-            layers, terms[0], cell(rays.source_km, ray), cell(rays.receiver_km, ray)
+        source = _end(
+            layers, cells, terms[0].source_wave, terms[0].source_sign, cell(rays.source_km, ray)
+        )
+        receiver = _end(
+            layers,
+            cells,
+            terms[0].receiver_wave,
+            terms[0].receiver_sign,
+            cell(rays.receiver_km, ray),
         )
         ray_param, slope = measures[ray].ray_param, abs(measures[ray].distance_slope)
         in_plane = slope * cosine_at(source, ray_param) * cosine_at(receiver, ray_param)

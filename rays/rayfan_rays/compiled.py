@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import caching
 
@@ -46,6 +47,10 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Like `compiled`, for a small function on a hot path."""
     return cast(Function, numba.njit(**_OPTIONS, **_INTERNAL, forceinline=True)(function))
+
+
+# An index of this type is spared numba's test for counting from the end.
+unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 
 
 def cache_folder() -> Path:

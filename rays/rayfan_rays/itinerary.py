@@ -51,6 +51,16 @@ class Itinerary(NamedTuple):
     caustic_ray_params: Floats  # by the source's layer; see `Route.caustic_side`
 
 
+class Zone(NamedTuple):
+    """The depths of `TERMS`, as values that a loop can keep in registers."""
+
+    least_source_km: float
+    greatest_source_km: float
+    least_receiver_km: float
+    greatest_receiver_km: float
+    order: float  # the sign that the source's depth less the receiver's must have, if not 0
+
+
 class End(NamedTuple):
     """The source or the receiver."""
 
@@ -141,12 +151,25 @@ def _glide(layers: Records, route: Route) -> tuple[float, float]:
 
 
 @inlined
-def admits(terms: Record, source_km: float, receiver_km: float) -> bool:
+def zone_of(terms: Record) -> Zone:
+    return Zone(
+        terms.least_source_km,
+        terms.greatest_source_km,
+        terms.least_receiver_km,
+        terms.greatest_receiver_km,
+        float(terms.is_direct * terms.source_sign),
+    )
+
+
+@inlined
+def admits(zone: Zone, source_km: float, receiver_km: float) -> bool:
     """Whether the route can join these depths. NaN is not admitted."""
-    return bool(
-        (terms.least_source_km <= source_km <= terms.greatest_source_km)
-        & (terms.least_receiver_km <= receiver_km <= terms.greatest_receiver_km)
-        & ((terms.is_direct == 0) | (terms.source_sign * (source_km - receiver_km) > 0))
+    return (
+        (zone.least_source_km <= source_km)
+        & (source_km <= zone.greatest_source_km)
+        & (zone.least_receiver_km <= receiver_km)
+        & (receiver_km <= zone.greatest_receiver_km)
+        & ((zone.order == 0) | (zone.order * (source_km - receiver_km) > 0))
     )
 
 

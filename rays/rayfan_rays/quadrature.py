@@ -164,7 +164,11 @@ def _is_steep(layer: Record, top: Level, bottom: Level) -> bool:
 @inlined
 def _is_steady(layer: Record, top_radius_km: float, bottom_radius_km: float) -> bool:
     rise = _eta_rise(layer, top_radius_km)
-    change = abs(_eta_rise(layer, bottom_radius_km) - rise)
+    change = 0.0
+    if _is_curved(layer):  # else a is constant; here it may swing between ends that agree
+        bottom = _eta_rise(layer, bottom_radius_km)
+        middle = _eta_rise(layer, 0.5 * (top_radius_km + bottom_radius_km))
+        change = abs(bottom - rise) + 4 * abs(2 * middle - rise - bottom)
     return bool(abs(rise) > 1e-3 * layer.v0 and change < GREATEST_CHANGE * abs(rise))
 
 
@@ -206,9 +210,18 @@ def _is_too_long(layer: Record, top: Level, bottom: Level) -> bool:
         return True
     return (
         _is_curved(layer)
-        and _clearance_varies(top.clearance_km, bottom.clearance_km)
+        and (_clearance_varies(top.clearance_km, bottom.clearance_km) or _sags(layer, top, bottom))
         and not _is_steady(layer, top.radius_km, bottom.radius_km)
     )
+
+
+@inlined
+def _sags(layer: Record, top: Level, bottom: Level) -> bool:
+    """Whether the clearance strays from its chord by more than a small share of itself."""
+    thickness_km, ray_param = top.radius_km - bottom.radius_km, layer.top_eta_s
+    first_km = _bend_km(layer, ray_param, top.radius_km, thickness_km, 0.3 * thickness_km)
+    second_km = _bend_km(layer, ray_param, top.radius_km, thickness_km, 0.7 * thickness_km)
+    return max(abs(first_km), abs(second_km)) > 0.05 * GREATEST_CHANGE * top.clearance_km
 
 
 @inlined

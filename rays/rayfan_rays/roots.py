@@ -57,7 +57,7 @@ def note_arrival(
 @inlined
 def travelled_rad(distance_rad: float, half_lap: int) -> float:
     """How far a ray goes to a distance, if it ends in that half lap: Δ, 2π - Δ, 2π + Δ, ..."""
-    return LAP_RAD * ((half_lap + 1) >> 1) + (-distance_rad if half_lap & 1 else distance_rad)
+    return LAP_RAD * ((half_lap + 1) >> 1) + (1 - 2 * (half_lap & 1)) * distance_rad
 
 
 @inlined
@@ -115,24 +115,24 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
     ) -> tuple[float, float]:
         """The ray parameter and time of the ray between one that falls short and one too long."""
         tolerance_rad = precision * min(long.distance_rad - short.distance_rad, 0.01)
-        now = short if target_rad - short.distance_rad < long.distance_rad - target_rad else long
-        for _ in range(60):
-            miss_rad = target_rad - now.distance_rad
-            root = now.root + miss_rad / now.rate
-            is_inside = (root - short.root) * (root - long.root) <= 0
-            if abs(miss_rad) <= tolerance_rad or not short.distance_rad < target_rad:
-                break
-            root = root if is_inside else 0.5 * (short.root + long.root)
-            previous = now.ray_param
-            now = sample(shots, legs, bracket, limits, limits.critical - root * root)
-            if now.ray_param == previous:
-                is_inside = False
-                break
-            short, long = (now, long) if now.distance_rad < target_rad else (short, now)
-        ray_param = now.ray_param
-        if is_inside:
-            ray_param = min(max(limits.critical - root * root, limits.least), limits.greatest)
-        last_step_s = 0.5 * (ray_param - now.ray_param) * miss_rad
+        now = short if target_rad <= short.distance_rad else long
+        root = now.root
+        if short.distance_rad < target_rad < long.distance_rad:
+            root = _first_guess(short, long, target_rad)
+            for step in range(60):
+                previous = now.ray_param
+                now = sample(shots, legs, bracket, limits, limits.critical - root * root)
+                short, long = (now, long) if now.distance_rad < target_rad else (short, now)
+                root = now.root + (target_rad - now.distance_rad) / now.rate
+                is_inside = (root - short.root) * (root - long.root) <= 0
+                if is_inside and abs(target_rad - now.distance_rad) <= tolerance_rad:
+                    break
+                if now.ray_param == previous and step:  # floats can tell no more
+                    root = now.root
+                    break
+                root = root if is_inside else 0.5 * (short.root + long.root)
+        ray_param = min(max(limits.critical - root * root, limits.least), limits.greatest)
+        last_step_s = 0.5 * (ray_param - now.ray_param) * (target_rad - now.distance_rad)
         return ray_param, now.delay_s + now.ray_param * target_rad + last_step_s
 
     @compiled
@@ -168,6 +168,22 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
         return count
 
     return solve
+
+
+@inlined
+def _first_guess(short: Sample, long: Sample, target_rad: float) -> float:
+    """w by a Newton step on the Hermite cubic between two rays, from the straight line's guess."""
+    width, rise_rad = long.root - short.root, long.distance_rad - short.distance_rad
+    share = (target_rad - short.distance_rad) / rise_rad
+    start, end = (
+        short.rate * width - rise_rad,
+        long.rate * width - rise_rad,
+    )  # less the line's slope
+    bend_rad = start * (1 - share) - end * share
+    miss_rad = share * (1 - share) * bend_rad
+    rate_rad = rise_rad + (1 - 2 * share) * bend_rad - share * (1 - share) * (start + end)
+    better = share - miss_rad / rate_rad
+    return short.root + width * (better if 0 < better < 1 else share)
 
 
 @inlined

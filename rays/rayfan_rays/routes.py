@@ -28,7 +28,7 @@ class Leg:
     strictly below its start. No S leg enters a fluid.
 
     A TURN leg bottoms between the two node depths of `turning_zone_km`, by refraction or by total
-    reflection from an interface strictly inside; from the zone's bottom too, if `reflects_at_bottom`.
+    reflection from an interface strictly inside, or with `reflects_at_bottom` from the lower one.
     """
 
     wave: int
@@ -45,7 +45,7 @@ class Route:
 
     `glide_deg` limits the distance along an interface, shared equally by the DIFFRACT or HEAD legs.
     `caustic_side` keeps the rays with a greater (+1, as PKPab) or smaller (-1, as PKPbc) ray
-    parameter than the one at the route's main caustic. A route with `surface_speed_km_s` has no legs.
+    parameter than that of the route's main caustic. A route with `surface_speed_km_s` has no legs.
     It exists for sources with top <= depth < bottom of `source_zone_km`; likewise for receivers.
     """
 
@@ -56,3 +56,8 @@ class Route:
     glide_deg: float = 0.0
     caustic_side: int = 0
     surface_speed_km_s: float = 0.0
+
+    def __hash__(self) -> int:
+        return hash(
+            (self.name, self.source_zone_km, self.receiver_zone_km, len(self.legs))
+        )  # quick

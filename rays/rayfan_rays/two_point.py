@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach, with_ends
-from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary
+from rayfan_rays.compiled import inlined, kernel, unsigned
+from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary, zone_of
 from rayfan_rays.roots import bracket_solver
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots, shoot_all, starting_ray_params
 
-_solve = bracket_solver(traced_reach, precision=1e-7)
+_solve = bracket_solver(traced_reach, precision=1e-6)
 
 # A query, and the intervals between shots that are to be searched for its rays
 SEARCH = np.dtype([("row", "i4"), ("first_interval", "i4"), ("stop_interval", "i4")])
@@ -42,7 +42,7 @@ def as_column(values: ArrayLike) -> Floats:
 
 @inlined
 def cell(column: Floats, row: int) -> float:
-    return float(column[np.uint64(min(row, len(column) - 1))])
+    return float(column[unsigned(min(row, len(column) - 1))])
 
 
 class Tracer:
@@ -88,7 +88,7 @@ def trace_rays(
     for search in searches:
         row = np.int64(search.row)
         source_km, receiver_km = cell(queries.source_km, row), cell(queries.receiver_km, row)
-        if not admits(terms, source_km, receiver_km):
+        if not admits(zone_of(terms), source_km, receiver_km):
             continue
         source, receiver = locate_ends(shots.layers, terms, source_km, receiver_km)
         distance_rad = math.radians(cell(queries.distance_deg, row))

@@ -5,34 +5,41 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers
-from rayfan_rays.compiled import inlined
+from rayfan_rays.compiled import inlined, unsigned
 
-BINS_PER_CELL = 48
+BINS_PER_CELL = 64
 
 
 class Cells(NamedTuple):
-    """Cells between ascending edges; the last edge is followed by infinity."""
-
     edges: Floats
-    first_cell: Integers  # for each of a row of even bins, the first cell that can hold it
+    ceilings: Floats  # the greatest value that each cell holds
+    first_cell: Integers  # for each of a row of even bins, the first cell that reaches into it
     bins_per_unit: float
 
 
-def index_cells(edges: Floats) -> Cells:
+def index_cells(edges: Floats, edge_belongs_to_earlier: bool = False) -> Cells:
+    """Cells between ascending edges. The outermost two edges belong to the cells beside them."""
     bins = BINS_PER_CELL * len(edges)
     bins_per_unit = bins / (edges[-1] - edges[0])
+    inner = edges[1:-1] if edge_belongs_to_earlier else np.nextafter(edges[1:-1], -np.inf)
     starts = edges[0] + (np.arange(bins + 2) - 1e-6) / bins_per_unit
-    first_cell = np.clip(np.searchsorted(edges, starts) - 1, 0, len(edges) - 2)
-    closed = np.append(edges[:-1], np.inf)  # so the last cell holds its far edge too
-    return Cells(closed, first_cell.astype(np.uint32), float(bins_per_unit))
+    first_cell = inner.searchsorted(starts).astype(np.uint32)
+    return Cells(edges, np.append(inner, np.inf), first_cell, float(bins_per_unit))
 
 
 @inlined
-def cell_of(cells: Cells, value: float, edge_belongs_to_earlier: bool) -> int:
+def cell_of(cells: Cells, value: float) -> int:
     """The value must lie within the edges."""
-    index = np.int64(cells.first_cell[np.uint64((value - cells.edges[0]) * cells.bins_per_unit)])
-    while True:
-        edge = cells.edges[np.uint64(index + 1)]
-        if value < edge or (value == edge and edge_belongs_to_earlier):
-            return int(index)
-        index += 1
+    index = unsigned(
+        cells.first_cell[unsigned(int((value - cells.edges[0]) * cells.bins_per_unit))]
+    )
+    while value > cells.ceilings[index]:
+        index += unsigned(1)
+    return index
+
+
+@inlined
+def layer_of_end(layers: Cells, sign: int, depth_km: float) -> int:
+    """`rayfan_rays.itinerary.locate_end`'s layer, from cells whose edges belong to the lower one."""
+    layer = cell_of(layers, depth_km)
+    return layer - unsigned((sign > 0) & (layer > 0) & (depth_km == layers.edges[layer]))

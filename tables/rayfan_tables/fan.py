@@ -85,7 +85,7 @@ def interpolated_reach(shots: Shots, legs: Records, bracket: Bracket, ray_param:
     return with_ends(shots.layers, bracket, ray_param, total)
 
 
-solve_on_fan = bracket_solver(interpolated_reach, precision=1e-4)
+solve_on_fan = bracket_solver(interpolated_reach, precision=2e-3)
 
 
 @kernel

@@ -1,4 +1,8 @@
-"""The hot path: times from a sheet's panels, by Comer's Fig. 3b."""
+"""The hot path: times from a sheet's panels, by Comer's Fig. 3b.
+
+Queries go through in batches, by short loops without branches: the processor then has many in
+flight at once. In each round, every query that waits tries the next entry of its box.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,16 +10,38 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.itinerary import admits
-from rayfan_rays.roots import SEAM_RAD, note_arrival, travelled_rad
-from rayfan_rays.two_point import Queries, cell
+from rayfan_rays.compiled import inlined, kernel, unsigned
+from rayfan_rays.itinerary import admits, zone_of
+from rayfan_rays.roots import LAP_RAD, SEAM_RAD, note_arrival
+from rayfan_rays.two_point import Queries
 from rayfan_tables.cells import cell_of
 from rayfan_tables.hermite import hermite
-from rayfan_tables.sheet import Sheet, bin_of
+from rayfan_tables.prefetch import prefetch
+from rayfan_tables.sheet import QUARTERS, SPARE_BINS, Index, Sheet, bin_of
 
 # A direct ray's cubics err in proportion to its range of depth, so its slack shrinks with that.
 FULL_SLACK_KM = 0.5
+
+BATCH_ROWS = 96
+
+
+def _columns(kind: str, names: str) -> list[tuple[str, str, tuple[int]]]:
+    return [(name, kind, (BATCH_ROWS,)) for name in names.split()]
+
+
+BATCH = np.dtype(
+    [
+        # By query. Its depths are counted from the tops of its slab and band.
+        *_columns("f8", "source_x_km receiver_x_km distance_rad slack_share"),
+        *_columns("u4", "box box_start box_stop"),
+        # By waiting query, for the entry that it tries in this round
+        *_columns("u4", "query entry line interval is_chosen"),
+        *_columns("f8", "one_rad one_s one_ray_param other_rad other_s other_ray_param"),
+        *_columns("f8", "target_rad slack_rad time_s ray_param"),
+        # The positions of those that are chosen
+        *_columns("u4", "chosen"),
+    ]
+)
 
 
 class Crossing(NamedTuple):
@@ -53,44 +79,26 @@ def across_panel(one: Crossing, other: Crossing, distance_rad: float) -> tuple[f
 
 
 @inlined
-def cubic(powers: Floats, x: float) -> float:
-    return float(powers[0] + x * powers[1] + (x * x) * (powers[2] + x * powers[3]))
+def is_between(value: float, one: float, other: float, slack: float) -> bool:
+    return abs(2 * value - one - other) <= abs(other - one) + 2 * slack
 
 
 @inlined
-def _cross(sheet: Sheet, number: int, source_x_km: float, receiver_x_km: float) -> Crossing:
-    """Along a line to the source's depth, and to the receiver's."""
-    line = sheet.lines[np.uint64(number)]
-    distance_rad, delay_s = cubic(line.distance_rad, source_x_km), cubic(line.delay_s, source_x_km)
-    if len(sheet.receiver_cubics):
-        buried = sheet.receiver_cubics[np.uint64(number)]
-        distance_rad += cubic(buried.distance_rad, receiver_x_km)
-        delay_s += cubic(buried.delay_s, receiver_x_km)
-    return Crossing(distance_rad, delay_s, line.ray_param)
+def cubic(powers: Floats, x: float) -> float:
+    return float(powers[0] + x * (powers[1] + x * (powers[2] + x * powers[3])))
 
 
 @inlined
 def keep_if_earlier(
     earliest: Earliest, row: int, time_s: float, ray_param: float, travelled: float, code: int
 ) -> None:
-    index = np.uint64(row)
+    index = unsigned(row)
     if not earliest.time_s[index] <= time_s:
         earliest.time_s[index] = time_s
         if len(earliest.code):
             earliest.ray_param[index], earliest.code[index] = ray_param, code
         if len(earliest.travelled_rad):
             earliest.travelled_rad[index] = travelled
-
-
-@inlined
-def _note_lead(leads: Records, count: int, row: int, span: Record, target_rad: float) -> int:
-    if not span.least_rad <= target_rad <= span.greatest_rad:
-        return count
-    if count < len(leads):
-        lead = leads[count]
-        lead.row, lead.interval = row, span.interval
-        lead.soonest_s = span.least_delay_s + span.ray_param * target_rad
-    return count + 1
 
 
 @kernel
@@ -104,43 +112,192 @@ def look_up(
     count: int,
     leads: Records,
     lead_count: int,
+    scratch: Records,
 ) -> tuple[int, int]:
     """Answer the rows that a sheet covers, and list the leads that need Newton's method.
 
-    Rays go to `earliest`, or if that is empty to `found`. Returns the new counts.
+    Rays go to `earliest`, or if that is empty to `found`. Returns the new counts. `scratch` is one
+    `BATCH` record.
     """
-    terms = sheet.terms[0]
-    for row in range(rows):
-        source_km, receiver_km = cell(queries.source_km, row), cell(queries.receiver_km, row)
-        if not admits(terms, source_km, receiver_km):
-            continue
-        distance_rad = math.radians(cell(queries.distance_deg, row))
-        slab = cell_of(sheet.slabs, source_km, terms.source_sign > 0)
-        source_x_km = source_km - sheet.slabs.edges[np.uint64(slab)]
-        receiver_x_km = receiver_km - sheet.receiver_top_km
-        slack = 1.0
-        if terms.is_direct:
-            slack = min(abs(source_km - receiver_km) * (1 / FULL_SLACK_KM), 1.0)
-        box = np.uint64(slab * (sheet.bins + 1) + bin_of(distance_rad, sheet.bins))
-        for index in range(sheet.first_entry[box], sheet.first_entry[box + np.uint64(1)]):
-            entry = sheet.entries[index]
-            target_rad = travelled_rad(distance_rad, entry.half_lap)
-            if entry.target < 0:
-                span = sheet.spans[~entry.target]
-                lead_count = _note_lead(leads, lead_count, row, span, target_rad)
-                continue
-            one = _cross(sheet, entry.target, source_x_km, receiver_x_km)
-            other = _cross(sheet, entry.target + 1, source_x_km, receiver_x_km)
-            off_centre_rad = abs(2 * target_rad - one.distance_rad - other.distance_rad)
-            slack_rad = slack * sheet.lines[np.uint64(entry.target)].slack_rad + SEAM_RAD
-            if off_centre_rad > abs(other.distance_rad - one.distance_rad) + 2 * slack_rad:
-                continue
-            time_s, ray_param = across_panel(one, other, target_rad)
-            if len(earliest.time_s):
-                keep_if_earlier(earliest, row, time_s, ray_param, target_rad, code)
-            else:
-                count = note_arrival(found, count, row, time_s, ray_param, target_rad)
+    batch = scratch[0]
+    for first in range(0, rows, BATCH_ROWS):
+        size = min(BATCH_ROWS, rows - first)
+        _load(sheet, queries, first, size, batch)
+        _find_boxes(sheet, size, batch)
+        waiting = _open_boxes(sheet.panel_index, batch, size)
+        while waiting:
+            _cross_lines(sheet, batch, waiting)
+            _cross_panels(batch, waiting)
+            count = _deliver(
+                batch, _list_chosen(batch, waiting), first, code, earliest, found, count
+            )
+            waiting = _next_round(batch, waiting)
+        waiting = _open_boxes(sheet.window_index, batch, size) if len(sheet.windows) else 0
+        while waiting:
+            _try_windows(sheet, batch, waiting)
+            lead_count = _note_leads(batch, _list_chosen(batch, waiting), first, leads, lead_count)
+            waiting = _next_round(batch, waiting)
     return count, lead_count
+
+
+@inlined
+def _copy(column: Floats, first: int, size: int, to: Floats) -> None:
+    if len(column) == 1:
+        to[:size] = column[0]
+    else:
+        for at in range(unsigned(size)):
+            to[at] = column[unsigned(first) + at]
+
+
+@inlined
+def _load(sheet: Sheet, queries: Queries, first: int, size: int, batch: Record) -> None:
+    """A query that the sheet does not admit is sent to a bin that is always empty."""
+    _copy(queries.source_km, first, size, batch.source_x_km)
+    _copy(queries.receiver_km, first, size, batch.receiver_x_km)
+    _copy(queries.distance_deg, first, size, batch.distance_rad)
+    zone, top_km = zone_of(sheet.terms[0]), sheet.slabs.edges[0]
+    for at in range(unsigned(size)):
+        source_km, receiver_km = batch.source_x_km[at], batch.receiver_x_km[at]
+        is_admitted = admits(zone, source_km, receiver_km)
+        distance_rad = math.radians(batch.distance_rad[at])
+        batch.source_x_km[at] = source_km if is_admitted else top_km
+        batch.receiver_x_km[at] = receiver_km - sheet.receiver_origin_km
+        batch.distance_rad[at] = distance_rad
+        own_bin = bin_of(distance_rad if is_admitted else 0.0, sheet.bins)
+        batch.box[at] = own_bin if is_admitted else sheet.bins + 1
+        apart_km = abs(source_km - receiver_km) if zone.order else FULL_SLACK_KM
+        batch.slack_share[at] = min(apart_km * (1 / FULL_SLACK_KM), 1.0)
+
+
+@inlined
+def _find_boxes(sheet: Sheet, size: int, batch: Record) -> None:
+    for at in range(unsigned(size)):
+        slab = cell_of(sheet.slabs, batch.source_x_km[at])
+        batch.source_x_km[at] -= sheet.slabs.edges[slab]
+        batch.box[at] += slab * unsigned(sheet.bins + SPARE_BINS)
+
+
+@inlined
+def _open_boxes(index: Index, batch: Record, size: int) -> int:
+    """Line up the queries whose boxes hold entries, and return how many wait."""
+    for query in range(unsigned(size)):
+        box = batch.box[query]
+        batch.box_start[query], batch.box_stop[query] = (
+            index.starts[box],
+            index.starts[unsigned(box + 1)],
+        )
+    waiting = 0
+    for query in range(unsigned(size)):
+        start, stop, to = batch.box_start[query], batch.box_stop[query], unsigned(waiting)
+        batch.query[to], batch.entry[to] = query, start
+        waiting += start < stop
+    return waiting
+
+
+@inlined
+def _next_round(batch: Record, waiting: int) -> int:
+    """Move each waiting query on to its next entry, and return how many have one."""
+    for at in range(unsigned(waiting)):
+        batch.is_chosen[at] = batch.entry[at] + 1 < batch.box_stop[batch.query[at]]
+    kept = _list_chosen(batch, waiting)
+    for to in range(unsigned(kept)):
+        at = batch.chosen[to]
+        batch.query[to], batch.entry[to] = batch.query[at], batch.entry[at] + 1
+    return kept
+
+
+@inlined
+def _list_chosen(batch: Record, waiting: int) -> int:
+    count = 0
+    for at in range(unsigned(waiting)):
+        batch.chosen[unsigned(count)] = at
+        count += batch.is_chosen[at]
+    return count
+
+
+@inlined
+def _target_rad(entry: Record, distance_rad: float) -> float:
+    return float(LAP_RAD * entry.laps + entry.way_round * distance_rad)
+
+
+@inlined
+def _cross(sheet: Sheet, number: int, batch: Record, query: int) -> Crossing:
+    """Along a line to the source's depth, and to the receiver's."""
+    line, below_km = sheet.lines[number], batch.source_x_km[query]
+    distance_rad, delay_s = cubic(line.distance_rad, below_km), cubic(line.delay_s, below_km)
+    if len(sheet.receiver_cubics):
+        buried, below_km = sheet.receiver_cubics[number], batch.receiver_x_km[query]
+        distance_rad += cubic(buried.distance_rad, below_km)
+        delay_s += cubic(buried.delay_s, below_km)
+    return Crossing(distance_rad, delay_s, line.ray_param)
+
+
+@inlined
+def _cross_lines(sheet: Sheet, batch: Record, waiting: int) -> None:
+    for at in range(unsigned(waiting)):
+        entry = sheet.panel_index.entries[batch.entry[at]]
+        batch.line[at] = entry.target
+        batch.target_rad[at] = _target_rad(entry, batch.distance_rad[batch.query[at]])
+        prefetch(sheet.lines, entry.target, 2)
+    for at in range(unsigned(waiting)):
+        query, line, next_line = batch.query[at], batch.line[at], unsigned(batch.line[at] + 1)
+        one, other = _cross(sheet, line, batch, query), _cross(sheet, next_line, batch, query)
+        batch.slack_rad[at] = batch.slack_share[query] * sheet.lines[line].slack_rad
+        batch.one_rad[at], batch.one_s[at], batch.one_ray_param[at] = one
+        batch.other_rad[at], batch.other_s[at], batch.other_ray_param[at] = other
+
+
+@inlined
+def _cross_panels(batch: Record, waiting: int) -> None:
+    for at in range(unsigned(waiting)):
+        one = Crossing(batch.one_rad[at], batch.one_s[at], batch.one_ray_param[at])
+        other = Crossing(batch.other_rad[at], batch.other_s[at], batch.other_ray_param[at])
+        target_rad, slack_rad = batch.target_rad[at], batch.slack_rad[at] + SEAM_RAD
+        batch.is_chosen[at] = is_between(
+            target_rad, one.distance_rad, other.distance_rad, slack_rad
+        )
+        batch.time_s[at], batch.ray_param[at] = across_panel(one, other, target_rad)
+
+
+@inlined
+def _deliver(
+    batch: Record, hits: int, first: int, code: int, earliest: Earliest, found: Records, count: int
+) -> int:
+    for hit in range(unsigned(hits)):
+        at = batch.chosen[hit]
+        row, time_s, ray_param = first + batch.query[at], batch.time_s[at], batch.ray_param[at]
+        if len(earliest.time_s):
+            keep_if_earlier(earliest, row, time_s, ray_param, batch.target_rad[at], code)
+        else:
+            count = note_arrival(found, count, row, time_s, ray_param, batch.target_rad[at])
+    return count
+
+
+@inlined
+def _try_windows(sheet: Sheet, batch: Record, waiting: int) -> None:
+    for at in range(unsigned(waiting)):
+        query, entry = batch.query[at], sheet.window_index.entries[batch.entry[at]]
+        window, target_rad = (
+            sheet.windows[entry.target],
+            _target_rad(entry, batch.distance_rad[query]),
+        )
+        quarter = unsigned(
+            min(int(batch.source_x_km[query] * window.quarters_per_km), QUARTERS - 1)
+        )
+        least_rad, greatest_rad = window.least_rad[quarter], window.greatest_rad[quarter]
+        batch.is_chosen[at] = (least_rad <= target_rad) & (target_rad <= greatest_rad)
+        batch.time_s[at] = window.least_delay_s[quarter] + window.ray_param * target_rad
+        batch.interval[at] = window.interval
+
+
+@inlined
+def _note_leads(batch: Record, hits: int, first: int, leads: Records, count: int) -> int:
+    """Past the end of `leads` only the count grows."""
+    for hit in range(max(min(hits, len(leads) - count), 0)):
+        at, lead = batch.chosen[hit], leads[count + hit]
+        lead.row, lead.interval = first + batch.query[at], batch.interval[at]
+        lead.soonest_s = batch.time_s[at]
+    return count + hits
 
 
 @kernel

@@ -55,7 +55,7 @@ class LegMarks(NamedTuple):
     end: Mark
 
 
-@inlined
+@compiled
 def mark_leg(fan: Fan, leg: Record, source: End, receiver: End, slot: Slot) -> LegMarks:
     course = leg_course(fan.shots, leg, slot.gap, source, receiver)
     start = _mark_level(fan, leg.wave, leg.start_layer, course.start_knot, source, slot)
@@ -97,49 +97,79 @@ def measure_rays(
     rays: Rays,
     chosen: Integers,
     measures: Records,
-    leg_ends_rad: Floats,
     scratch: Records,
 ) -> None:
-    """Fill `measures` for the chosen rays, all of one route.
-
-    `leg_ends_rad[ray, leg]` gets the distance from the source at which each leg ends, unless it is
-    empty. `scratch` is a few `ARRIVAL` records.
-    """
-    layers, terms = fan.shots.layers, itinerary.terms[0]
+    """Fill `measures` for the chosen rays, all of one route. `scratch` is a few `ARRIVAL` records."""
     for index in chosen:
-        source, receiver = locate_ends(
-            layers, terms, cell(rays.source_km, index), cell(rays.receiver_km, index)
-        )
+        source, receiver = _ends_of(fan, itinerary, rays, index)
         ray_param, travelled_rad = rays.ray_param[index], rays.travelled_rad[index]
         if fan.tallies.size:
             ray_param = polish_ray_param(
                 fan.shots, itinerary, source, receiver, ray_param, travelled_rad, scratch
             )
-        slot = slot_of(fan.shots, ray_param)
-        measure = measures[index]
-        _start_measure(measure, ray_param, max(source.depth_km, receiver.depth_km))
+        measure_ray(fan, itinerary, source, receiver, ray_param, travelled_rad, measures[index])
+
+
+@kernel
+def find_leg_ends(
+    fan: Fan, itinerary: Itinerary, rays: Rays, chosen: Integers, leg_ends_rad: Floats
+) -> None:
+    """By [ray, leg], the distance from the source at which each leg ends. The rays are polished."""
+    for index in chosen:
+        source, receiver = _ends_of(fan, itinerary, rays, index)
+        slot = slot_of(fan.shots, rays.ray_param[index])
         glide_rad = distance_rad = 0.0
-        if terms.glide_ray_param > 0:
+        if itinerary.terms[0].glide_ray_param > 0:
+            travelled_rad = rays.travelled_rad[index]
             glide_rad = glide_per_leg_rad(
                 fan, itinerary.legs, source, receiver, slot, travelled_rad
             )
-        if not len(itinerary.legs):
-            _add_glide(measure, layers[0, 1], 0.0, 0.0, glide_rad)
-            measure.tstar_s = math.nan  # a fixed speed names no wave
         for number, leg in enumerate(itinerary.legs):
-            if leg.motion >= DIFFRACT:
-                is_above = leg.motion == DIFFRACT
-                layer = layers[leg.wave, leg.start_layer - is_above]
-                _add_glide(measure, layer, 1.0 * is_above, distance_rad, glide_rad)
-                distance_rad += glide_rad
-            else:
-                marks = mark_leg(fan, leg, source, receiver, slot)
-                _add_leg(measure, marks, distance_rad)
-                _add_focusing(measure, marks)
-                measure.deepest_km = max(measure.deepest_km, _lowest_km(layers, leg, marks, slot))
-                distance_rad += leg_distance_rad(marks)
-            if leg_ends_rad.size:
-                leg_ends_rad[index, number] = distance_rad
+            distance_rad += leg_distance_rad(mark_leg(fan, leg, source, receiver, slot))
+            distance_rad += glide_rad * (leg.motion >= DIFFRACT)
+            leg_ends_rad[index, number] = distance_rad
+
+
+@inlined
+def _ends_of(fan: Fan, itinerary: Itinerary, rays: Rays, index: int) -> tuple[End, End]:
+    source_km, receiver_km = cell(rays.source_km, index), cell(rays.receiver_km, index)
+    return locate_ends(fan.shots.layers, itinerary.terms[0], source_km, receiver_km)
+
+
+@compiled
+def measure_ray(
+    fan: Fan,
+    itinerary: Itinerary,
+    source: End,
+    receiver: End,
+    ray_param: float,
+    travelled_rad: float,
+    measure: Record,
+) -> tuple[float, float]:
+    """Fill `measure` leg by leg. Returns the ray's distance, and the slope of its length."""
+    layers, slot = fan.shots.layers, slot_of(fan.shots, ray_param)
+    _start_measure(measure, ray_param, max(source.depth_km, receiver.depth_km))
+    glide_rad = distance_rad = length_slope = 0.0
+    if itinerary.terms[0].glide_ray_param > 0:
+        glide_rad = glide_per_leg_rad(fan, itinerary.legs, source, receiver, slot, travelled_rad)
+    if not len(itinerary.legs):
+        _add_glide(measure, layers[0, 1], 0.0, 0.0, glide_rad)
+        measure.tstar_s = math.nan  # a fixed speed names no wave
+    for leg in itinerary.legs:
+        if leg.motion >= DIFFRACT:
+            is_above = leg.motion == DIFFRACT
+            layer = layers[leg.wave, leg.start_layer - is_above]
+            _add_glide(measure, layer, 1.0 * is_above, distance_rad, glide_rad)
+            distance_rad += glide_rad
+            continue
+        marks = mark_leg(fan, leg, source, receiver, slot)
+        _add_leg(measure, marks, distance_rad)
+        _add_focusing(measure, marks)
+        measure.deepest_km = max(measure.deepest_km, _lowest_km(layers, leg, marks, slot))
+        distance_rad += leg_distance_rad(marks)
+        length_slope += 2 * marks.lowest.tally.length_slope
+        length_slope -= marks.start.tally.length_slope + marks.end.tally.length_slope
+    return distance_rad, length_slope
 
 
 @inlined

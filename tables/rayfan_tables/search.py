@@ -11,7 +11,7 @@ from rayfan_rays.roots import ARRIVAL
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import SEARCH, Queries, trace_rays
 from rayfan_tables.fan import LEAD, follow_leads
-from rayfan_tables.lookup import Earliest, keep_earliest, look_up
+from rayfan_tables.lookup import BATCH, Earliest, keep_earliest, look_up
 from rayfan_tables.sheet import Sheet
 
 NO_FLOATS = np.zeros(0)
@@ -25,6 +25,7 @@ class RouteTable(NamedTuple):
     itinerary: Itinerary
     sheet: Sheet
     is_certified: bool  # every interval that the sheet names
+    distances_deg: tuple[float, float]  # it has no ray outside these
 
 
 class Search:
@@ -37,6 +38,10 @@ class Search:
         self._queries, self._rows, self._earliest = queries, rows, earliest
         self._found: Records = np.empty(rows + 16, ARRIVAL)
         self._leads: Records = np.empty(rows + 16, LEAD)
+        self._scratch = np.empty(1, BATCH)
+        self.start_again()
+
+    def start_again(self) -> None:
         self._count = self._lead_count = 0
         self._waiting: list[tuple[RouteTable, int, slice]] = []
 
@@ -52,6 +57,7 @@ class Search:
                 self._count,
                 self._leads,
                 self._lead_count,
+                self._scratch,
             )
             if count <= len(self._found) and lead_count <= len(self._leads):
                 break

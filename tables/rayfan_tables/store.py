@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import astuple
 from functools import cached_property
@@ -17,17 +18,13 @@ from rayfan_rays.routes import Leg, Motion, Route
 from rayfan_rays.shots import REACH, Shots, assemble_shots
 from rayfan_tables.fan import TALLY
 from rayfan_tables.groups import Group, StoreError, Variable, write_group
-from rayfan_tables.sheet import LINE, SPAN, Layout
+from rayfan_tables.sheet import LINE, PANEL, WINDOW, Layout
 
 FORMAT_VERSION = 1
 
 FAN_DIMENSIONS = ("wave", "knot", "ray")
 MODEL_ATTRIBUTES = ("name", "moho_km", "core_km", "inner_core_km", "interpolation")
-LINE_COLUMNS = (
-    *(f"{name}_{power}" for name in ("distance_rad", "delay_s") for power in range(4)),
-    "ray_param",
-    "slack_rad",
-)
+SHEET_RECORDS = {"lines": LINE, "panels": PANEL, "windows": WINDOW}
 
 
 def route_geometry(route: Route) -> str:
@@ -112,23 +109,21 @@ def write_store(
 
 
 def write_route(folder: Path, route: Route, layout: Layout, attributes: Mapping[str, Any]) -> None:
-    lines = layout.lines.view(np.float64).reshape(-1, len(LINE_COLUMNS))
     write_group(
         folder,
         {
             **attributes,
             "phase": route.name,
             "geometry": route_geometry(route),
-            "line_columns": LINE_COLUMNS,
-            "span_columns": SPAN.names,
+            "columns": {name: _column_names(dtype) for name, dtype in SHEET_RECORDS.items()},
             "slab_edges_km": layout.slab_edges_km.tolist(),
             "caustic_ray_params": layout.caustic_ray_params.tolist()
             if layout.caustic_ray_params.any()
             else [],
         },
         {
-            "lines": Variable(("line", "line_column"), lines),
-            "spans": Variable(("span", "span_column"), _to_columns(layout.spans)),
+            name: Variable((name[:-1], f"{name[:-1]}_column"), _to_columns(getattr(layout, name)))
+            for name in SHEET_RECORDS
         },
     )
 
@@ -187,8 +182,7 @@ class Store:
         caustics = group.attributes["caustic_ray_params"] or np.zeros(self.shots.layers.shape[1])
         return Layout(
             np.array(group.attributes["slab_edges_km"], np.float64),
-            np.ascontiguousarray(group.array("lines")).reshape(-1).view(LINE),
-            _from_columns(group.array("spans"), SPAN),
+            *(_from_columns(group.array(name), dtype) for name, dtype in SHEET_RECORDS.items()),
             np.array(caustics, np.float64),
         )
 
@@ -236,12 +230,31 @@ def _read_fields(group: Group, dtype: np.dtype[Any]) -> Records:
     return records
 
 
+def _column_names(dtype: np.dtype[Any]) -> list[str]:
+    return [
+        f"{name}_{index[0]}" if index else name
+        for name in dtype.names or ()
+        for index in np.ndindex(dtype[name].shape)
+    ]
+
+
 def _to_columns(records: Records) -> np.ndarray:
-    return np.stack(list(_fields(records).values()), axis=-1, dtype=np.float64)
+    """Zarr 3 has no standard for records, so they are stored as rows of floats."""
+    fields = (
+        np.reshape(values, (*records.shape, _width(values, records)))
+        for values in _fields(records).values()
+    )
+    return np.concatenate(list(fields), axis=-1, dtype=np.float64)
 
 
 def _from_columns(columns: np.ndarray, dtype: np.dtype[Any]) -> Records:
-    records = np.zeros(columns.shape[:-1], dtype)
-    for index, name in enumerate(dtype.names or ()):
-        records[name] = columns[..., index]
+    records, start = np.zeros(columns.shape[:-1], dtype), 0
+    for values in _fields(records).values():
+        stop = start + _width(values, records)
+        values[...] = columns[..., start:stop].reshape(values.shape)
+        start = stop
     return records
+
+
+def _width(field: np.ndarray, records: Records) -> int:
+    return math.prod(field.shape[records.ndim :])

@@ -1,0 +1,111 @@
+"""Fitting a route's `Details`. It takes some milliseconds, so they are made in memory on demand."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from rayfan_builder.samples import DOWNWARD, Slab, extremes_of, fastest
+from rayfan_builder.sheets import cut_layers, slab_between, surface_band
+from rayfan_rays.arrays import Floats, Records
+from rayfan_rays.brackets import open_bracket
+from rayfan_rays.compiled import kernel
+from rayfan_rays.itinerary import Itinerary, end_in_layer
+from rayfan_rays.shots import interval_of
+from rayfan_tables.cells import index_cells
+from rayfan_tables.details import CUBIC_FIELDS, DETAIL, Details
+from rayfan_tables.marks import Fan
+from rayfan_tables.measures import MEASURE, measure_ray
+from rayfan_tables.search import RouteTable
+
+SLAB_IN_RADII = 1 / 250
+FITTED = [0, 2, 4, 6]  # of DOWNWARD; the others check the fit
+DISTANCE_MISFIT_RAD, LENGTH_MISFIT_KM, RATE_MISFIT_SHARE = 2e-7, 2e-3, 5e-4
+
+SAMPLE = np.dtype([*MEASURE.descr, ("distance_rad", "f8"), ("length_slope", "f8")])
+
+
+def fit_details(table: RouteTable, tallies: Records, greatest_depth_km: float) -> Details | None:
+    """None for a route that glides, or has no panels."""
+    shots, itinerary, terms = table.shots, table.itinerary, table.itinerary.terms[0]
+    ray_params = table.sheet.lines["ray_param"]
+    if terms["glide_ray_param"] or not len(ray_params):
+        return None
+    first, stop = shots.rays["ray_param"].searchsorted(
+        (ray_params.min(), ray_params.max()), "right"
+    )
+    rays = shots.rays[first - 1 : stop + 1]
+    edges_km = cut_layers(shots.layers, greatest_depth_km, SLAB_IN_RADII)
+    cubics = np.zeros((len(edges_km) - 1, len(rays)), DETAIL)
+    for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
+        if top_km <= terms["greatest_source_km"] and bottom_km >= terms["least_source_km"]:
+            samples = np.zeros((len(rays), len(DOWNWARD)), SAMPLE)
+            sources = slab_between(shots.layers, top_km, bottom_km)
+            _sample(Fan(shots, tallies), itinerary, sources, surface_band(itinerary), rays, samples)
+            _fit(samples, rays, bottom_km - top_km, cubics[slab])
+    return Details(
+        index_cells(edges_km, edge_belongs_to_earlier=terms["source_sign"] > 0),
+        index_cells(np.ascontiguousarray(rays["ray_param"])),
+        rays,
+        cubics.reshape(-1),
+    )
+
+
+def _fit(samples: Records, rays: Records, thickness_km: float, cubics: Records) -> None:
+    stride = 2 * rays["root"][:, None]  # dp/d(-w)
+    values: dict[str, Floats] = {
+        "distance_rate": samples["distance_slope"] * stride,
+        "length_rate": samples["length_slope"] * stride,
+        "figure_cosine_s": samples["figure_turning_s"].real,
+        "figure_sine_s": samples["figure_turning_s"].imag,
+    }
+    powers = np.vander(np.array(DOWNWARD) * thickness_km, 4, increasing=True)
+    inverse, misfit = np.linalg.inv(powers[FITTED]), {}
+    for name in CUBIC_FIELDS:
+        sampled = values[name] if name in values else samples[name]
+        coefficients = np.einsum("pd,rd->rp", inverse, sampled[:, FITTED])
+        cubics[name] = coefficients
+        misfit[name] = np.abs(np.einsum("dp,rp->rd", powers, coefficients) - sampled).max(axis=1)
+    cubics["deepest_km"], cubics["caustics"] = (
+        samples["deepest_km"][:, 0],
+        samples["caustics"][:, 0],
+    )
+    rate = values["distance_rate"]
+    fits = (
+        (misfit["distance_rad"] <= DISTANCE_MISFIT_RAD)
+        & (misfit["length_km"] <= LENGTH_MISFIT_KM)
+        & (misfit["distance_rate"] < RATE_MISFIT_SHARE * np.abs(rate).min(axis=1) + 1e-9)
+        & (samples["ray_param"][:, 0] > 0)
+    )
+    # A rate of 0 at a critical slowness is no caustic, but any change of sign or of count is.
+    is_alike = (rate[:-1] * rate[1:] > -1e-12) & (
+        samples["caustics"][:-1] == samples["caustics"][1:]
+    )
+    is_steady = (samples["caustics"] == samples["caustics"][:, :1]).all(axis=1)
+    is_open = rays["opens_interval"] & rays["is_certified"] & is_steady
+    cubics["opens_interval"][:-1] = is_open[:-1] & fits[:-1] & fits[1:] & is_alike.all(axis=1)
+
+
+@kernel
+def _sample(
+    fan: Fan, itinerary: Itinerary, sources: Slab, receivers: Slab, rays: Records, samples: Records
+) -> None:
+    """Rays that do not exist at every depth are left as they are."""
+    layers, terms = fan.shots.layers, itinerary.terms[0]
+    extremes = extremes_of(layers, terms.source_wave, terms.source_sign, sources)
+    receiver = extremes_of(layers, terms.receiver_wave, terms.receiver_sign, receivers).top
+    for number, ray in enumerate(rays):
+        interval = interval_of(fan.shots.rays, ray.ray_param)
+        if ray.ray_param >= min(fastest(extremes).eta_s, receiver.eta_s):
+            break
+        if not open_bracket(fan.shots, itinerary.legs, interval, extremes.top, receiver).exists:
+            continue
+        for depth, share in enumerate(DOWNWARD):
+            depth_km = (1 - share) * sources.top_km + share * sources.bottom_km
+            source = end_in_layer(
+                layers, terms.source_wave, terms.source_sign, sources.layer, depth_km
+            )
+            sample = samples[number, depth]
+            sample.distance_rad, sample.length_slope = measure_ray(
+                fan, itinerary, source, receiver, ray.ray_param, math.nan, sample
+            )

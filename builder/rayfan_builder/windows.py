@@ -1,0 +1,108 @@
+"""Bounds on the rays of a window, so that Newton's method is tried only where it may succeed.
+
+For one ray, distance and delay are monotonic in each end's depth, so the ends of a range of depth
+hold the extremes. Across the rays they are smooth but for cusps, where a ray grazes such an end.
+"""
+
+import math
+
+import numpy as np
+
+from rayfan_builder.samples import (
+    ACROSS,
+    Extremes,
+    Slab,
+    between,
+    extremes_of,
+    fastest,
+    signed_reach,
+    slowest,
+)
+from rayfan_rays.arrays import Record, Records
+from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket
+from rayfan_rays.compiled import compiled, inlined, kernel
+from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.shots import Shots
+from rayfan_tables.fan import knot_to_knot_reach
+from rayfan_tables.sheet import QUARTERS
+
+# A parabola's tip between two samples overhangs them by under a fifth of the widest step.
+MARGIN_SHARE = 0.2
+MARGIN_RAD = 2e-7
+
+
+@kernel
+def bound_windows(
+    shots: Shots, itinerary: Itinerary, sources: Slab, receivers: Slab, windows: Records
+) -> None:
+    terms, quarter_km = itinerary.terms[0], (sources.bottom_km - sources.top_km) / QUARTERS
+    receiver = extremes_of(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
+    for window in windows:
+        window.quarters_per_km = 1 / quarter_km
+        for quarter in range(QUARTERS):
+            top_km = sources.top_km + quarter * quarter_km
+            bottom_km = sources.bottom_km - (QUARTERS - 1 - quarter) * quarter_km
+            part = Slab(sources.layer, top_km, bottom_km)
+            source = extremes_of(shots.layers, terms.source_wave, terms.source_sign, part)
+            _bound(shots, itinerary, source, receiver, window, quarter)
+
+
+@compiled
+def _bound(
+    shots: Shots,
+    itinerary: Itinerary,
+    source: Extremes,
+    receiver: Extremes,
+    window: Record,
+    quarter: int,
+) -> None:
+    interval = np.int64(window.interval)
+    limits = bracket_limits(shots, itinerary, interval, slowest(source), slowest(receiver))
+    bracket = open_bracket(shots, itinerary.legs, interval, source.top, receiver.top)
+    window.ray_param = limits.least
+    least_rad, greatest_rad, widest_step_rad, least_delay_s = math.inf, -math.inf, 0.0, math.inf
+    cusps = fastest(source).eta_s, fastest(receiver).eta_s
+    start = limits.least
+    for cusp in (min(cusps), max(cusps), math.inf):
+        stop = min(cusp, limits.greatest)
+        if stop < start or (stop == start and least_rad <= greatest_rad):
+            continue
+        near_rad = far_rad = math.nan
+        for across in ACROSS:
+            ray_param = between(start, stop, min(cusp, limits.critical), across)
+            before = near_rad, far_rad
+            near_rad, far_rad, delay_s = _extent(
+                shots, itinerary, bracket, source, receiver, ray_param
+            )
+            least_rad, greatest_rad = min(least_rad, near_rad), max(greatest_rad, far_rad)
+            least_delay_s = delay_s if ray_param == limits.least else least_delay_s
+            if across:
+                step_rad = max(abs(near_rad - before[0]), abs(far_rad - before[1]))
+                widest_step_rad = max(widest_step_rad, step_rad)
+        start = stop
+    margin_rad = MARGIN_SHARE * widest_step_rad + MARGIN_RAD
+    window.least_rad[quarter] = least_rad - margin_rad
+    window.greatest_rad[quarter] = greatest_rad + margin_rad + itinerary.terms[0].glide_rad
+    spread_rad = max(greatest_rad - least_rad, 0.0) + 2 * margin_rad
+    window.least_delay_s[quarter] = least_delay_s - (limits.greatest - limits.least) * spread_rad
+
+
+@inlined
+def _extent(
+    shots: Shots,
+    itinerary: Itinerary,
+    bracket: Bracket,
+    source: Extremes,
+    receiver: Extremes,
+    ray_param: float,
+) -> tuple[float, float, float]:
+    """One ray's least and greatest distance, and its least delay."""
+    middle = knot_to_knot_reach(shots, itinerary.legs, bracket, ray_param)
+    near_rad, far_rad, delay_s = middle.distance_rad, middle.distance_rad, middle.delay_s
+    for ends in (source, receiver):
+        top = signed_reach(shots.layers, ends, 0.0, ray_param)
+        bottom = signed_reach(shots.layers, ends, 1.0, ray_param)
+        near_rad += min(top.distance_rad, bottom.distance_rad)
+        far_rad += max(top.distance_rad, bottom.distance_rad)
+        delay_s += min(top.delay_s, bottom.delay_s)
+    return near_rad, far_rad, delay_s
