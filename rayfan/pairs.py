@@ -75,7 +75,7 @@ def pair_columns(
     def corrected_time_s(block: Block) -> Floats:
         return sum(map(block.once, corrections.values()), block.found.time_s + 0)
 
-    usual = {
+    usual: dict[str, Maker] = {
         **USUAL,
         "time_s": corrected_time_s,
         "distance_deg": lambda block: block.by_ray(_geometry(block).distance_deg),
@@ -95,12 +95,14 @@ def pair_columns(
 def dtdlat_s_deg(block: Block) -> Floats:
     """Of the model's time, by the event's geographic latitude."""
     geometry = _geometry(block)
-    return _time_by_approach(block) * block.by_ray(geometry.heading[1] * geometry.latitude_stretch)
+    northward: Floats = block.by_ray(geometry.heading[1] * geometry.latitude_stretch)
+    return _time_by_approach(block) * northward
 
 
 def dtdlon_s_deg(block: Block) -> Floats:
     geometry = _geometry(block)
-    return _time_by_approach(block) * block.by_ray(geometry.heading[0] * geometry.event_cosine)
+    eastward: Floats = block.by_ray(geometry.heading[0] * geometry.event_cosine)
+    return _time_by_approach(block) * eastward
 
 
 def _time_by_approach(block: Block) -> Floats:

@@ -45,7 +45,10 @@ def _strip_layers(
         ground_km = cell(rays.receiver_km, ray)
         sunk_km = ground_km - cell(elevation_km, ray)
         if code >= FIRST_ROUTE and sunk_km > ground_km:
-            first, ray_param = np.int64(layer_at(layers, ground_km, False)), rays.ray_param[ray]
+            first, ray_param = (
+                int(np.int64(layer_at(layers, ground_km, False))),
+                rays.ray_param[ray],
+            )
             deep_s = reach_down(layers, waves[code], first, ray_param, sunk_km).delay_s
             shallow_s = reach_down(layers, waves[code], first, ray_param, ground_km).delay_s
             correction_s[ray] = signs[code] * (deep_s - shallow_s)

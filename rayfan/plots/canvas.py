@@ -65,8 +65,9 @@ def draw_planet(axes: Axes, model: Model, is_filled: bool = True) -> None:
     axes.set_axis_off()
 
 
-def frame(axes: Axes, x_km: Floats, y_km: Floats, margin: float = 0.05) -> None:
-    """Show these places."""
+def frame(axes: Axes, places_km: Iterable[Floats], margin: float) -> None:
+    """Show these x and y."""
+    x_km, y_km = places_km
     pad_km = margin * max(np.ptp(x_km), np.ptp(y_km), 1.0)
     axes.set_xlim(x_km.min() - pad_km, x_km.max() + pad_km)
     axes.set_ylim(y_km.min() - pad_km, y_km.max() + pad_km)

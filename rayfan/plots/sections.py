@@ -1,5 +1,6 @@
 """Cuts through the planet: rays, the fan, and a kernel."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -57,12 +58,11 @@ def rays(
         )
     mark_ends(drawn, (x_km[0], y_km[0]), (x_km[ends], y_km[ends]))
     whole_km = np.array([-1, 1]) * earth.model.radius_km
-    frame(drawn, *((x_km, y_km) if turn_deg and ways.min() > 0 else (whole_km, whole_km)), 0.04)
+    frame(drawn, (x_km, y_km) if turn_deg and ways.min() > 0 else (whole_km, whole_km), 0.04)
     handles = [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-    drawn.legend(
-        handles=handles, ncols=min(len(handles), 8), frameon=False, columnspacing=1, **place
-    )
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+    columns = math.ceil(len(handles) / math.ceil(len(handles) / 7))
+    drawn.legend(handles=handles, ncols=columns, frameon=False, columnspacing=1, **place)
     drawn.set_title(f"Rays in {earth.name} from {depth_km:g} km depth (S legs dashed)")
     if axes is None:
         canvas.fit_height(figure, drawn, 0.9)
@@ -93,7 +93,7 @@ def fan(earth: Earth, wave: str = "P", *, count: int = 60, axes: Axes | None = N
     drawn.plot(
         *ends.T, ".", markersize=2.5, color=canvas.RED, label="the deepest point of each ray"
     )
-    frame(drawn, *np.concatenate([ends, knots, [[model.radius_km, 0]]]).T, 0.02)
+    frame(drawn, np.concatenate([ends, knots, [[model.radius_km, 0]]]).T, 0.02)
     drawn.legend(loc="upper right", frameon=False, markerscale=3, fontsize="small")
     drawn.set_title(f"The {wave} fan of {earth.name}: {len(shown)} of its {len(lines):,} rays")
     if axes is None:
@@ -152,7 +152,7 @@ def kernel(
     draw_planet(drawn, model, is_filled=False)
     drawn.plot(*ray_km, color=canvas.INK, linewidth=0.6)
     mark_ends(drawn, (ray_km[0][0], ray_km[1][0]), (ray_km[0][-1], ray_km[1][-1]))
-    frame(drawn, *limits, 0.005)
+    frame(drawn, limits, 0.005)
     label = "delay for a relative change of velocity (10⁻⁶ s/km³)"
     figure.colorbar(
         image, ax=drawn, location="bottom", shrink=0.5, pad=0.02, extend="both", label=label

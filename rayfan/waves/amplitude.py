@@ -159,7 +159,7 @@ def _modulus(make: Callable[[Block], Any], block: Block) -> Floats:
 
 
 def _phase_deg(make: Callable[[Block], Any], block: Block) -> Floats:
-    return np.angle(block.once(make) + 0j, deg=True)  # adding 0 makes -180° into 180°
+    return np.asarray(np.angle(block.once(make) + 0j, deg=True))  # adding 0 makes -180° into 180°
 
 
 AMPLITUDE_COLUMNS: dict[str, Callable[[Block], Column]] = {

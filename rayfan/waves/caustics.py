@@ -30,7 +30,7 @@ def is_at_caustic(block: Block) -> Booleans:
             is_at[family.rays] |= (
                 abs(measures["ray_param"][family.rays] / folds - 1) < NEAREST_SHARE
             )
-    return is_at
+    return np.asarray(is_at)
 
 
 def _turns_in_outer_core(model: Model, route: Route) -> bool:

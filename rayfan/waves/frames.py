@@ -96,7 +96,7 @@ def place_points(
     lon: ArrayLike | None = None,
     max_points: int | None = MAX_POINTS,
 ) -> Points:
-    """Points by `distance_deg` along each ray's circle and `offset_deg` left of it, or on the map."""
+    """At `distance_deg` along each ray's circle and `offset_deg` to its left, or on the map."""
     require_dynamic(paths)
     is_on_map = lat is not None and lon is not None and distance_deg is offset_deg is None
     if is_on_map:

@@ -3,7 +3,7 @@
 A point is seen from the feet of its perpendiculars on the ray. Where the ray bends away from it a
 point has one foot; where the ray bends toward it there may be three, of which the middle one counts
 against the others. At a junction (a reflection, a conversion, or the edge of a fluid) the boundary
-cuts the kernel obliquely, so the ray on each side is continued straight to meet the points beside it.
+cuts the kernel obliquely, so the ray on each side is continued straight to meet all its points.
 """
 
 import math
@@ -55,7 +55,7 @@ def _kernel_stations(model: Model, paths: Paths, edges_km: Floats) -> Records:
     """1/H is the product of the forward Q and the backward one, which are nearly straight."""
     counts = np.diff(paths.offsets)
     ends = (paths.offsets[1:] - 1).repeat(counts)
-    more = {}
+    more: dict[str, np.ndarray] = {}
     for axis in (1, 2):
         q, q_tilde = paths[f"q{axis}_km2_s"], paths[f"q{axis}_tilde"]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,4 +1,4 @@
-"""Times and rays at points beside a ray, by Taylor's series (Červený et al. 1988, 3.3, 3.5, 3.7)."""
+"""Times and rays at points near a ray, by Taylor's series (Červený et al. 1988, 3.3, 3.5, 3.7)."""
 
 import math
 from typing import NamedTuple

@@ -52,7 +52,7 @@ def test_long_periods_are_late(prem):
 
 def test_a_model_without_q_says_so_and_can_borrow(ak135):
     query = {"phase": "P", "depth_km": 0, "distance_deg": 60, "fields": "time_s,tstar_s"}
-    with pytest.raises(rayfan.InvalidInput, match="ak135 has no Q.*q_from"):
+    with pytest.raises(rayfan.InvalidInput, match=r"ak135 has no Q.*q_from"):
         ak135.times(**query)
     borrowed = rayfan.open("ak135", q_from="ak135f").times(**query, method="trace")
     lender = rayfan.open("ak135f").times(**query, method="trace")

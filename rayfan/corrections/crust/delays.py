@@ -110,7 +110,7 @@ def _excess(
 ) -> Crossing:
     """Below the deeper of the two Mohos, Tian's r_d, the real Earth is the model."""
     model, radius_km = crusts.model[part.wave], crusts.radius_km
-    real_moho_km, model_moho_km = np.float64(real[-1].top_km), crusts.model_moho_km
+    real_moho_km, model_moho_km = float(np.float64(real[-1].top_km)), crusts.model_moho_km
     join_km = max(real_moho_km, model_moho_km)
     # Pn grazes the mantle in both, to no harm; a wave that sets out there does not.
     if part.bottom == SOURCE and bottom.model_km < join_km:

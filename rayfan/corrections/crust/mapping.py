@@ -13,7 +13,7 @@ from rayfan_rays.model import Model
 
 
 def crust_map_s(model: Model, crust: Crust, wave: str, incidence_deg: float) -> Floats:
-    """By cell, Tian's (22) from the mantle up to the ground, for an angle at the model's surface."""
+    """By cell, Tian's (22) from the mantle up to the ground, for an angle at the surface."""
     if wave not in ("P", "S"):
         raise InvalidInput(None, "wave", f"{wave!r:.60} is not one of P, S")
     if not 0 <= incidence_deg <= 90:

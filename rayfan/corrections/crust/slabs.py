@@ -116,7 +116,10 @@ def _mean_root(start: float, end: float) -> float:
         return math.sqrt(0.5 * (start + end))  # good to 3e-5
     if greatest <= 0:
         return 0.0
-    return 2 / 3 * (greatest**1.5 - max(least, 0.0) ** 1.5) / (greatest - least)
+    opened = max(least, 0.0)
+    return (
+        2 / 3 * (greatest * math.sqrt(greatest) - opened * math.sqrt(opened)) / (greatest - least)
+    )
 
 
 @inlined
