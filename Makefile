@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint benchmark
+.PHONY: serve test stress lint benchmark
 
 serve: $(VENV)/installed
 	$(BIN)/rayfan serve $(ARGS)
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest $(ARGS)
+
+stress: $(VENV)/installed-test
+	$(BIN)/pytest tests/server/test_load.py tests/server/test_openapi.py --soak-rounds 600 --fuzz-examples 5000
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -5,9 +5,8 @@ Each field is a flag of `rayfan serve` (`--max-rows`) and a variable of the envi
 """
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 MIB = 1 << 20
 
@@ -21,14 +20,14 @@ def variable_of(name: str) -> str:
 
 
 class _FromEnvironment:
-    __dataclass_fields__: Any
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @classmethod
-    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
+    def from_environment(cls) -> Self:
         values: dict[str, Any] = {}
         for setting in fields(cls):
-            if text := environment.get(variable_of(setting.name)):
-                kind = type(setting.default)
+            if text := os.environ.get(variable_of(setting.name)):
+                kind: Any = type(setting.default)
                 is_true = text.lower() in {"1", "true", "t", "yes", "y", "on"}
                 values[setting.name] = is_true if kind is bool else kind(text)
         return cls(**values)
@@ -51,6 +50,7 @@ class Limits(_FromEnvironment):
     max_path_points: int = _setting(10_000_000, "Points on all the paths of a reply.")
     max_grid_cells: int = _setting(20_000_000, "Cells in the grid of a matrix.")
     max_matrix_entries: int = _setting(50_000_000, "Stored entries in a matrix.")
+    max_kernel_rows: int = _setting(20_000, "Queries in a matrix of kernels.")
     max_reply_bytes: int = _setting(1024 * MIB, "Size of a reply.")
 
 
@@ -60,6 +60,10 @@ class Settings(_FromEnvironment):
         "ak135,iasp91,prem",
         "Built-in names, model files or stores, between commas; NAME=FILE chooses the name.",
     )
+    models_3d: str = _setting(
+        "", "3-D models between commas, each [NAME=]a netCDF file or a folder of a P and an S file."
+    )
+    crust: str = _setting("", "A folder of CRUST1.0's files, to take the place of CRUST2.0.")
     phases: str = _setting("", "Phases to build tables for, if not the default ones.")
     tables: str = _setting("", "The folder of stores, if not the user's cache folder.")
     host: str = _setting("127.0.0.1", "The address to listen on.")
@@ -71,6 +75,7 @@ class Settings(_FromEnvironment):
     max_waiting: int = _setting(128, "Requests that may wait for their turn.", minimum=0)
     max_held_bytes: int = _setting(1024 * MIB, "Bulk bodies and replies in transit at once.")
     stall_s: int = _setting(30, "Seconds that a client may pause in sending or reading.")
+    prepare_only: bool = _setting(False, "Build the tables and compile every route, then exit.")
     access_log: bool = _setting(True, "Log each request to standard error, as a line of JSON.")
 
     @property

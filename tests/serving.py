@@ -57,7 +57,13 @@ def free_port():
 def serving(*flags, models="ak135", phases=PHASES, environment=None):
     """Start a server with tables of few phases, wait until it answers, and stop it afterwards."""
     port = free_port()
-    command = [sys.executable, "-c", "from rayfan.cli import main; main()", "serve"]
+    command = [
+        sys.executable,
+        "-Xfaulthandler",
+        "-c",
+        "from rayfan.cli import main; main()",
+        "serve",
+    ]
     command += ["--host", "127.0.0.1", "--port", str(port), "--models", models, "--phases", phases]
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
         process = subprocess.Popen(
@@ -70,6 +76,7 @@ def serving(*flags, models="ak135", phases=PHASES, environment=None):
             server = Server(port, process, Path(log.name))
             _wait_until_up(server)
             yield server
+            assert not process.poll(), f"the server died:\n{server.log[-5000:]}"
         finally:
             process.terminate()
             try:

@@ -33,8 +33,7 @@ def _flag_per_setting(function: Callable[..., None]) -> Callable[..., None]:
 
 @click.command()
 @_flag_per_setting
-@click.option("--prepare-only", is_flag=True, help="Build tables and compile, then exit.")
-def command(prepare_only: bool, **values: Any) -> None:
+def command(**values: Any) -> None:
     """Serve travel times over HTTP.
 
     Each setting can also come from the environment: --max-rows is RAYFAN_MAX_ROWS.
@@ -49,10 +48,10 @@ def command(prepare_only: bool, **values: Any) -> None:
             os.environ[variable_of(name)] = str(value)
     settings = Settings.from_environment()
     _build_tables(settings)
-    if prepare_only or settings.workers > 1:
+    if settings.prepare_only or settings.workers > 1:
         # Making the app compiles and checks everything, once for all the workers.
         uvicorn.Config(APP, factory=True, ws="none").load()
-    if not prepare_only:
+    if not settings.prepare_only:
         _listen(settings)
 
 
@@ -84,5 +83,6 @@ def _listen(settings: Settings) -> None:
             ws="none",
             access_log=False,
             server_header=False,
+            timeout_keep_alive=max(settings.stall_s, 15),
             timeout_worker_healthcheck=60,
         )

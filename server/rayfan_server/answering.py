@@ -12,9 +12,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import rayfan
-from rayfan.files import Queries, join_results, with_numbers
-from rayfan.files.cells import is_text
-from rayfan.files.queries import Kind
+from rayfan.files.queries import REQUIRED, Kind
 from rayfan_server.inquiry import Inquiry, from_body, from_query_string
 from rayfan_server.parameters import Question
 from rayfan_server.pool import SMALL_BYTES, Job
@@ -22,8 +20,11 @@ from rayfan_server.problems import BadInput, enforce
 from rayfan_server.service import service_of
 from rayfan_server.transfer import read_body
 from rayfan_server.wire.formats import TABLE_FORMATS, accepted_format, declared_format
-from rayfan_server.wire.reply import Sink, write_answers
+from rayfan_server.wire.reply import Sink
 
+Writer = Callable[[Job, Inquiry[Any], str, Sink], pa.Table]
+
+PHASES_PER_PIECE = 65_536
 SAMPLE_ROWS = 1000
 
 
@@ -31,7 +32,7 @@ SAMPLE_ROWS = 1000
 class Task:
     """What a route does: `write` answers the inquiry in a format, and gives the rays' table."""
 
-    write: Callable[[Job, Inquiry[Any], str, Sink], pa.Table]
+    write: Writer
     formats: Sequence[str] = TABLE_FORMATS
     kind: Kind | None = None
 
@@ -66,10 +67,11 @@ def _reply(request: Request, job: Job, inquiry: Inquiry[Any], task: Task) -> Res
     sink = Sink(job)
     rays = task.write(job, inquiry, format, sink)
     count_rows(request, inquiry.model, len(rays), _tally(rays, "method"), job)
-    headers = {"Vary": "Accept"}
     if "status" in rays.column_names:
-        headers["Rayfan-Status"] = ", ".join(f"{k}={n}" for k, n in _tally(rays, "status").items())
-    return sink.response(format, headers)
+        sink.headers["Rayfan-Status"] = ", ".join(
+            f"{k}={n}" for k, n in _tally(rays, "status").items()
+        )
+    return sink.response(format)
 
 
 def _refuse_hopeless_tracing(job: Job, inquiry: Inquiry[Any]) -> None:
@@ -82,10 +84,11 @@ def _refuse_hopeless_tracing(job: Job, inquiry: Inquiry[Any]) -> None:
         sample = {
             name: value if isinstance(value, str | float) else value.take(rows)
             for name, value in inquiry.columns.items()
+            if name in (*REQUIRED[inquiry.kind], "receiver_depth_km")
         }
         reasons = getattr(inquiry.earth, inquiry.kind)(
             **sample,
-            naming=inquiry.query.naming,
+            naming=inquiry.options.get("naming", "taup"),
             method="table",
             on_invalid="flag",
             fields=["reason"],
@@ -115,15 +118,15 @@ def _tally(table: pa.Table, name: str) -> dict[str, int]:
 
 
 def in_pieces(
-    inquiry: Inquiry[Any], ask: Callable[..., Any], rows: Callable[[], int]
+    inquiry: Inquiry[Any], ask: Callable[..., Any], rows: int
 ) -> Iterator[tuple[int, Any]]:
-    """Answers `rows()` queries at a time, so that a reply of unknown size is measured as it grows.
+    """Answers `rows` queries at a time, so that a reply of unknown size is measured as it grows.
 
     Gives each piece's first row with its answer.
     """
     start = 0
     while True:
-        stop = start + max(rows(), 1)
+        stop = start + max(rows, 1)
         columns = {
             name: value if isinstance(value, str | float) else value[start:stop]
             for name, value in inquiry.columns.items()
@@ -142,45 +145,3 @@ def renumbered(rays: pa.Table, first_row: int) -> pa.Table:
         return rays
     rows = pc.add(rays["row"], pa.scalar(first_row, rays["row"].type))
     return rays.set_column(rays.column_names.index("row"), "row", rows)
-
-
-def with_users_columns(job: Job, inquiry: Inquiry[Any], rays: pa.Table, format: str) -> pa.Table:
-    table, queries = inquiry.table, inquiry.queries
-    if table is None or queries is None:
-        return rays
-    used = {queries.headers[name].position for name in queries.arguments.keys() & queries.headers}
-    everything = range(table.num_columns)
-    kept = {"all": everything, "other": sorted({*everything} - used), "none": []}
-    positions = kept[inquiry.query.keep]
-    if format != "csv" and inquiry.format == "csv":
-        headers = {name: h for name, h in queries.headers.items() if h.position in positions}
-        table = with_numbers(table, Queries(queries.kind, {}, headers, None, None))
-    table = table.select(positions)
-    if len(rays) > len(table):
-        size_bytes = _repeated_bytes(table, rays["row"].to_numpy())
-        enforce(job.limits, "max_reply_bytes", size_bytes, "bytes in the reply")
-    return join_results(table, rays, queries)
-
-
-def _repeated_bytes(table: pa.Table, rows: Any) -> float:
-    repeats = np.bincount(rows, minlength=len(table))
-    size_bytes = 0.0
-    for column in table.columns:
-        if is_text(column.type):
-            lengths = pc.binary_length(column.cast(pa.large_string())).fill_null(0)
-            size_bytes += lengths.to_numpy() @ repeats
-        else:
-            size_bytes += column.nbytes * (
-                repeats.max() if column.type.num_fields else repeats.mean()
-            )
-    return size_bytes
-
-
-def write_table_reply(
-    job: Job, inquiry: Inquiry[Any], rays: pa.Table, format: str, sink: Sink
-) -> None:
-    table = with_users_columns(job, inquiry, rays, format)
-    if format == "json" and inquiry.as_records:
-        keys_bytes = len(table) * sum(map(len, table.column_names))
-        enforce(job.limits, "max_reply_bytes", keys_bytes, "bytes in the reply")
-    write_answers(sink, table, format, inquiry.model, inquiry.as_records)

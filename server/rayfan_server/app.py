@@ -12,12 +12,20 @@ from rayfan.server_settings import Limits, Settings
 from rayfan_server import openapi
 from rayfan_server.gate import Gate
 from rayfan_server.problems import Problem, problem_of
-from rayfan_server.routes import health, iris, models, page, times
+from rayfan_server.routes import health, iris, models, page, paths, times, tomography
 from rayfan_server.routing import lean_handlers
 from rayfan_server.service import Service
 from rayfan_server.warming import warm
 
-ROUTERS = (times.router, models.router, iris.router, health.router, page.router)
+ROUTERS = (
+    times.router,
+    paths.router,
+    tomography.router,
+    models.router,
+    iris.router,
+    health.router,
+    page.router,
+)
 
 
 def create_app(settings: Settings | None = None, limits: Limits | None = None) -> ASGIApp:

@@ -14,7 +14,7 @@ from rayfan.files import Queries, TooLarge, query_columns, read_table
 from rayfan.files.cells import is_text
 from rayfan.files.queries import Kind
 from rayfan.server_settings import Limits
-from rayfan_server.parameters import Asked, Question
+from rayfan_server.parameters import LISTED, NEEDED, Asked, Question
 from rayfan_server.problems import BadInput, OverLimit, enforce
 from rayfan_server.service import Service
 from rayfan_server.transfer import decompressed
@@ -46,6 +46,10 @@ class Inquiry(Generic[Asked]):
 def from_query_string(service: Service, query: Asked, limits: Limits) -> Inquiry[Asked]:
     model = service.model_name(query.model)
     columns, options = query.split()
+    service.supply(options)
+    places = [name for name in PLACES if name in columns]
+    if len(places) != (0 if "distance_deg" in columns else len(PLACES)):
+        raise BadInput(f"give either distance_deg, or all of {', '.join(PLACES)}", "distance_deg")
     rows = 1
     for name, value in columns.items():
         if isinstance(value, np.ndarray):
@@ -76,14 +80,18 @@ def from_body(
     else:
         table = _read_table(body, format, limits)
     _check_shape(table, limits)
+    for name, known in type(query).model_fields.items():
+        if NEEDED in known.metadata and name not in query.model_fields_set:
+            raise BadInput("is required", name)
     model = service.model_name(query.model)
     earth = service.earths[model]
     if query.model is None:
         _refuse_other_models(table, model, service)
     constants, options = query.split()
+    service.supply(options)
     if record_count == 0:  # an empty list names no columns, and lacks none
         table = _no_rows(kind or "times", constants)
-    queries = _queries(table, kind, constants, query.on_invalid, earth)
+    queries = _queries(table, kind, constants, query, earth)
     phases = count_phases(queries.arguments["phase"], limits)
     inquiry = Inquiry(query, model, earth, queries.arguments, options, len(table), phases, format)
     return dataclasses.replace(
@@ -135,12 +143,11 @@ def _with_options_from(members: dict[str, Any], query: Asked, limits: Limits) ->
         edges = members.pop("grid").items()
         members |= {name: getattr(value, "values", value) for name, value in edges}
     given = {name: getattr(query, name) for name in query.model_fields_set}
-    lists = ("fields", "corrections", "lat_edges", "lon_edges", "depth_edges_km", "moment_tensor")
-    lists += ("pierce_depths_km",)
     options = {}
-    for name in type(query).model_fields.keys() - Question.COLUMNS:
+    known = type(query).model_fields
+    for name in known.keys() - Question.COLUMNS:
         value = members.get(name)
-        if isinstance(value, pa.Scalar) or (value is not None and name in lists):
+        if isinstance(value, pa.Scalar) or (value is not None and LISTED in known[name].metadata):
             options[name] = members.pop(name)
     if not options:
         return query
@@ -174,16 +181,20 @@ def _queries(
     table: pa.Table,
     kind: Kind | None,
     constants: dict[str, Any],
-    on_invalid: str,
+    query: Question,
     earth: rayfan.Earth,
 ) -> Queries:
     queries = query_columns(
-        table, kind, constants=constants, on_invalid=on_invalid, radius_km=earth.model.radius_km
+        table,
+        kind,
+        constants=constants,
+        extras=query.extras(),
+        on_invalid=getattr(query, "on_invalid", "raise"),
+        radius_km=earth.model.radius_km,
     )
-    for name in constants:
-        if name in queries.headers:
-            column = queries.headers[name].text[:60]
-            raise BadInput(f"stands in the query string, and also as the column {column}", name)
-        if name not in queries.arguments:
+    for name in sorted(query.model_fields_set):
+        if name in queries.headers or (name in queries.arguments and name not in constants):
+            raise BadInput("stands in the query string, and also as a column", name)
+        if name in constants and name not in queries.arguments:
             raise BadInput(f"has no meaning for {queries.kind}", name)
     return queries

@@ -77,7 +77,7 @@ def operation(formats: Sequence[str], body: dict[str, list[Any]] | None = None) 
     content = {MEDIA_TYPES[format]: {"schema": schemas.get(format, _BINARY)} for format in formats}
     return {
         "responses": {200: {"description": "The answers.", "content": content}, **PROBLEMS},
-        "openapi_extra": body and {"requestBody": _request_body(body)},
+        "openapi_extra": {"requestBody": _request_body(body)} if body else None,
     }
 
 

@@ -1,12 +1,15 @@
 """The parameters of the query string. Each class is also that route's part of the API docs."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 from urllib.parse import unquote_plus
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, create_model
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 
+from rayfan.pairs import CORRECTIONS
 from rayfan.server_settings import comma_list
+from rayfan.waves.amplitude import asks_for_amplitude
 
 
 def _numbers(text: Any) -> Any:
@@ -20,6 +23,13 @@ def _numbers(text: Any) -> Any:
         ) from None
 
 
+def _number_list(text: Any) -> tuple[float, ...]:
+    numbers = np.atleast_1d(_numbers(text))
+    if numbers.ndim > 1:
+        raise ValueError("must be one list of numbers")
+    return tuple(numbers.tolist())
+
+
 def _names(text: Any) -> tuple[str, ...]:
     names = comma_list(text) if isinstance(text, str) else text
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
@@ -27,13 +37,21 @@ def _names(text: Any) -> tuple[str, ...]:
     return () if names == ["none"] else tuple(dict.fromkeys(names))
 
 
-Numbers = Annotated[Any, PlainValidator(_numbers), WithJsonSchema({"type": "string"})]
-Names = Annotated[Any, PlainValidator(_names), WithJsonSchema({"type": "string"})]
+def from_text(parse: Callable[..., Any]) -> PlainValidator:
+    return PlainValidator(parse, json_schema_input_type=str)
+
+
+LISTED = "a list in a JSON body is this option, not a column"
+NEEDED = "required, in the query string or in a JSON body"
+
+Numbers = Annotated[Any, from_text(_numbers)]
+NumberList = Annotated[Any, from_text(_number_list), LISTED]
+Names = Annotated[Any, from_text(_names), LISTED]
 Format = Literal["json", "csv", "arrow", "parquet"]
 
 
 def parameter(description: str, example: Any = None, **settings: Any) -> Any:
-    shown = {} if example is None else {"json_schema_extra": {"example": example}}
+    shown: dict[str, Any] = {} if example is None else {"json_schema_extra": {"example": example}}
     return Field(description=description, **shown, **settings)
 
 
@@ -51,22 +69,21 @@ class Question(Parameters):
 
     COLUMNS: ClassVar[frozenset[str]] = frozenset(
         {"phase", "depth_km", "distance_deg", "receiver_depth_km", "station_elevation_m"}
-        | {"event_lat", "event_lon", "station_lat", "station_lon"}
+        | {"event_lat", "event_lon", "station_lat", "station_lon", "frequency_hz", "azimuth_deg"}
+        | {"image_lat", "image_lon", "image_depth_km"}
     )
     FOR_THE_SERVER: ClassVar[frozenset[str]] = frozenset({"model", "format", "keep"})
 
     model: str = optional("A served model; ak135 by default.")
     phase: str = parameter("A phase, several between commas, or a group such as first_P.", "P")
     depth_km: Numbers = parameter("Depth of the source.", "100")
-    receiver_depth_km: Numbers = optional("Depth of the receiver; 0 by default.")
-    naming: Literal["taup", "iaspei"] = parameter("Whose phase names.", default="taup")
     method: Literal["auto", "table", "trace"] = parameter(
         "auto takes a table where there is one, and traces the rest.", default="auto"
     )
-    on_invalid: Literal["raise", "flag"] = parameter(
-        "raise: a bad row makes the reply a 422. flag: it gets the status invalid and a reason.",
-        default="raise",
-    )
+
+    def extras(self) -> list[str]:
+        """The further columns that a table may supply, given the options."""
+        return []
 
     def split(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The library's arguments that were given: those that are columns, and the options."""
@@ -79,25 +96,53 @@ class Question(Parameters):
         return columns, options
 
 
-class Arrivals(Question):
+class ArrivalsQuery(Question):
+    receiver_depth_km: Numbers = optional("Depth of the receiver; 0 by default.")
+    naming: Literal["taup", "iaspei"] = parameter("Whose phase names.", default="taup")
+    on_invalid: Literal["raise", "flag"] = parameter(
+        "raise: a bad row makes the reply a 422. flag: it gets the status invalid and a reason.",
+        default="raise",
+    )
     arrivals: Literal["first", "all"] = parameter(
         "first: one result for each query. all: one for each ray.", default="first"
     )
+
+
+class Fields(Parameters):
     fields: Names = optional("The result columns wanted, between commas.")
+
+
+class TimeQuery(Fields, ArrivalsQuery):
+    """What times and pairs have in common."""
+
     format: Format = optional("The reply's format; by default that of Accept, or the request's.")
+    frequency_hz: Numbers = optional("For the amplitude fields and the dispersion correction.")
+    moment_tensor_n_m: NumberList = optional("Mrr,Mtt,Mpp,Mrt,Mrp,Mtp, for the amplitude fields.")
+
+    def extras(self) -> list[str]:
+        has_amplitude = asks_for_amplitude(self.fields or ())
+        corrections = getattr(self, "corrections", None) or ()
+        wanted = {
+            "frequency_hz": has_amplitude or "dispersion" in corrections,
+            "moment_tensor_n_m": has_amplitude,
+            "azimuth_deg": self.moment_tensor_n_m is not None and isinstance(self, TimesQuery),
+        }
+        given = self.model_fields_set & self.COLUMNS
+        return [name for name, is_wanted in wanted.items() if is_wanted or name in given]
 
 
-class TimesQuery(Arrivals):
+class TimesQuery(TimeQuery):
     distance_deg: Numbers = parameter("Distance, or several between commas.", "40")
+    azimuth_deg: Numbers = optional("Of the receiver; it goes with a moment tensor.")
 
 
 class Corrections(Parameters):
     station_elevation_m: Numbers = optional("Height of the station above sea level; 0 by default.")
     corrections: Names = optional(
-        "Any of ellipticity, elevation, crust and dispersion, between commas, or none. "
+        f"Any of {', '.join(CORRECTIONS)}, between commas, or none. "
         "By default ellipticity and elevation."
     )
-    frequency_hz: float = optional("For the dispersion correction.", gt=0, allow_inf_nan=False)
+    model_3d: str = optional("A served 3-D model, for the correction mantle_3d.")
 
 
 class Places(Parameters):
@@ -107,23 +152,42 @@ class Places(Parameters):
     station_lon: Numbers = parameter("Longitude of the station.", "8.3")
 
 
-class PairsQuery(Corrections, Places, Arrivals):
+class PairsQuery(Corrections, Places, TimeQuery):
     pass
+
+
+class Pulse(Parameters):
+    period_s: float = optional("For kernels: the wave's dominant period.")
+    spectrum_frequency_hz: NumberList = optional("Or the frequencies of its power spectrum,")
+    spectrum_power: NumberList = optional("and the power at each.")
+
+
+def taken_pulse(options: dict[str, Any]) -> dict[str, Any]:
+    """Takes the parameters of a `Pulse` out of the options, as the library wants them."""
+    spectrum = options.pop("spectrum_frequency_hz", ()), options.pop("spectrum_power", ())
+    pulse = {
+        "period_s": options.pop("period_s", None),
+        "spectrum": spectrum if any(spectrum) else None,
+    }
+    return {name: value for name, value in pulse.items() if value is not None}
 
 
 Asked = TypeVar("Asked", bound=Question)
 
 
-def beside_a_table(question: type[Asked]) -> type[Asked]:
-    """The parameters of a POST, where the body may hold any of the columns instead."""
-    fields: dict[str, Any] = {
-        name: (
-            str if name == "phase" else float,
-            optional(f"The {name} of every row, in place of a column."),
-        )
-        for name in question.model_fields
-        if name in question.COLUMNS
-    }
+def beside_a_table(question: type[Question]) -> Any:
+    """The parameters of a POST, where the body may hold any of them instead."""
+    fields: dict[str, Any] = {}
+    for name, known in question.model_fields.items():
+        if name in question.COLUMNS:
+            description = f"The {name} of every row, in place of a column."
+            fields[name] = (str if name == "phase" else float, optional(description))
+        elif known.is_required():
+            kind: Any = Annotated[(known.annotation, *known.metadata, NEEDED)]
+            shown = Field(
+                None, description=known.description, json_schema_extra=known.json_schema_extra
+            )
+            fields[name] = (kind, shown)
     fields["keep"] = (
         Literal["other", "all", "none"],
         parameter("The body's columns that come back; other: all but the query.", default="other"),

@@ -12,7 +12,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from starlette.types import Receive
 
@@ -34,6 +34,7 @@ LIGHT_LIMITS = {
     "max_path_points": 200_000,
     "max_grid_cells": 1_000_000,
     "max_matrix_entries": 200_000,
+    "max_kernel_rows": 8,
     "max_reply_bytes": 16 * MIB,
 }
 
@@ -108,11 +109,11 @@ class Pool:
             raise Busy
         job = Job(lane.limits)
         queued = lane.executor.submit(job.run, work)
-        watcher = asyncio.create_task(_until_disconnect(receive))
+        done = asyncio.wrap_future(queued)
+        watcher: asyncio.Future[Any] = asyncio.create_task(_until_disconnect(receive))
         lane.places -= 1
         self._metrics.jobs.inc()
         try:
-            done = asyncio.wrap_future(queued)
             await asyncio.wait([done, watcher], return_when=asyncio.FIRST_COMPLETED)
             job.cancelled = True
             if queued.cancel():

@@ -11,7 +11,6 @@ from starlette.responses import Response
 
 import rayfan
 from rayfan.server_settings import Limits
-from rayfan_tables.groups import StoreError
 
 MEDIA_TYPE = "application/problem+json"
 MAX_TEXT_LENGTH = 600
@@ -82,7 +81,7 @@ def problem_of(error: Exception) -> Problem:
         case MemoryError():
             _log.error("Out of memory: lower --max-jobs or the limits")
             return Busy()
-        case StoreError():
+        case rayfan.StoreError():
             _log.error("%s", error)
             return Problem(500, "a table of this model is damaged; the server's log names it")
         case ValueError():  # how the library refuses what a model cannot do

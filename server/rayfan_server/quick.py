@@ -13,7 +13,7 @@ from starlette.responses import Response
 
 from rayfan_server.answering import Task, answer_query_string, count_rows
 from rayfan_server.inquiry import Inquiry, from_query_string
-from rayfan_server.parameters import Arrivals
+from rayfan_server.parameters import TimeQuery
 from rayfan_server.pool import Job
 from rayfan_server.problems import OverLimit, enforce
 from rayfan_server.service import service_of
@@ -22,7 +22,7 @@ from rayfan_server.wire.formats import accepted_format
 MAX_REMEMBERED = 4096
 
 
-async def answer_quickly(request: Request, query: Arrivals, task: Task) -> Response:
+async def answer_quickly(request: Request, query: TimeQuery, task: Task) -> Response:
     service = service_of(request)
     inquiry = from_query_string(service, query, service.limits)
     accept = request.headers.get("accept", "")
@@ -31,7 +31,7 @@ async def answer_quickly(request: Request, query: Arrivals, task: Task) -> Respo
         or (query.format or accepted_format(accept, "json", task.formats)) != "json"
     ):
         return await answer_query_string(request, query, task)
-    likeness = (task.kind, inquiry.model, query.phase, *inquiry.columns, *inquiry.options.items())
+    likeness = (task.kind, inquiry.model, query.phase, *inquiry.columns, *query.split()[1].items())
 
     def work(job: Job) -> tuple[Response, bool]:
         return _reply(request, job, inquiry), job.traced_queries == 0

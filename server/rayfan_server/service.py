@@ -1,11 +1,14 @@
 """What a server process holds: its settings, its open models, its pool and its metrics."""
 
 from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
 
 from starlette.requests import Request
 
 import rayfan
-from rayfan.server_settings import Limits, Settings
+from rayfan.corrections.crust import load_crust
+from rayfan.server_settings import Limits, Settings, named_sources
 from rayfan_server.metrics import Metrics
 from rayfan_server.pool import Pool
 from rayfan_server.problems import Problem
@@ -17,6 +20,11 @@ class Service:
     def __init__(self, settings: Settings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits
         self.earths = _open_models(settings)
+        self.models_3d = {
+            name or Path(source).stem: rayfan.load_model_3d(source)
+            for name, source in named_sources(settings.models_3d)
+        }
+        self.crust = load_crust(settings.crust or None)
         self.default_model = min(self.earths, key=lambda name: name != DEFAULT_MODEL)
         self.metrics = Metrics()
         self.pool = Pool(settings, limits, self.metrics)
@@ -31,6 +39,16 @@ class Service:
             return name
         served = ", ".join(self.earths)
         raise Problem(404, f"no model {asked[:60]!r} is served; there are: {served}")
+
+    def supply(self, options: dict[str, Any]) -> None:
+        """Puts the operator's 3-D model and crust among a request's options."""
+        if (name := options.get("model_3d")) is not None:
+            if name not in self.models_3d:
+                served = ", ".join(self.models_3d) or "none"
+                raise Problem(404, f"no 3-D model {name[:60]!r} is served; there are: {served}")
+            options["model_3d"] = self.models_3d[name]
+        if "crust" in options.get("corrections", ()):
+            options["crust"] = self.crust
 
 
 def service_of(request: Request) -> Service:

@@ -65,7 +65,7 @@ async def _next_chunk(request: Request, service: Service) -> tuple[bytes, bool]:
 def decompressed(body: memoryview, encoding: str, limits: Limits) -> memoryview:
     if encoding not in {"", "identity", "gzip", "x-gzip"}:
         raise Problem(415, f"Content-Encoding {encoding!r} is not supported; gzip is")
-    if body[:2] != b"\x1f\x8b" and "gzip" not in encoding:
+    if bytes(body[:2]) != b"\x1f\x8b" and "gzip" not in encoding:
         enforce(limits, "max_decoded_bytes", len(body), "bytes in the body")
         return body
     try:

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pyarrow as pa
 import pytest
+
 from wire_tables import MEDIA_TYPES, decode, encode, post, problem, random_times
 
 GOOD = {"phase": "P", "depth_km": "10", "distance_deg": "40"}
@@ -78,6 +79,9 @@ def test_a_json_cell_of_the_wrong_type(http, value):
         (b"", "empty"),
         (b'{"phase": ', "line 1 column 11"),
         (b"7", "object of columns"),
+        (b"null", "object of columns"),
+        (b"{} null", "not valid JSON"),
+        (b"[null, {}]", "row 0"),
         (b"[1]", "row 0"),
         (b'{"phase": "P", "depth_km": [1, 2], "distance_deg": [1]}', "has 1 values"),
         (b'{"phase": "P", "phase": "S"}', "twice"),

@@ -76,7 +76,7 @@ def test_arrow_types_as_json():
 def test_the_survey_is_not_misled_by_strings():
     text = rb'[{"a": "[[[,\"", "b": {"a": "\\"}}, {"a": 1}, {}]'
     shape = survey(memoryview(text), 8, 8)
-    assert shape == Shape(nesting=3, longest_list=3, values=8, objects=4, keys=3)
+    assert shape == Shape(nesting=3, longest_list=3, values=8, objects=4, keys=3, suits_arrow=True)
 
 
 def test_records_make_no_python_object_per_row():

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.feather
 import pytest
+
 from wire_tables import (
     MEDIA_TYPES,
     arguments,

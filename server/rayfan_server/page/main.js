@@ -7,6 +7,7 @@ const CURVE_STEP_DEG = 0.5;
 const NUMBER_COLUMNS = { time_s: 3, ray_param_s_deg: 4, takeoff_deg: 2, incidence_deg: 2 };
 
 const element = (id) => document.getElementById(id);
+const phases = () => element("phase").value.split(/[\s,]+/).filter(Boolean).join(",");
 let models = [];
 let showing = new AbortController();
 
@@ -73,7 +74,7 @@ async function show() {
     if (!models.length) await loadModels();
     const query = {
       model: element("model").value,
-      phase: element("phase").value.trim().split(/[\s,]+/).join(","),
+      phase: phases(),
       depth_km: element("depth").value,
       distance_deg: element("distance").value,
       arrivals: "all",
@@ -113,11 +114,13 @@ async function postTable(file, route = "v1/pairs", extra = {}) {
   try {
     return await ask(url, { method: "POST", body: file, headers: { "Content-Type": "text/csv" } });
   } catch (error) {
-    const missing = error.problem?.missing ?? [];
-    const hasNoPlaces = ["event_lat", "station_lat"].every((name) => missing.includes(name));
-    if (hasNoPlaces) return postTable(file, "v1/times", extra);
-    if (missing.includes("phase")) return postTable(file, route, { phase: element("phase").value });
-    throw error;
+    const missing = error.problem?.row === null && error.problem.column;
+    if (missing === "phase" && !extra.phase) return postTable(file, route, { phase: phases() });
+    if (missing !== "event_lat") throw error;
+    return postTable(file, "v1/times", extra).catch((other) => {
+      const hasNoDistance = other.problem?.row === null && other.problem.column === "distance_deg";
+      throw hasNoDistance ? error : other;
+    });
   }
 }
 

@@ -72,7 +72,7 @@ export function drawCurves(svg, { points, stepDeg, arrivals, distanceDeg, colour
     add(svg, "path", { class: "curve", d, stroke: colourOf(phase) });
     const spots = [1, 0.8, 0.6, 0.4, 0.2, 0].map((share) => {
       const point = own[Math.round(share * (own.length - 1))];
-      return { phase, x: xOf(point.row * stepDeg), y: yOf(point.time_s) - 5 };
+      return { phase, x: xOf(point.row * stepDeg), y: yOf(point.time_s) - 9 };
     });
     const isFree = (a) => labels.every((b) => Math.abs(a.x - b.x) > 44 || Math.abs(a.y - b.y) > 13);
     labels.push(spots.find(isFree) ?? spots[0]);

@@ -24,6 +24,11 @@ def models(service: Served) -> dict[str, Any]:
     return {
         "default": service.default_model,
         "models": [_description(service, name) for name in service.earths],
+        "models_3d": [
+            {"name": name, "waves": ["P"] * (each.p is not None) + ["S"] * (each.s is not None)}
+            for name, each in service.models_3d.items()
+        ],
+        "crust": service.crust.name,
         "limits": dataclasses.asdict(service.limits),
     }
 

@@ -1,35 +1,32 @@
 """Travel times: by distance, and between events and stations."""
 
 import functools
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 
 from rayfan_server.answering import (
+    PHASES_PER_PIECE,
     Task,
     answer_body,
     in_pieces,
     renumbered,
-    write_table_reply,
 )
 from rayfan_server.inquiry import Inquiry
+from rayfan_server.joining import with_users_columns
 from rayfan_server.openapi import PAIRS_EXAMPLE, TIMES_EXAMPLE, operation
 from rayfan_server.parameters import PairsQuery, TimesQuery, beside_a_table
 from rayfan_server.pool import Job
 from rayfan_server.problems import enforce
 from rayfan_server.quick import answer_quickly
 from rayfan_server.routing import LeanRoute
-from rayfan_server.wire.reply import Sink
+from rayfan_server.wire.reply import Sink, write_answers
 
 router = APIRouter(route_class=LeanRoute, tags=["Travel times"])
 
-PHASES_PER_PIECE = 65_536
-
-if TYPE_CHECKING:
-    PostedTimes, PostedPairs = TimesQuery, PairsQuery
-else:
-    PostedTimes, PostedPairs = beside_a_table(TimesQuery), beside_a_table(PairsQuery)
+PostedTimes: Any = beside_a_table(TimesQuery)
+PostedPairs: Any = beside_a_table(PairsQuery)
 
 
 def _write(job: Job, inquiry: Inquiry[Any], format: str, sink: Sink) -> pa.Table:
@@ -39,11 +36,12 @@ def _write(job: Job, inquiry: Inquiry[Any], format: str, sink: Sink) -> pa.Table
     else:
         pieces, lines = [], 0
         rows = PHASES_PER_PIECE // inquiry.phases_per_row
-        for first_row, result in in_pieces(inquiry, ask, lambda: rows):
+        for first_row, result in in_pieces(inquiry, ask, rows):
             enforce(job.limits, "max_arrivals", lines := lines + len(result), "arrivals")
             pieces.append(renumbered(result.to_arrow(), first_row))
         rays = pa.concat_tables(pieces).unify_dictionaries()
-    write_table_reply(job, inquiry, rays, format, sink)
+    table = with_users_columns(job, inquiry, rays, format, with_residual=True)
+    write_answers(sink, table, format, inquiry.model, inquiry.as_records)
     return rays
 
 

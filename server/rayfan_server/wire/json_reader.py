@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,10 +35,11 @@ def read_json(text: memoryview, limits: Limits) -> JsonBody:
     # Records that share no keys make a table far larger than their text.
     cells = max(shape.values, shape.objects * shape.keys)
     enforce(limits, "max_decoded_bytes", cells * ARROW_BYTES_PER_CELL, "bytes once decoded")
-    with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeError):
-        body = _read_with_arrow(text)
-        if not any(map(_may_be_long_integers, body.members.values())):
-            return body
+    if shape.suits_arrow:
+        with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError, UnicodeError):
+            body = _read_with_arrow(text)
+            if not any(map(_may_be_long_integers, body.members.values())):
+                return body
     what = "bytes to decode JSON that is invalid or mixes types in a column"
     enforce(limits, "max_decoded_bytes", cells * PYTHON_BYTES_PER_CELL, what)
     return _read_irregular(text)
@@ -76,13 +78,13 @@ def _as_utf8(text: memoryview) -> memoryview:
 
 def _read_with_arrow(text: memoryview) -> JsonBody:
     """Arrow reads objects as rows: the body is one row, whose cells are our columns."""
-    is_records = bytes(text[:4096]).lstrip().startswith(b"[")
+    is_records = re.match(rb"\s*\[", text) is not None
     source = b"".join([b'{"records":', text, b"}"]) if is_records else text
     table = _parse(source)
     schema = pa.schema(_without_timestamps(pa.struct(table.schema)))
     if schema != table.schema:
         table = _parse(source, schema)
-    if table.num_rows != 1 or (is_records and table.num_columns != 1):
+    if table.num_rows != 1:
         raise pa.ArrowInvalid("not one JSON value")
     if is_records:
         records = table[0][0].values
@@ -103,8 +105,7 @@ def _parse(source: bytes | memoryview, schema: pa.Schema | None = None) -> pa.Ta
         pyarrow.json.ReadOptions(use_threads=False, block_size=min(len(source) + 1, 2**31 - 1)),
         pyarrow.json.ParseOptions(explicit_schema=schema, newlines_in_values=True),
     )
-    # Arrow checks no UTF-8, and drops the nulls that lead a list, which leaves it inconsistent.
-    table.validate(full=True)
+    table.validate(full=True)  # the parser does not check UTF-8
     return table
 
 

@@ -9,6 +9,7 @@ from rayfan_rays.compiled import inlined, kernel
 
 QUOTE, BACKSLASH, COMMA, COLON = b'"\\,:'
 OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b"[]{}"
+SPACE, NULL_START = b" n"
 FNV_PRIME = 1099511628211
 
 
@@ -18,6 +19,7 @@ class Shape(NamedTuple):
     values: int
     objects: int
     keys: int  # distinct ones, a key inside another counted apart
+    suits_arrow: bool  # Arrow crashes on a null outside any object, and drops one that leads a list
 
 
 def survey(text: memoryview, max_nesting: int, max_keys: int) -> Shape:
@@ -34,12 +36,19 @@ def _survey(
     commas: NDArray[np.int64],
     parents: NDArray[np.int64],
     seen_keys: NDArray[np.int64],
-) -> tuple[int, int, int, int, int]:
+) -> tuple[int, int, int, int, int, bool]:
     """By level of nesting, `commas` counts items and `parents` holds the enclosing key's hash."""
     at = level = nesting = longest_list = values = objects = keys = text_hash = 0
+    previous, suits_arrow = SPACE, True
     while at < len(text) and nesting < len(commas) - 1 and keys < len(seen_keys) // 2:
         character = text[at]
         at += 1
+        if character <= SPACE:
+            continue
+        if level == 0:
+            suits_arrow &= previous == SPACE and character in (OPEN_LIST, OPEN_OBJECT)
+        suits_arrow &= not (previous == OPEN_LIST and character == NULL_START)
+        previous = character
         if character == QUOTE:
             at, text_hash = _skip_string(text, at, parents[level])
         elif character == COMMA:
@@ -60,7 +69,7 @@ def _survey(
             if character == CLOSE_LIST:
                 longest_list = max(longest_list, commas[level] + 1)
             level -= 1
-    return nesting, longest_list, values, objects, keys
+    return nesting, longest_list, values, objects, keys, suits_arrow and level == 0
 
 
 @inlined

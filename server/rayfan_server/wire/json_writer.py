@@ -35,6 +35,10 @@ def records_list(table: pa.Table) -> Parts:
     return json_list(in_batches(table), lambda batch: comma_joined(record_texts(batch)))
 
 
+def numbers_list(values: Any) -> Parts:
+    return json_list(in_batches(pa.table({"": values})), lambda batch: _numbers(batch[0]))
+
+
 def in_batches(table: pa.Table) -> list[pa.RecordBatch]:
     return list(
         table.to_batches(max(BATCH_BYTES * len(table) // max(table.nbytes, len(table), 1), 1))
@@ -51,7 +55,7 @@ def json_list(batches: Iterable[Any], items_of: Callable[[Any], memoryview]) -> 
 
 def record_texts(batch: pa.RecordBatch) -> pa.Array:
     """The JSON object of each row."""
-    pieces = []
+    pieces: list[Any] = []
     for name, column in zip(batch.schema.names, batch.columns, strict=True):
         pieces += [("," if pieces else "{") + orjson.dumps(name).decode() + ":"]
         pieces += [value_texts(name, column)]

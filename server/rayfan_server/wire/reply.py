@@ -21,6 +21,7 @@ class Sink:
     copies = True  # Arrow's CSV and Parquet writers use their buffers again
 
     def __init__(self, job: Job) -> None:
+        self.headers = {"Vary": "Accept"}
         self._job = job
         self._parts: list[Bytes] = []
         self._size_bytes = 0
@@ -29,9 +30,12 @@ class Sink:
         part = memoryview(bytes(data) if self.copies else data)
         self._size_bytes += part.nbytes
         self._job.check()
-        enforce(self._job.limits, "max_reply_bytes", self._size_bytes, "bytes in the reply")
+        self.expect(self._size_bytes)
         self._parts.append(part)
         return part.nbytes
+
+    def expect(self, size_bytes: float) -> None:
+        enforce(self._job.limits, "max_reply_bytes", size_bytes, "bytes in the reply")
 
     def writelines(self, parts: Iterable[Any]) -> None:
         for part in parts:
@@ -40,20 +44,37 @@ class Sink:
     def flush(self) -> None:
         pass
 
-    def response(self, format: str, headers: Mapping[str, str] | None = None) -> BulkResponse:
-        return BulkResponse(self._parts, MEDIA_TYPES[format], headers)
+    def as_file(self) -> IO[bytes]:
+        return cast(IO[bytes], self)
+
+    def response(self, format: str) -> BulkResponse:
+        return BulkResponse(self._parts, MEDIA_TYPES[format], self.headers)
 
 
-def write_answers(sink: Sink, table: pa.Table, format: str, model: str, as_records: bool) -> None:
+def write_answers(
+    sink: Sink,
+    table: pa.Table,
+    format: str,
+    model: str,
+    as_records: bool,
+    members: Mapping[str, Iterable[Bytes]] | None = None,
+) -> None:
+    """`members` are further ones of a JSON reply, as pieces of their text."""
     sink.copies = format not in ("json", "arrow")
     if format == "json":
-        key = b',"arrivals":' if as_records else b',"columns":'
-        sink.write(b'{"model":' + orjson.dumps(model) + key)
-        sink.writelines(records_list(table) if as_records else columns_object(table))
+        if as_records:  # before a batch is spelled out
+            sink.expect(len(table) * sum(map(len, table.column_names)))
+        own = (
+            {"arrivals": records_list(table)} if as_records else {"columns": columns_object(table)}
+        )
+        sink.write(b'{"model":' + orjson.dumps(model))
+        for name, parts in {**own, **(members or {})}.items():
+            sink.write(f',"{name}":'.encode())
+            sink.writelines(parts)
         sink.write(b"}")
         return
     try:
-        with table_writer(cast(IO[bytes], sink), format) as write:
+        with table_writer(sink.as_file(), format) as write:
             write(table.replace_schema_metadata({"model": model}))
     except pa.ArrowNotImplementedError as error:
         raise BadInput(f"a column cannot be written as {format}: {error}") from None

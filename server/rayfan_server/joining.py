@@ -1,0 +1,52 @@
+"""The columns of a request that come back beside its answers."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rayfan.files import join_results, with_numbers
+from rayfan.files.cells import is_text
+from rayfan_server.inquiry import Inquiry
+from rayfan_server.pool import Job
+from rayfan_server.problems import enforce
+
+OBSERVATIONS = {"observed_time_s", "origin_time", "arrival_time"}
+
+
+def with_users_columns(
+    job: Job, inquiry: Inquiry[Any], rays: pa.Table, format: str, *, with_residual: bool = False
+) -> pa.Table:
+    table, queries = inquiry.table, inquiry.queries
+    if table is None or queries is None:
+        return rays
+    used = {queries.headers[name].position for name in queries.headers.keys() - OBSERVATIONS}
+    everything = range(table.num_columns)
+    kept = {"all": everything, "other": sorted({*everything} - used), "none": []}
+    positions = kept[inquiry.query.keep]
+    if format != "csv" and inquiry.format == "csv":
+        headers = {name: h for name, h in queries.headers.items() if h.position in positions}
+        table = with_numbers(table, dataclasses.replace(queries, headers=headers))
+    table = table.select(positions)
+    if len(rays) > len(table):
+        size_bytes = repeated_bytes(table, rays["row"].to_numpy())
+        enforce(job.limits, "max_reply_bytes", size_bytes, "bytes in the reply")
+    if not with_residual:
+        queries = dataclasses.replace(queries, observed_time_s=None)
+    return join_results(table, rays, queries)
+
+
+def repeated_bytes(table: pa.Table, rows: Any) -> float:
+    repeats = np.bincount(rows, minlength=len(table))
+    size_bytes = 0.0
+    for column in table.columns:
+        if is_text(column.type):
+            lengths = pc.binary_length(column.cast(pa.large_string())).fill_null(0)
+            size_bytes += lengths.to_numpy() @ repeats
+        else:
+            size_bytes += column.nbytes * (
+                repeats.max() if column.type.num_fields else repeats.mean()
+            )
+    return size_bytes
