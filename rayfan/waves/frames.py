@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from rayfan.errors import InvalidInput
 from rayfan.geography import tangent_ratio
-from rayfan.inputs import Inputs, find_faults, input_rules
+from rayfan.inputs import Inputs, find_faults, input_rules, value_range
 from rayfan.paths.result import DYNAMIC_FIELDS, POINT_FIELDS, Paths, TooManyPoints
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import inlined
@@ -140,7 +140,8 @@ def _checked_columns(model: Model, inputs: Inputs) -> list[Floats]:
         "depth_km": known["depth_km"]._replace(greatest=model.radius_km),
     }
     columns = inputs.block(slice(0, inputs.rows))
-    for fault in find_faults(columns, rules):
+    ranges = {name: value_range(column) for name, column in columns.items()}
+    for fault in find_faults(columns, ranges, rules):
         row = int(fault.rows.argmax())
         raise InvalidInput(row, fault.column, f"{columns[fault.column][row]:.10g} {fault.cause}")
     return [np.broadcast_to(column, inputs.rows).copy() for column in columns.values()]

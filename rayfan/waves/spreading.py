@@ -45,7 +45,8 @@ def cosine_at(end: End, ray_param: float) -> float:
 
 @inlined
 def _end(layers: Records, cells: Cells, wave: int, sign: int, depth_km: float) -> End:
-    return end_in_layer(layers, wave, sign, np.int64(layer_of_end(cells, sign, depth_km)), depth_km)
+    layer = int(np.int64(layer_of_end(cells, sign, depth_km)))
+    return end_in_layer(layers, wave, sign, layer, depth_km)
 
 
 @kernel
