@@ -26,7 +26,6 @@ from rayfan.waves.ends import ENDS, describe_ends, radiation_n_m
 from rayfan.waves.spreading import kmah, spreading_km
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.routes import S_WAVE
-from rayfan_rays.two_point import as_column
 from rayfan_tables.measures import Rays
 
 REASONS = (
@@ -84,10 +83,9 @@ def _reason_codes(block: Block) -> Integers:
 
 
 def _ray_families(block: Block) -> Iterator[tuple[Family, Rays]]:
-    exact = block.rays._replace(ray_param=as_column(block.measures["ray_param"]))
     for family in block.families():
         if not family.itinerary.terms[0]["glide_ray_param"]:
-            yield family, exact
+            yield family, block.exact_rays
 
 
 def _ends(block: Block) -> Records:
