@@ -184,15 +184,19 @@ def find_directions(
     found: Earliest,
     direction: Direction,
 ) -> None:
-    for ray in range(len(found.code)):
-        code, depth_km = unsigned(found.code[ray]), cell(depths_km, ray)
-        cosine = slowness_s_km = math.nan
-        if code >= FIRST_ROUTE:
-            sign = signs[code]
-            layer = layers[unsigned(waves[code]), layer_of_end(cells, sign, depth_km)]
-            velocity, radius = velocity_km_s(layer, depth_km), radius_km(layer, depth_km)
-            scale = 1 / (radius * velocity) if sign else 0.0
-            sine = found.ray_param[ray] * velocity * velocity * scale
-            cosine = -sign * math.sqrt(max((1 - sine) * (1 + sine), 0.0))
-            slowness_s_km = -cosine * radius * scale
-        direction.cosine[ray], direction.time_by_depth_s_km[ray] = cosine, slowness_s_km
+    # The first loop looks velocities up; the second is then free to use vector instructions.
+    signed_velocity, radius = direction
+    for ray in range(unsigned(len(found.code))):
+        code, depth_km = unsigned(found.code[ray]), cell(depths_km, np.int64(ray))
+        depth_km = depth_km if code >= FIRST_ROUTE else 0.0
+        layer = layers[unsigned(waves[code]), layer_of_end(cells, signs[code], depth_km)]
+        signed_velocity[ray] = -signs[code] * velocity_km_s(layer, depth_km)
+        radius[ray] = radius_km(layer, depth_km)
+    for ray in range(unsigned(len(found.code))):
+        velocity = signed_velocity[ray]
+        scale = 1 / (radius[ray] * velocity) if velocity != 0 else 0.0
+        sine = found.ray_param[ray] * velocity * velocity * scale
+        squared = (1 - sine) * (1 + sine)
+        size = math.sqrt(0.0 if squared < 0 else squared)
+        direction.time_by_depth_s_km[ray] = -size * radius[ray] * scale
+        direction.cosine[ray] = size * np.sign(velocity)

@@ -114,6 +114,7 @@ class _Job:
     ) -> None:
         self.engine, self.plan, self.options, self.time_only = engine, plan, options, time_only
         self.rows, self.count = rows, rows.stop - rows.start
+        self.blocks = inputs.rows / max(self.count, 1)
         self.columns = inputs.block(rows)
         self.ranges = {name: value_range(values) for name, values in self.columns.items()}
         self.entry_codes = part_of(inputs.entry_codes, rows)
@@ -236,9 +237,10 @@ class _Job:
             queries = Queries(*(as_column(part_of(column, rows)) for column in queries))
         if count == self.count and not self.reasons and not self.geometry:
             names = ("depth_km", "receiver_depth_km", "distance_deg")
-            extent = Extent(*(self.ranges[name] for name in names))
+            sources, receivers, distances = (self.ranges[name] for name in names)
         else:
-            extent = Extent(*map(range_of_numbers, queries))
+            sources, receivers, distances = map(range_of_numbers, queries)
+        extent = Extent(sources, receivers, distances, self.blocks)
         try:
             finder, method = self.engine.finder, self.options.method
             return finder.find(stops, queries, count, extent, method, *earliest)

@@ -1,8 +1,8 @@
 """Finding the rays of one phase entry for a block of queries: in tables, or else by tracing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from rayfan.plan import NO_ARRIVAL, Stop
 from rayfan.pool import report_work
 from rayfan_builder.routes import Shelved
 from rayfan_builder.shelf import Shelf
-from rayfan_rays.arrays import Booleans, Floats, Records
-from rayfan_rays.two_point import Queries, Tracer
+from rayfan_rays.arrays import Booleans, Floats, Integers, Records
+from rayfan_rays.shots import Shots
+from rayfan_rays.two_point import Queries, Tracer, search_everywhere
 from rayfan_tables.lookup import Earliest
 from rayfan_tables.search import EVERY_RAY, Search
 
 TRACED_AT_ONCE = 512
+FEWEST_FOR_A_SHEET = 2000
 
 
 class NotInTables(Exception):
@@ -32,6 +34,7 @@ class Extent(NamedTuple):
     source_km: tuple[float, float]
     receiver_km: tuple[float, float]
     distance_deg: tuple[float, float]
+    blocks: float  # how many such blocks the whole call has
 
 
 class Finder:
@@ -58,9 +61,7 @@ class Finder:
             if method != "trace":
                 left = self._look_up(search, stop, queries, extent)
             if left is not False:
-                admitted = _within(stop.source_km, queries.source_km) & left
-                admitted = admitted & _within(stop.receiver_km, queries.receiver_km)
-                traced = np.flatnonzero(np.broadcast_to(admitted, rows))
+                traced = _admitted(stop, queries, left, rows)
                 if method == "table" and len(traced):
                     raise NotInTables(traced, stop.route.name)
                 self._trace(search, stop, traced, earliest)
@@ -77,7 +78,7 @@ class Finder:
         extent: Extent,
     ) -> Booleans | bool:
         """Returns the rows that are left to trace."""
-        sources, receivers, distances = extent
+        sources, receivers, distances, _ = extent
         deepest_km = self.shelf.settings.greatest_depth_km
         if max(sources[0], receivers[0], stop.source_km[0], stop.receiver_km[0]) > deepest_km:
             return True
@@ -90,21 +91,54 @@ class Finder:
         if receivers[0] <= 0 <= receivers[1] and _overlap(shelved.table.distances_deg, distances):
             search.look_up(shelved.table, stop.code)
         if receivers != (0, 0):
-            for band in _bands(shelved, queries.receiver_km, receivers):
-                if (table := self.shelf.buried(stop.route, band)) is not None:
-                    search.look_up(table, stop.code)
-                else:
-                    edges_km = shelved.edges_km[band], shelved.edges_km[band + 1]
-                    left = left | _within(edges_km, queries.receiver_km)
+            left = left | self._look_up_buried(search, stop, shelved, queries, extent)
         return left
 
-    def _trace(self, search: Search, stop: Stop, rows: np.ndarray, earliest: Earliest) -> None:
-        for start in range(0, len(rows), TRACED_AT_ONCE):
-            searches = self.tracer.searches(rows[start : start + TRACED_AT_ONCE])
-            report_work(len(searches))
+    def _look_up_buried(
+        self, search: Search, stop: Stop, shelved: Shelved, queries: Queries, extent: Extent
+    ) -> Booleans | bool:
+        """A band with many receivers gets a sheet. For a few, scanning the fan is quicker."""
+        bands = _bands(shelved, queries.receiver_km, extent.receiver_km)
+        counts = np.bincount(bands + 1)[1:] * (search.rows if len(bands) == 1 else 1)
+        scanned = []
+        for band in np.flatnonzero(counts).tolist():
+            report_work(0)
+            is_worth_it = counts[band] * extent.blocks >= FEWEST_FOR_A_SHEET
+            if is_worth_it and (table := self.shelf.buried(stop.route, band)):
+                search.look_up(table, stop.code)
+            else:
+                scanned.append(band)
+        if not scanned:
+            return False
+        left = np.isin(bands, scanned) & (queries.source_km <= shelved.edges_km[-1])
+        if not shelved.table.shots.rays["is_certified"].all():
+            return left
+        for searches in _searches(shelved.table.shots, _admitted(stop, queries, left, search.rows)):
+            search.scan(shelved.table, searches, stop.code)
+        return False
+
+    def _trace(self, search: Search, stop: Stop, rows: Integers, earliest: Earliest) -> None:
+        for searches in _searches(self.tracer.shots, rows):
             search.trace(self.tracer.shots, self.traced_itinerary(stop.route), searches, stop.code)
         if len(earliest.code):
             earliest.code[rows[earliest.code[rows] == NO_ARRIVAL]] += 1
+
+
+def _searches(shots: Shots, rows: Integers) -> Iterator[Records]:
+    for start in range(0, len(rows), TRACED_AT_ONCE):
+        searches = search_everywhere(shots, rows[start : start + TRACED_AT_ONCE])
+        report_work(len(searches))
+        yield searches
+
+
+def _admitted(stop: Stop, queries: Queries, mask: Booleans | bool, rows: int) -> Integers:
+    """The rows of a mask whose depths the route allows."""
+    mask = (
+        _within(stop.source_km, queries.source_km)
+        & _within(stop.receiver_km, queries.receiver_km)
+        & mask
+    )
+    return np.flatnonzero(np.broadcast_to(mask, rows))
 
 
 def _overlap(one: tuple[float, float], other: tuple[float, float]) -> bool:
@@ -115,19 +149,15 @@ def _within(limits: tuple[float, float], values: Floats) -> Booleans:
     return (limits[0] <= values) & (values <= limits[1])
 
 
-def _bands(shelved: Shelved, receivers_km: Floats, extremes_km: tuple[float, float]) -> list[int]:
-    """The bands that hold a receiver which is off the surface."""
+def _bands(shelved: Shelved, receivers_km: Floats, extremes_km: tuple[float, float]) -> Integers:
+    """Each receiver's band, or one for all; -1 at the surface, or below the tables."""
     edges_km = shelved.edges_km
-    side: Literal["left", "right"] = (
-        "left" if shelved.table.sheet.terms[0]["receiver_sign"] > 0 else "right"
-    )
+    arrives_from_above = shelved.table.sheet.terms[0]["receiver_sign"] > 0
 
-    def bands_of(depths_km: Floats) -> list[int]:
-        depths_km = depths_km[(depths_km != 0) & (depths_km <= edges_km[-1])]
-        bands = (edges_km.searchsorted(depths_km, side) - 1).clip(0, len(edges_km) - 2)
-        return list(np.flatnonzero(np.bincount(bands)).tolist())
+    def bands_of(depths_km: Floats) -> Integers:
+        bands = edges_km.searchsorted(depths_km, "left" if arrives_from_above else "right") - 1
+        is_buried = (depths_km != 0) & (depths_km <= edges_km[-1])
+        return np.where(is_buried, bands.clip(0, len(edges_km) - 2), -1)
 
-    # Most often all lie in the band just under the surface, and the extremes show it.
-    least_km, greatest_km = extremes_km
-    bands = bands_of(np.array([least_km or 1e-300, greatest_km or -1e-300]))
-    return bands if len(bands) == 1 and greatest_km <= edges_km[-1] else bands_of(receivers_km)
+    ends = bands_of(np.array(extremes_km))
+    return ends[:1] if ends[0] == ends[1] >= 0 else bands_of(receivers_km)

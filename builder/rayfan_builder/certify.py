@@ -12,7 +12,8 @@ from rayfan_rays.compiled import kernel
 from rayfan_rays.itinerary import Itinerary, admits, locate_ends, zone_of
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import make_queries
-from rayfan_tables.search import RouteTable, Search
+from rayfan_tables.lookup import Earliest
+from rayfan_tables.search import EVERY_RAY, NO_FLOATS, RouteTable, Search
 
 PROBES = 1500
 # A branch's end is known to this. A probe that close to one may be answered a little way off.
@@ -81,13 +82,19 @@ def _errors_s(table: RouteTable, probes: Records, shift_deg: float) -> Floats:
     travelled_rad = np.maximum(probes["travelled_rad"] + math.radians(shift_deg), 0)
     time_s = probes["time_s"] + probes["ray_param"] * (travelled_rad - probes["travelled_rad"])
     distance_deg = np.abs((np.degrees(travelled_rad) + 180) % 360 - 180)
-    search = Search(
-        make_queries(probes["source_km"], probes["receiver_km"], distance_deg), len(probes)
-    )
-    search.look_up(table, 0)
-    found = search.finish()
-    errors_s = np.full(len(probes), np.inf)
+    queries = make_queries(probes["source_km"], probes["receiver_km"], distance_deg)
+    first = Earliest(np.full(len(probes), np.nan), NO_FLOATS, NO_FLOATS, EVERY_RAY.code)
+    for earliest in (first, EVERY_RAY):
+        search = Search(queries, len(probes), earliest)
+        search.look_up(table, 0)
+        found = search.finish()
+    errors_s, soonest_s = np.full((2, len(probes)), np.inf)
     np.minimum.at(errors_s, found["row"], np.abs(found["time_s"] - time_s[found["row"]]))
+    # The first arrival takes short cuts of its own, and must still be the first of them all.
+    np.minimum.at(soonest_s, found["row"], found["time_s"])
+    errors_s = np.maximum(
+        errors_s, np.nan_to_num(np.abs(first.time_s - soonest_s), nan=np.inf, posinf=np.inf)
+    )
     return errors_s
 
 

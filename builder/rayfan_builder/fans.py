@@ -19,7 +19,7 @@ RAYS_PER_TASK = 256
 
 # From the top of the model to any knot. A ray is a sum of several such legs, and the panels of a
 # sheet take their share of the tolerance too.
-DELAY_SHARE = 1 / 50
+DELAY_SHARE = 1 / 20
 DISTANCE_TOLERANCE_RAD = 5e-7
 LENGTH_TOLERANCE_KM = 4e-3
 

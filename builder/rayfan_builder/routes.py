@@ -8,6 +8,7 @@ from rayfan_builder.certify import Certificate, certify
 from rayfan_builder.samples import Slab
 from rayfan_builder.settings import Settings
 from rayfan_builder.sheets import lay_out
+from rayfan_builder.tiles import fit_tiles
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.itinerary import Itinerary, plan_itinerary
 from rayfan_rays.routes import Route
@@ -16,13 +17,16 @@ from rayfan_tables.groups import Group
 from rayfan_tables.search import RouteTable
 from rayfan_tables.sheet import CUBICS, Band, Layout, distance_range_deg, index_sheet
 from rayfan_tables.store import Store
+from rayfan_tables.tiles import Tiles, index_tiles
 
 AT_THE_SURFACE = Band(0.0, 0.0, 0.0)
 STRICTNESS = (1.0, 4.0, 16.0)
+TILE_SHARE = 0.4  # of the tolerance
 
 
 class BuiltRoute(NamedTuple):
     layout: Layout
+    tiles: Tiles | None
     table: RouteTable
     certificate: Certificate
 
@@ -38,7 +42,12 @@ def stored_table(store: Store, group: Group, route: Route) -> Shelved:
     layout = store.layout(group)
     itinerary = plan_itinerary(store.shots.layers, route)
     itinerary.caustic_ray_params[:] = layout.caustic_ray_params
-    return Shelved(table_of(store.shots, itinerary, layout), layout.slab_edges_km)
+    table = _with_tiles(table_of(store.shots, itinerary, layout), store.tiles(group))
+    return Shelved(table, layout.slab_edges_km)
+
+
+def _with_tiles(table: RouteTable, tiles: Tiles | None) -> RouteTable:
+    return table._replace(tiling=tiles and index_tiles(tiles, table.sheet))
 
 
 def table_of(
@@ -62,10 +71,16 @@ def build_route(
         layout, cubics = lay_out(shots, itinerary, edges_km, receivers, settings, strictness)
         band = _band_of(receivers, itinerary, edges_km)
         table = table_of(shots, itinerary, layout, band, cubics)
+        tiles = None
+        if len(itinerary.legs) == 1 and len(layout.panels):
+            tiles = fit_tiles(
+                table, layout, receivers, TILE_SHARE * settings.tolerance_s / strictness
+            )
+        table = _with_tiles(table, tiles)
         certificate = certify(table, edges_km, receivers, seed)
         if certificate.largest_error_ms <= settings.tolerance_ms:
             break
-    return BuiltRoute(layout, table, certificate)
+    return BuiltRoute(layout, tiles, table, certificate)
 
 
 def _band_of(receivers: Slab, itinerary: Itinerary, edges_km: Floats) -> Band:

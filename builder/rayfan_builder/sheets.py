@@ -72,14 +72,14 @@ def lay_out(
     line_total = 0
     time_s = TIME_SHARE * settings.tolerance_s / strictness
     ray_param = math.degrees(RAY_PARAM_TOLERANCE_S_DEG) / strictness
-    receiver_eta_s = _least_eta_s(shots.layers[terms["receiver_wave"]], receivers)
+    receiver_eta_s = least_eta_s(shots.layers[terms["receiver_wave"]], receivers)
     for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
         if bottom_km < terms["least_source_km"] or top_km > terms["greatest_source_km"]:
             continue
         sources = slab_between(shots.layers, top_km, bottom_km)
         count = sample_strips(shots, itinerary, sources, receivers, strips)
-        least_eta_s = min(_least_eta_s(shots.layers[terms["source_wave"]], sources), receiver_eta_s)
-        demands = Demands(time_s, ray_param, least_eta_s)
+        eta_s = min(least_eta_s(shots.layers[terms["source_wave"]], sources), receiver_eta_s)
+        demands = Demands(time_s, ray_param, eta_s)
         lines, panels, windows = join_strips(
             strips[:count], slab, sources, receivers, demands, scratch
         )
@@ -98,7 +98,7 @@ def lay_out(
     return layout, whole.receiver_cubics
 
 
-def _least_eta_s(layers: Records, slab: Slab) -> float:
+def least_eta_s(layers: Records, slab: Slab) -> float:
     layer = layers[slab.layer]
     ends_km, etas_s = (
         (layer["top_km"], layer["bottom_km"]),

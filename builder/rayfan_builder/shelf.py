@@ -204,7 +204,7 @@ class Shelf:
                 "largest_error_ms": built.certificate.largest_error_ms if is_certified else None,
             }
             for route in same:
-                add_route(Path(store.location), scratch, route, built.layout, attributes)
+                add_route(Path(store.location), scratch, route, built, attributes)
                 on_progress(route.name)
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from filelock import FileLock
 
+from rayfan_builder.routes import BuiltRoute
 from rayfan_rays.routes import Route
 from rayfan_tables.groups import write_group
-from rayfan_tables.sheet import Layout
 from rayfan_tables.store import phase_path, route_key, route_path, write_route
 
 
@@ -39,12 +39,12 @@ def move_in(finished: Path, store: Path, scratch: Path) -> None:
 
 
 def add_route(
-    store: Path, scratch: Path, route: Route, layout: Layout, attributes: Mapping[str, Any]
+    store: Path, scratch: Path, route: Route, built: BuiltRoute, attributes: Mapping[str, Any]
 ) -> None:
     phase = store / phase_path(route.name)
     if not phase.exists():
         write_group(scratch / "phase", {"phase": route.name})
         (scratch / "phase").rename(phase)
     if not (store / route_path(route)).exists():
-        write_route(scratch / route_key(route), route, layout, attributes)
+        write_route(scratch / route_key(route), route, built.layout, built.tiles, attributes)
         (scratch / route_key(route)).rename(store / route_path(route))

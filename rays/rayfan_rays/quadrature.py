@@ -208,6 +208,13 @@ def _short_stretch(layer: Record, ray_param: float, top: Level, end: Level) -> t
 def _is_too_long(layer: Record, top: Level, bottom: Level) -> bool:
     if bottom.radius_km < (1 - GREATEST_CHANGE) * top.radius_km or _is_steep(layer, top, bottom):
         return True
+    # The chord's error is hardest to integrate where the ray nearly turns, but does not.
+    least_km, most_km = (
+        min(top.clearance_km, bottom.clearance_km),
+        max(top.clearance_km, bottom.clearance_km),
+    )
+    if _is_curved(layer) and 1e-10 * most_km < least_km < 0.25 * most_km:
+        return True
     return (
         _is_curved(layer)
         and (_clearance_varies(top.clearance_km, bottom.clearance_km) or _sags(layer, top, bottom))

@@ -1,6 +1,7 @@
 """Two-point tracing without tables: shots bracket every ray, and quadrature homes in on it."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,11 +12,9 @@ from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach, with_ends
 from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary, zone_of
-from rayfan_rays.roots import bracket_solver
+from rayfan_rays.roots import Solve, bracket_solver
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots, shoot_all, starting_ray_params
-
-_solve = bracket_solver(traced_reach, precision=1e-6)
 
 # A query, and the intervals between shots that are to be searched for its rays
 SEARCH = np.dtype([("row", "i4"), ("first_interval", "i4"), ("stop_interval", "i4")])
@@ -67,11 +66,49 @@ class Tracer:
         _find_shortest_rays(self.shots, itinerary)
         return itinerary.caustic_ray_params
 
-    def searches(self, rows: Integers) -> Records:
-        """Searches of all the shots."""
-        searches = np.zeros(len(rows), SEARCH)
-        searches["row"], searches["stop_interval"] = rows, len(self.shots.rays) - 1
-        return searches
+
+def search_everywhere(shots: Shots, rows: Integers) -> Records:
+    searches = np.zeros(len(rows), SEARCH)
+    searches["row"], searches["stop_interval"] = rows, len(shots.rays) - 1
+    return searches
+
+
+def ray_searcher(solve: Solve) -> Callable[[Shots, Itinerary, Queries, Records, Records, int], int]:
+    @inlined
+    def search_rays(
+        shots: Shots,
+        itinerary: Itinerary,
+        queries: Queries,
+        searches: Records,
+        found: Records,
+        count: int,
+    ) -> int:
+        """Append the rays of the searches to `found`, and return the new count."""
+        terms = itinerary.terms[0]
+        for search in searches:
+            row = np.int64(search.row)
+            source_km, receiver_km = cell(queries.source_km, row), cell(queries.receiver_km, row)
+            if not admits(zone_of(terms), source_km, receiver_km):
+                continue
+            source, receiver = locate_ends(shots.layers, terms, source_km, receiver_km)
+            distance_rad = math.radians(cell(queries.distance_deg, row))
+            for interval in range(np.int64(search.first_interval), np.int64(search.stop_interval)):
+                limits = bracket_limits(shots, itinerary, interval, source, receiver)
+                if not shots.rays[interval].opens_interval or limits.least > limits.greatest:
+                    continue
+                bracket = open_bracket(shots, itinerary.legs, interval, source, receiver)
+                if bracket.exists:
+                    count = solve(
+                        shots, itinerary, bracket, limits, distance_rad, row, found, count
+                    )
+                    if terms.glide_ray_param > 0:
+                        break
+        return count
+
+    return search_rays
+
+
+_search_by_tracing = ray_searcher(bracket_solver(traced_reach, precision=1e-6))
 
 
 @kernel
@@ -83,25 +120,7 @@ def trace_rays(
     found: Records,
     count: int,
 ) -> int:
-    """Append the rays of the searches to `found`, and return the new count."""
-    terms = itinerary.terms[0]
-    for search in searches:
-        row = np.int64(search.row)
-        source_km, receiver_km = cell(queries.source_km, row), cell(queries.receiver_km, row)
-        if not admits(zone_of(terms), source_km, receiver_km):
-            continue
-        source, receiver = locate_ends(shots.layers, terms, source_km, receiver_km)
-        distance_rad = math.radians(cell(queries.distance_deg, row))
-        for interval in range(np.int64(search.first_interval), np.int64(search.stop_interval)):
-            limits = bracket_limits(shots, itinerary, interval, source, receiver)
-            if not shots.rays[interval].opens_interval or limits.least > limits.greatest:
-                continue
-            bracket = open_bracket(shots, itinerary.legs, interval, source, receiver)
-            if bracket.exists:
-                count = _solve(shots, itinerary, bracket, limits, distance_rad, row, found, count)
-                if terms.glide_ray_param > 0:
-                    break
-    return count
+    return _search_by_tracing(shots, itinerary, queries, searches, found, count)
 
 
 @kernel

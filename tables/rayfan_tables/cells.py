@@ -40,6 +40,6 @@ def cell_of(cells: Cells, value: float) -> int:
 
 @inlined
 def layer_of_end(layers: Cells, sign: int, depth_km: float) -> int:
-    """`rayfan_rays.itinerary.locate_end`'s layer, from cells whose edges belong to the lower one."""
+    """The layer that `locate_end` finds, from cells whose edges belong to the lower one."""
     layer = cell_of(layers, depth_km)
     return layer - unsigned((sign > 0) & (layer > 0) & (depth_km == layers.edges[layer]))

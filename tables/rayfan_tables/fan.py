@@ -12,7 +12,7 @@ from rayfan_rays.integrals import Reach
 from rayfan_rays.itinerary import Itinerary, locate_ends
 from rayfan_rays.roots import bracket_solver
 from rayfan_rays.shots import Shots
-from rayfan_rays.two_point import Queries, cell
+from rayfan_rays.two_point import Queries, cell, ray_searcher
 from rayfan_tables.hermite import hermite
 
 # The fields of `rayfan_rays.integrals.Tally`, by [wave, knot, ray] as `Shots.reach` is
@@ -86,6 +86,19 @@ def interpolated_reach(shots: Shots, legs: Records, bracket: Bracket, ray_param:
 
 
 solve_on_fan = bracket_solver(interpolated_reach, precision=2e-3)
+_search_fan = ray_searcher(solve_on_fan)
+
+
+@kernel
+def scan_fan(
+    shots: Shots,
+    itinerary: Itinerary,
+    queries: Queries,
+    searches: Records,
+    found: Records,
+    count: int,
+) -> int:
+    return _search_fan(shots, itinerary, queries, searches, found, count)
 
 
 @kernel

@@ -33,7 +33,8 @@ BATCH = np.dtype(
     [
         # By query. Its depths are counted from the tops of its slab and band.
         *_columns("f8", "source_x_km receiver_x_km distance_rad slack_share"),
-        *_columns("u4", "box box_start box_stop"),
+        *_columns("u4", "row box box_start box_stop"),
+        *_columns("f4", "x y r"),  # for tiles
         # By waiting query, for the entry that it tries in this round
         *_columns("u4", "query entry line interval is_chosen"),
         *_columns("f8", "one_rad one_s one_ray_param other_rad other_s other_ray_param"),
@@ -105,7 +106,7 @@ def keep_if_earlier(
 def look_up(
     sheet: Sheet,
     queries: Queries,
-    rows: int,
+    rows: Integers,
     code: int,
     earliest: Earliest,
     found: Records,
@@ -114,47 +115,47 @@ def look_up(
     lead_count: int,
     scratch: Records,
 ) -> tuple[int, int]:
-    """Answer the rows that a sheet covers, and list the leads that need Newton's method.
+    """Answer those of the rows that a sheet covers, and list the leads that need Newton's method.
 
     Rays go to `earliest`, or if that is empty to `found`. Returns the new counts. `scratch` is one
     `BATCH` record.
     """
     batch = scratch[0]
-    for first in range(0, rows, BATCH_ROWS):
-        size = min(BATCH_ROWS, rows - first)
-        _load(sheet, queries, first, size, batch)
+    for first in range(0, len(rows), BATCH_ROWS):
+        size = min(BATCH_ROWS, len(rows) - first)
+        for at in range(unsigned(size)):
+            batch.row[at] = rows[unsigned(first) + at]
+        _load(sheet, queries, size, batch)
         _find_boxes(sheet, size, batch)
         waiting = _open_boxes(sheet.panel_index, batch, size)
         while waiting:
             _cross_lines(sheet, batch, waiting)
             _cross_panels(batch, waiting)
-            count = _deliver(
-                batch, _list_chosen(batch, waiting), first, code, earliest, found, count
-            )
+            count = _deliver(batch, _list_chosen(batch, waiting), code, earliest, found, count)
             waiting = _next_round(batch, waiting)
         waiting = _open_boxes(sheet.window_index, batch, size) if len(sheet.windows) else 0
         while waiting:
             _try_windows(sheet, batch, waiting)
-            lead_count = _note_leads(batch, _list_chosen(batch, waiting), first, leads, lead_count)
+            lead_count = _note_leads(batch, _list_chosen(batch, waiting), leads, lead_count)
             waiting = _next_round(batch, waiting)
     return count, lead_count
 
 
 @inlined
-def _copy(column: Floats, first: int, size: int, to: Floats) -> None:
+def _copy(column: Floats, rows: Integers, size: int, to: Floats) -> None:
     if len(column) == 1:
         to[:size] = column[0]
     else:
         for at in range(unsigned(size)):
-            to[at] = column[unsigned(first) + at]
+            to[at] = column[rows[at]]
 
 
 @inlined
-def _load(sheet: Sheet, queries: Queries, first: int, size: int, batch: Record) -> None:
+def _load(sheet: Sheet, queries: Queries, size: int, batch: Record) -> None:
     """A query that the sheet does not admit is sent to a bin that is always empty."""
-    _copy(queries.source_km, first, size, batch.source_x_km)
-    _copy(queries.receiver_km, first, size, batch.receiver_x_km)
-    _copy(queries.distance_deg, first, size, batch.distance_rad)
+    _copy(queries.source_km, batch.row, size, batch.source_x_km)
+    _copy(queries.receiver_km, batch.row, size, batch.receiver_x_km)
+    _copy(queries.distance_deg, batch.row, size, batch.distance_rad)
     zone, top_km = zone_of(sheet.terms[0]), sheet.slabs.edges[0]
     for at in range(unsigned(size)):
         source_km, receiver_km = batch.source_x_km[at], batch.receiver_x_km[at]
@@ -261,11 +262,11 @@ def _cross_panels(batch: Record, waiting: int) -> None:
 
 @inlined
 def _deliver(
-    batch: Record, hits: int, first: int, code: int, earliest: Earliest, found: Records, count: int
+    batch: Record, hits: int, code: int, earliest: Earliest, found: Records, count: int
 ) -> int:
     for hit in range(unsigned(hits)):
         at = batch.chosen[hit]
-        row, time_s, ray_param = first + batch.query[at], batch.time_s[at], batch.ray_param[at]
+        row, time_s, ray_param = batch.row[batch.query[at]], batch.time_s[at], batch.ray_param[at]
         if len(earliest.time_s):
             keep_if_earlier(earliest, row, time_s, ray_param, batch.target_rad[at], code)
         else:
@@ -291,11 +292,11 @@ def _try_windows(sheet: Sheet, batch: Record, waiting: int) -> None:
 
 
 @inlined
-def _note_leads(batch: Record, hits: int, first: int, leads: Records, count: int) -> int:
+def _note_leads(batch: Record, hits: int, leads: Records, count: int) -> int:
     """Past the end of `leads` only the count grows."""
     for hit in range(max(min(hits, len(leads) - count), 0)):
         at, lead = batch.chosen[hit], leads[count + hit]
-        lead.row, lead.interval = first + batch.query[at], batch.interval[at]
+        lead.row, lead.interval = batch.row[batch.query[at]], batch.interval[at]
         lead.soonest_s = batch.time_s[at]
     return count + hits
 

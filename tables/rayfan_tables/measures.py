@@ -99,7 +99,7 @@ def measure_rays(
     measures: Records,
     scratch: Records,
 ) -> None:
-    """Fill `measures` for the chosen rays, all of one route. `scratch` is a few `ARRIVAL` records."""
+    """Fill `measures` for the chosen rays, all of one route. `scratch` is a few `ARRIVAL`s."""
     for index in chosen:
         source, receiver = _ends_of(fan, itinerary, rays, index)
         ray_param, travelled_rad = rays.ray_param[index], rays.travelled_rad[index]

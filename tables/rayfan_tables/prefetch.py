@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from rayfan_rays.compiled import unsigned
+from rayfan_rays.compiled import inlined, unsigned
 
 CACHE_LINE_BYTES = 64
 
@@ -17,6 +17,12 @@ def prefetch(records: Any, index: int, count: int) -> None:
 
     `count` must be a constant.
     """
+
+
+@inlined
+def prefetch_aligned(records: Any, index: int) -> None:
+    """For records that each fill one cache line."""
+    _prefetch_address(records.ctypes.data + unsigned(index) * unsigned(CACHE_LINE_BYTES))
 
 
 @overload(prefetch, prefer_literal=True, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]

@@ -1,18 +1,20 @@
 """Finding the rays of a block of queries, route by route, in sheets or by tracing."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_rays.arrays import Records
+from rayfan_rays.arrays import Integers, Records
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.roots import ARRIVAL
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import SEARCH, Queries, trace_rays
-from rayfan_tables.fan import LEAD, follow_leads
+from rayfan_tables.fan import LEAD, follow_leads, scan_fan
 from rayfan_tables.lookup import BATCH, Earliest, keep_earliest, look_up
 from rayfan_tables.sheet import Sheet
+from rayfan_tables.tiles import Tiling, agree_with_tiles, look_up_tiles
 
 NO_FLOATS = np.zeros(0)
 EVERY_RAY = Earliest(NO_FLOATS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
@@ -26,6 +28,7 @@ class RouteTable(NamedTuple):
     sheet: Sheet
     is_certified: bool  # every interval that the sheet names
     distances_deg: tuple[float, float]  # it has no ray outside these
+    tiling: Tiling | None = None
 
 
 class Search:
@@ -35,9 +38,9 @@ class Search:
     """
 
     def __init__(self, queries: Queries, rows: int, earliest: Earliest = EVERY_RAY) -> None:
-        self._queries, self._rows, self._earliest = queries, rows, earliest
-        self._found: Records = np.empty(rows + 16, ARRIVAL)
-        self._leads: Records = np.empty(rows + 16, LEAD)
+        self._queries, self.rows, self._earliest = queries, rows, earliest
+        self._found: Records = np.empty(16, ARRIVAL)
+        self._leads: Records = np.empty(16, LEAD)
         self._scratch = np.empty(1, BATCH)
         self.start_again()
 
@@ -46,11 +49,28 @@ class Search:
         self._waiting: list[tuple[RouteTable, int, slice]] = []
 
     def look_up(self, table: RouteTable, code: int) -> None:
+        if table.tiling is None or not len(self._earliest.time_s):
+            self._look_up_sheet(table, code, _every_row(self.rows))
+            return
+        left = np.empty(self.rows, np.uint32)
+        count = look_up_tiles(
+            table.tiling, self._queries, self.rows, code, self._earliest, left, self._scratch
+        )
+        if count:
+            self._look_up_sheet(table, code, left[:count])
+
+    def _look_up_sheet(self, table: RouteTable, code: int, rows: Integers) -> None:
+        if not len(self._earliest.time_s):
+            self._found = _with_room(self._found, self._count, self._count + len(rows))
+        if len(table.sheet.windows):
+            self._leads = _with_room(
+                self._leads, self._lead_count, self._lead_count + len(rows) // 2
+            )
         while True:
             count, lead_count = look_up(
                 table.sheet,
                 self._queries,
-                self._rows,
+                rows,
                 code,
                 self._earliest,
                 self._found,
@@ -63,6 +83,8 @@ class Search:
                 break
             self._found = _with_room(self._found, self._count, count)
             self._leads = _with_room(self._leads, self._lead_count, lead_count)
+        if table.tiling is not None and count > self._count:
+            agree_with_tiles(table.tiling, self._queries, self._found[self._count : count])
         self._accept(count, code)
         if lead_count > self._lead_count:
             self._waiting.append((table, code, slice(self._lead_count, lead_count)))
@@ -73,6 +95,15 @@ class Search:
         self._append(
             lambda: trace_rays(shots, itinerary, self._queries, searches, self._found, self._count),
             code + 1,
+        )
+
+    def scan(self, table: RouteTable, searches: Records, code: int) -> None:
+        """Newton's method in every interval of the fan, for queries that no sheet covers."""
+        self._found = _with_room(self._found, self._count, self._count + 4 * len(searches))
+        shots, itinerary = table.shots, table.itinerary
+        self._append(
+            lambda: scan_fan(shots, itinerary, self._queries, searches, self._found, self._count),
+            code,
         )
 
     def finish(self) -> Records:
@@ -112,6 +143,15 @@ class Search:
         if count > self._count:
             self._found["code"][self._count : count] = code
             self._count = count
+
+
+@lru_cache(8)
+def _counting(length: int) -> Integers:
+    return np.arange(length, dtype=np.uint32)
+
+
+def _every_row(rows: int) -> Integers:
+    return _counting(1 << rows.bit_length())[:rows]
 
 
 def _with_room(records: Records, used: int, needed: int) -> Records:

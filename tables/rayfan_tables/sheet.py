@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.roots import LAP_RAD, half_laps
@@ -114,7 +114,7 @@ def index_sheet(
         band.origin_km,
         layout.windows,
         _index(layout.panels, terms, slabs, bins),
-        _index(_as_panels(layout.windows), terms, slabs, bins),
+        _index(as_panels(layout.windows), terms, slabs, bins),
     )
 
 
@@ -132,13 +132,19 @@ def bin_of(distance_rad: float, bins: int) -> int:
     return np.int32(distance_rad * (bins * (1 / math.pi)))  # type: ignore[return-value]
 
 
-def _as_panels(windows: Records) -> Records:
+def as_panels(windows: Records) -> Records:
     """For the index, which needs only their bounds, with their numbers for `line`."""
     panels = np.empty(len(windows), PANEL)
     panels["slab"], panels["line"] = windows["slab"], np.arange(len(windows))
     panels["least_rad"] = windows["least_rad"].min(axis=1)
     panels["greatest_rad"] = windows["greatest_rad"].max(axis=1)
     return panels
+
+
+def boxes_reached(panels: Records, terms: Records, slabs: int, bins: int) -> Booleans:
+    """By slab and bin, the spare ones included, whether any of the panels reaches there."""
+    counts = np.diff(_index(panels, terms, slabs, bins).starts[:-1])
+    return np.asarray(counts.reshape(slabs, -1) > 0)
 
 
 def _index(panels: Records, terms: Records, slabs: int, bins: int) -> Index:

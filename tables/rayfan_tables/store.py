@@ -19,6 +19,7 @@ from rayfan_rays.shots import REACH, Shots, assemble_shots
 from rayfan_tables.fan import TALLY
 from rayfan_tables.groups import Group, StoreError, Variable, write_group
 from rayfan_tables.sheet import LINE, PANEL, WINDOW, Layout
+from rayfan_tables.tiles import RECEIVER_TILE, Tiles, blank_tiles
 
 FORMAT_VERSION = 1
 
@@ -108,24 +109,29 @@ def write_store(
     write_group(folder / "phases", {})
 
 
-def write_route(folder: Path, route: Route, layout: Layout, attributes: Mapping[str, Any]) -> None:
-    write_group(
-        folder,
-        {
-            **attributes,
-            "phase": route.name,
-            "geometry": route_geometry(route),
-            "columns": {name: _column_names(dtype) for name, dtype in SHEET_RECORDS.items()},
-            "slab_edges_km": layout.slab_edges_km.tolist(),
-            "caustic_ray_params": layout.caustic_ray_params.tolist()
-            if layout.caustic_ray_params.any()
-            else [],
-        },
-        {
-            name: Variable((name[:-1], f"{name[:-1]}_column"), _to_columns(getattr(layout, name)))
-            for name in SHEET_RECORDS
-        },
-    )
+def write_route(
+    folder: Path, route: Route, layout: Layout, tiles: Tiles | None, attributes: Mapping[str, Any]
+) -> None:
+    records = {name: getattr(layout, name) for name in SHEET_RECORDS}
+    caustics = layout.caustic_ray_params
+    described: dict[str, Any] = {
+        "phase": route.name,
+        "geometry": route_geometry(route),
+        "slab_edges_km": layout.slab_edges_km.tolist(),
+        "caustic_ray_params": caustics.tolist() if caustics.any() else [],
+    }
+    if tiles is not None:
+        records["tiles"] = tiles.tiles[["time_s", "terms"]]
+        described |= {
+            "tile_edges_km": tiles.row_edges_km.tolist(),
+            "tile_tolerance_s": tiles.tolerance_s,
+        }
+    described["columns"] = {name: _column_names(values.dtype) for name, values in records.items()}
+    variables = {
+        name: Variable((name[:-1], f"{name[:-1]}_column"), _to_columns(values))
+        for name, values in records.items()
+    }
+    write_group(folder, {**attributes, **described}, variables)
 
 
 class Store:
@@ -184,6 +190,19 @@ class Store:
             np.array(group.attributes["slab_edges_km"], np.float64),
             *(_from_columns(group.array(name), dtype) for name, dtype in SHEET_RECORDS.items()),
             np.array(caustics, np.float64),
+        )
+
+    def tiles(self, group: Group) -> Tiles | None:
+        if "tile_edges_km" not in group.attributes:
+            return None
+        edges_km, columns = (
+            np.array(group.attributes["tile_edges_km"], np.float64),
+            group.array("tiles"),
+        )
+        tiles = blank_tiles(len(edges_km) - 1)
+        tiles["time_s"], tiles["terms"] = columns[:, 0], columns[:, 1:]
+        return Tiles(
+            edges_km, tiles, np.zeros(0, RECEIVER_TILE), group.attributes["tile_tolerance_s"]
         )
 
     def route_groups(self) -> Iterator[Group]:

@@ -1,0 +1,230 @@
+"""The quickest look-up, for the direct waves: a sheet's first arrival as one cubic in each tile.
+
+A tile is a range of depth by a quarter of a degree. It has a polynomial only where the first
+arrival is smooth all over it. The rest, near crossovers and the ends of branches, is the sheet's.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan_rays.arrays import Floats, Integers, Record, Records
+from rayfan_rays.compiled import inlined, kernel, unsigned
+from rayfan_rays.itinerary import admits, zone_of
+from rayfan_rays.two_point import Queries, cell
+from rayfan_tables.cells import Cells, cell_of, index_cells
+from rayfan_tables.lookup import BATCH_ROWS, Earliest
+from rayfan_tables.prefetch import prefetch_aligned
+from rayfan_tables.sheet import SPARE_BINS, Sheet
+
+TILES_PER_DEGREE = 4
+ROW_TILES = 180 * TILES_PER_DEGREE + SPARE_BINS
+
+# Powers of x, the kilometres below the tile's top; of y, the share of the way across it; and of r,
+# the kilometres from the top of the receiver's band.
+TERMS = (
+    (1, 0),
+    (2, 0),
+    (3, 0),
+    (0, 1),
+    (1, 1),
+    (2, 1),
+    (3, 1),
+    (0, 2),
+    (1, 2),
+    (2, 2),
+    (0, 3),
+    (1, 3),
+)
+RECEIVER_TERMS = (
+    (0, 0, 1),
+    (1, 0, 1),
+    (0, 1, 1),
+    (1, 1, 1),
+    (0, 2, 1),
+    (0, 0, 2),
+    (0, 1, 2),
+    (0, 0, 3),
+)
+
+NO_RAY, NO_POLYNOMIAL = math.inf, -math.inf  # as a tile's `time_s`
+TILE = np.dtype(
+    [("time_s", "f8"), ("terms", "f4", (len(TERMS),)), ("padding", "f8")]
+)  # a cache line
+RECEIVER_TILE = np.dtype([("terms", "f4", (len(RECEIVER_TERMS),))])
+
+
+class Tiles(NamedTuple):
+    """What the builder makes, and the store keeps."""
+
+    row_edges_km: Floats
+    tiles: Records
+    receiver_tiles: Records
+    tolerance_s: float
+
+
+class Tiling(NamedTuple):
+    """Tiles, ready for look-up."""
+
+    terms: Records  # the sheet's
+    rows: Cells
+    tiles: Records  # by row, then distance
+    receiver_tiles: Records  # likewise; none for receivers at the surface
+    receiver_origin_km: float
+    tolerance_s: float  # no tile is further than this from the sheet
+
+
+class Spot(NamedTuple):
+    tile: int
+    x: np.float32
+    y: np.float32
+    r: np.float32
+
+
+def index_tiles(tiles: Tiles, sheet: Sheet) -> Tiling:
+    rows = index_cells(
+        tiles.row_edges_km, edge_belongs_to_earlier=sheet.terms[0]["source_sign"] > 0
+    )
+    origin_km = sheet.receiver_origin_km
+    return Tiling(
+        sheet.terms, rows, tiles.tiles, tiles.receiver_tiles, origin_km, tiles.tolerance_s
+    )
+
+
+def blank_tiles(rows: int) -> Records:
+    """Each on a cache line of its own."""
+    memory = np.zeros((rows * ROW_TILES + 1) * TILE.itemsize, np.uint8)
+    start = -memory.ctypes.data % TILE.itemsize
+    return memory[start:][: rows * ROW_TILES * TILE.itemsize].view(TILE)
+
+
+@inlined
+def _locate(tiling: Tiling, source_km: float, receiver_km: float, distance_deg: float) -> Spot:
+    row, along = cell_of(tiling.rows, source_km), distance_deg * TILES_PER_DEGREE
+    column = int(along)
+    return Spot(
+        row * unsigned(ROW_TILES) + unsigned(column),
+        np.float32(source_km - tiling.rows.edges[row]),
+        np.float32(along - column),
+        np.float32(receiver_km - tiling.receiver_origin_km),
+    )
+
+
+@inlined
+def _time_and_ray_param(tiling: Tiling, tile: Record, spot: Spot) -> tuple[float, float]:
+    c, (_, x, y, r) = tile.terms, spot
+    constant = x * (c[0] + x * (c[1] + x * c[2]))
+    linear = c[3] + x * (c[4] + x * (c[5] + x * c[6]))
+    square, cube = c[7] + x * (c[8] + x * c[9]), c[10] + x * c[11]
+    if len(tiling.receiver_tiles):
+        c = tiling.receiver_tiles[spot.tile].terms
+        constant += r * (c[0] + x * c[1] + r * (c[5] + r * c[7]))
+        linear += r * (c[2] + x * c[3] + r * c[6])
+        square += r * c[4]
+    # Horner's rule gives the slope, Comer's (13), on the way.
+    inner = square + y * cube
+    outer = linear + y * inner
+    slope = outer + y * (inner + y * cube)
+    return tile.time_s + (constant + y * outer), math.degrees(TILES_PER_DEGREE) * slope
+
+
+@kernel
+def look_up_tiles(
+    tiling: Tiling,
+    queries: Queries,
+    rows: int,
+    code: int,
+    earliest: Earliest,
+    left: Integers,
+    scratch: Records,
+) -> int:
+    """Answer the rows whose tiles can. List the others in `left`, and return how many.
+
+    `scratch` is one `BATCH` record.
+    """
+    batch, count = scratch[0], 0
+    for first in range(0, rows, BATCH_ROWS):
+        size = min(BATCH_ROWS, rows - first)
+        _load(tiling, queries, first, size, batch)
+        for at in range(unsigned(size)):
+            row = cell_of(tiling.rows, batch.source_x_km[at])
+            batch.x[at] = batch.source_x_km[at] - tiling.rows.edges[row]
+            batch.box[at] += row * unsigned(ROW_TILES)
+            prefetch_aligned(tiling.tiles, batch.box[at])
+        for at in range(unsigned(size)):
+            tile = tiling.tiles[batch.box[at]]
+            spot = Spot(batch.box[at], batch.x[at], batch.y[at], batch.r[at])
+            batch.time_s[at], batch.ray_param[at] = _time_and_ray_param(tiling, tile, spot)
+        count = _deliver(batch, first, size, code, earliest, left, count)
+    return count
+
+
+@inlined
+def _load(tiling: Tiling, queries: Queries, first: int, size: int, batch: Record) -> None:
+    """A query that the route does not admit is sent to the last tile of a row, which has no ray."""
+    _copy(queries.source_km, first, size, batch.source_x_km)
+    _copy(queries.receiver_km, first, size, batch.receiver_x_km)
+    _copy(queries.distance_deg, first, size, batch.distance_rad)
+    zone, top_km = zone_of(tiling.terms[0]), tiling.rows.edges[0]
+    for at in range(unsigned(size)):
+        source_km, receiver_km = batch.source_x_km[at], batch.receiver_x_km[at]
+        is_admitted = admits(zone, source_km, receiver_km)
+        along = batch.distance_rad[at] * TILES_PER_DEGREE if is_admitted else ROW_TILES - 1.0
+        batch.source_x_km[at] = source_km if is_admitted else top_km
+        batch.distance_rad[at] = math.radians(batch.distance_rad[at])
+        batch.box[at] = np.int32(along)
+        batch.y[at], batch.r[at] = along - np.floor(along), receiver_km - tiling.receiver_origin_km
+
+
+@inlined
+def _copy(column: Floats, first: int, size: int, to: Floats) -> None:
+    if len(column) == 1:
+        to[:size] = column[0]
+    else:
+        for at in range(unsigned(size)):
+            to[at] = column[unsigned(first) + at]
+
+
+@inlined
+def _deliver(
+    batch: Record, first: int, size: int, code: int, earliest: Earliest, left: Integers, count: int
+) -> int:
+    """`keep_if_earlier`, a column at a time."""
+    start, undecided = unsigned(first), 0
+    for at in range(unsigned(size)):
+        time_s, so_far_s = batch.time_s[at], earliest.time_s[start + at]
+        batch.is_chosen[at] = is_earlier = (abs(time_s) < math.inf) & (not so_far_s <= time_s)
+        earliest.time_s[start + at] = time_s if is_earlier else so_far_s
+        undecided += time_s == NO_POLYNOMIAL
+    for at in range(unsigned(size if len(earliest.code) else 0)):
+        row, is_earlier = start + at, batch.is_chosen[at] != 0
+        earliest.ray_param[row] = batch.ray_param[at] if is_earlier else earliest.ray_param[row]
+        earliest.code[row] = code if is_earlier else earliest.code[row]
+    for at in range(unsigned(size if len(earliest.travelled_rad) else 0)):
+        row, is_earlier = start + at, batch.is_chosen[at] != 0
+        earliest.travelled_rad[row] = (
+            batch.distance_rad[at] if is_earlier else earliest.travelled_rad[row]
+        )
+    for at in range(unsigned(size if undecided else 0)):
+        left[unsigned(count)] = start + at
+        count += batch.time_s[at] == NO_POLYNOMIAL
+    return count
+
+
+@kernel
+def agree_with_tiles(tiling: Tiling, queries: Queries, found: Records) -> None:
+    """Give a first arrival the same numbers among all the rays as it has when asked for alone."""
+    for ray in found:
+        row = np.int64(ray.row)
+        distance_deg = cell(queries.distance_deg, row)
+        spot = _locate(
+            tiling, cell(queries.source_km, row), cell(queries.receiver_km, row), distance_deg
+        )
+        tile = tiling.tiles[spot.tile]
+        time_s, ray_param = _time_and_ray_param(tiling, tile, spot)
+        if (
+            abs(time_s - ray.time_s) <= 2 * tiling.tolerance_s
+            and abs(ray_param - ray.ray_param) < 1
+        ):
+            ray.time_s, ray.ray_param = time_s, ray_param
