@@ -1,11 +1,14 @@
 """The great circles that rays follow, and the latitudes and longitudes along them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rayfan.block import Block
-from rayfan_rays.arrays import Floats
+from rayfan.geography import sine_cosine
+from rayfan_rays.arrays import Floats, Integers
+from rayfan_rays.compiled import kernel, unsigned
 
 # A ray is over `source cos Δ + ahead sin Δ`. The axes point to (0°, 0°), (0°, 90° E) and north.
 CIRCLE = np.dtype([(f"{vector}_{axis}", "f8") for vector in ("source", "ahead") for axis in "xyz"])
@@ -32,17 +35,30 @@ def circles_of(block: Block) -> Circles:
     return Circles(circles, geometry.tangent_ratio)
 
 
-def places_deg(circles: Circles, counts: np.ndarray, distance_deg: Floats) -> tuple[Floats, Floats]:
-    """Geographic latitudes and longitudes of points, `counts` of them on each circle."""
-    distance_rad = np.radians(distance_deg)
-    cosine, sine = np.cos(distance_rad), np.sin(distance_rad)
-    x, y, z = (
-        circles.records[f"source_{axis}"].repeat(counts) * cosine
-        + circles.records[f"ahead_{axis}"].repeat(counts) * sine
-        for axis in "xyz"
-    )
-    latitude = np.arctan2(z, circles.tangent_ratio * np.sqrt(x * x + y * y))
-    return np.degrees(latitude), np.degrees(np.arctan2(y, x))
+def fill_places(
+    circles: Circles, offsets: Integers, distance_deg: Floats, lat: Floats, lon: Floats
+) -> None:
+    """The geographic latitude and longitude of each point of each ray."""
+    x = np.empty(len(lon))
+    _fill_tangents(circles, offsets, distance_deg, lat, lon, x)
+    np.arctan(lat, out=lat)
+    np.arctan2(lon, x, out=lon)
+    lat *= 180 / np.pi
+    lon *= 180 / np.pi
+
+
+@kernel
+def _fill_tangents(
+    circles: Circles, offsets: Integers, distance_deg: Floats, slope: Floats, y: Floats, x: Floats
+) -> None:
+    for ray, circle in enumerate(circles.records):
+        source = circle.source_x, circle.source_y, circle.source_z / circles.tangent_ratio
+        ahead = circle.ahead_x, circle.ahead_y, circle.ahead_z / circles.tangent_ratio
+        for at in range(unsigned(offsets[ray]), unsigned(offsets[ray + 1])):
+            sine, cosine = sine_cosine(distance_deg[at])
+            x[at] = along = source[0] * cosine + ahead[0] * sine
+            y[at] = across = source[1] * cosine + ahead[1] * sine
+            slope[at] = (source[2] * cosine + ahead[2] * sine) / math.sqrt(along**2 + across**2)
 
 
 def unit_vectors(lat: Floats, lon: Floats, tangent_ratio: float) -> Floats:

@@ -17,7 +17,7 @@ from rayfan.gather import as_names, choose_columns, join_blocks
 from rayfan.inputs import Inputs
 from rayfan.options import Options
 from rayfan.pairs import pair_columns
-from rayfan.paths.circles import circles_of, places_deg
+from rayfan.paths.circles import circles_of, fill_places
 from rayfan.paths.result import DYNAMIC_FIELDS, PLACE_FIELDS, POINT_FIELDS, Paths, TooManyPoints
 from rayfan.paths.traced import Traced, trace_paths
 from rayfan.paths.tracks import tracks_of
@@ -162,7 +162,10 @@ def _empty_columns(points: int, sampling: Sampling, has_places: bool) -> dict[st
         *Propagator._fields * bool(sampling.dynamic),
         *PLACE_FIELDS * has_places,
     )
-    return {name: np.empty(points, _TYPES.get(name, np.float64)) for name in names}
+    return {
+        name: np.zeros(points, _TYPES[name]) if name in _TYPES else np.empty(points)
+        for name in names
+    }
 
 
 def _choose_fields(
@@ -205,7 +208,9 @@ def _count(part: _Counted, sampling: Sampling) -> _Counted:
                 part.counts[traced.rays] = traced.counts
                 part.traced.append(traced)
             family = family._replace(rays=family.rays[part.counts[family.rays] == 0])
-        part.families.append(family)
+        # Neighbours in the fan share its lines of the cache, and take the same branches.
+        order = part.block.found.ray_param[family.rays].argsort()
+        part.families.append(family._replace(rays=family.rays[order]))
     nowhere = Points(*(np.zeros(0, _TYPES.get(name, np.float64)) for name in Points._fields))
     for laid in tracks_of(part.block, part.families):
         if sampling.depths_km is None:
@@ -226,7 +231,9 @@ def _fill(
         else:
             pierce(laid, sampling.depths_km, offsets, points, part.counts)
         if sampling.dynamic:
-            propagate(laid, offsets, points, Propagator(*map(columns.get, Propagator._fields)))
+            propagate(
+                laid, offsets, points, Propagator(*map(columns.__getitem__, Propagator._fields))
+            )
     while part.traced:
         rays, counts, traced = part.traced.pop()
         places = np.arange(counts.sum()) + (offsets[rays] - np.cumsum(counts) + counts).repeat(
@@ -235,6 +242,6 @@ def _fill(
         for name, column in traced.items():
             columns[name][places] = column
     if "lat" in columns:
-        columns["lat"][:], columns["lon"][:] = places_deg(
-            circles_of(part.block), part.counts, columns["distance_deg"]
+        fill_places(
+            circles_of(part.block), offsets, points.distance_deg, columns["lat"], columns["lon"]
         )

@@ -51,7 +51,7 @@ def _cut_at_date_line(positions: Floats) -> list[Positions]:
     longitudes[~is_off] = np.copysign(180.0, longitudes[guides])[~is_off]
     lines: list[Positions] = [[]]
     start = 0
-    for stop in np.flatnonzero(np.abs(np.diff(longitudes)) > 180 + 1e-6) + 1:
+    for stop in (np.flatnonzero(np.abs(np.diff(longitudes)) > 180 + 1e-6) + 1).tolist():
         before, after = positions[stop - 1], positions[stop]
         edge = math.copysign(180.0, before[0])
         share = (edge - before[0]) / (after[0] + 2 * edge - before[0])

@@ -142,12 +142,12 @@ class Paths:
         """Tian's (11), (16) and (17). A Hessian is infinite at its source and at caustics."""
         names = (f"q{axis}_km2_s", f"p{axis}", f"q{axis}_tilde", f"p{axis}_tilde_s_km2")
         q, p, q_tilde, p_tilde = (self._columns[name] for name in names)
-        forward = p / (q + 0.0)  # adding 0 makes -0 into 0
+        forward: Floats = p / (q + 0.0)  # adding 0 makes -0 into 0
         if quantity in ("forward", "curvature"):
             return forward * self._columns["velocity_km_s"] if quantity == "curvature" else forward
         counts = np.diff(self.offsets)
         ends = (self.offsets[1:] - 1)[counts > 0]
         q_end, q_tilde_end = (values[ends].repeat(counts[counts > 0]) for values in (q, q_tilde))
-        backward = (p * q_tilde_end - p_tilde * q_end) / (q_tilde * q_end - q * q_tilde_end)
+        backward: Floats = (p * q_tilde_end - p_tilde * q_end) / (q_tilde * q_end - q * q_tilde_end)
         backward[ends[np.isfinite(q[ends])]] = np.inf
         return backward if quantity == "backward" else forward + backward

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan.block import Block, Family
-from rayfan.paths.tracks import exact_rays
 from rayfan.pool import report_work
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel
@@ -43,7 +42,7 @@ def trace_paths(block: Block, family: Family, step_km: float, dynamic: bool) -> 
     if is_gliding.any():
         spans_rad = np.diff(block.leg_ends_rad[:, : len(legs)], prepend=0.0)
         glide_rad = spans_rad[:, is_gliding].sum(axis=1)
-    rays = exact_rays(block)
+    rays = block.exact_rays
     steps = math.ceil(block.measures["length_km"][family.rays].max() / step_km)
     samples = np.empty(SAMPLES + steps + sample_capacity(layers, family.route, math.inf), SAMPLE)
     waiting = family.rays
@@ -101,8 +100,11 @@ def _as_columns(
     columns = {name: samples[name] for name in ("path_km", "depth_km", "time_s", "wave", "leg")}
     columns |= {"distance_deg": np.degrees(samples["distance_rad"]), "point": kinds}
     arrived, ends = rays[counts > 0], stops[counts > 0] - 1
-    columns["distance_deg"][ends] = np.degrees(block.found.travelled_rad[arrived])
-    columns["time_s"][ends] = block.found.time_s[arrived]
+    totals = {"distance_deg": np.degrees(block.found.travelled_rad), "time_s": block.found.time_s}
+    for name, total in totals.items():  # the tracer's own ends differ by millimetres
+        scale = total[arrived] / np.maximum(columns[name][ends], 1e-300)
+        columns[name] = columns[name] * scale.repeat(counts[counts > 0])
+        columns[name][ends] = total[arrived]
     if dynamic:
         ray_params = block.measures["ray_param"][rays].repeat(counts)
         columns |= {name: samples[name.removesuffix(unit)] for name, unit in _UNITS.items()}

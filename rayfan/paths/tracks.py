@@ -19,11 +19,7 @@ MOST_TRACKS = 1 << 10
 def tracks_of(block: Block, families: Iterable[Family] | None = None) -> Iterator[Tracks]:
     """Each batch is overwritten by the next. A family's rays keep their order."""
     families = block.families() if families is None else families
-    return lay(block.engine.layers, families, exact_rays(block), block.found.time_s)
-
-
-def exact_rays(block: Block) -> Rays:
-    return block.rays._replace(ray_param=as_column(block.measures["ray_param"]))
+    return lay(block.engine.layers, families, block.exact_rays, block.found.time_s)
 
 
 def lay(

@@ -32,7 +32,7 @@ class Clouds(NamedTuple):
 
 def draw_clouds(pulse: Pulse) -> Clouds:
     clouds = Clouds(np.zeros((3, 2, POINTS, 3)), np.zeros((3, 2)), np.zeros((3, 2)))
-    spread = (0.5 + np.arange(POINTS)[:, None] * _STRIDES) % 1
+    spread = np.asarray(0.5 + np.arange(POINTS)[:, None] * _STRIDES) % 1
     for negatives in range(3):
         reach_s, table = _cross_section(pulse, negatives)
         for lobe, sign in enumerate((1, -1)):

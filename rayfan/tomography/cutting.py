@@ -16,7 +16,7 @@ from rayfan.tomography.walls import (
     orbit_of,
 )
 from rayfan_rays.arrays import Integers, Record, Records
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_tables.paths.arcs import arc_from, share_at, value_at
 from rayfan_tables.paths.tracks import DOWNWARD, LEVEL, Tracks
 
@@ -74,9 +74,24 @@ def _cut(
     orbit = orbit_of(circle)
     band, sector, slab = first_band(walls, orbit), first_sector(walls, orbit), 0
     for index in range(track.first, track.last):
-        start, end = laid.waypoints[np.uint64(index)], laid.waypoints[np.uint64(index + 1)]
+        start, end = laid.waypoints[unsigned(index)], laid.waypoints[unsigned(index + 1)]
         sinks = _lies_below(laid.layers, start)
         slab = _slab_of(walls, slab, start.depth_km, sinks)
+        wall_km = walls.depths_km[unsigned(slab + sinks)]
+        if (min(band.until_rad, sector.until_rad) >= end.distance_rad) & (
+            (wall_km - end.depth_km) * (2 * sinks - 1) >= 0
+        ):
+            cell = cell_at(walls, slab, band.number, sector.number)
+            count = _put(
+                pieces,
+                count,
+                cell,
+                index,
+                0.0,
+                end.path_km - start.path_km,
+                end.time_s - start.time_s,
+            )
+            continue
         arc = arc_from(laid, index, track.ray_param)
         share, time_s = 0.0, start.time_s
         to_side = to_floor = -1.0  # the shares at the next walls; negative until they are known
@@ -86,17 +101,13 @@ def _cut(
                 if wall_rad < end.distance_rad:
                     to_side = share_at(arc.distance_rad, wall_rad, end.distance_rad)
             if to_floor < 0:
-                wall_km, to_floor = walls.depths_km[np.uint64(slab + sinks)], math.inf
+                wall_km, to_floor = walls.depths_km[unsigned(slab + sinks)], math.inf
                 if wall_km < end.depth_km if sinks else wall_km > end.depth_km:
                     to_floor = share_at(arc.depth_km, wall_km, end.depth_km)
             stop = max(min(to_side, to_floor, 1.0), share)
             stop_s, length_km = value_at(arc.time_s, stop), (stop - share) * arc.length_km
-            cell = cell_at(walls, slab, band.index, sector.index)
-            if count < len(pieces):
-                piece = pieces[np.uint64(count)]
-                piece.cell, piece.arc, piece.start_share = cell, index, share
-                piece.length_km, piece.time_s = length_km, stop_s - time_s
-            count += (cell >= 0) & (length_km > SLIVER_KM)
+            cell = cell_at(walls, slab, band.number, sector.number)
+            count = _put(pieces, count, cell, index, share, length_km, stop_s - time_s)
             share, time_s = stop, stop_s
             if share < 1 and to_floor <= to_side:
                 slab, to_floor = slab + 2 * sinks - 1, -1.0
@@ -105,6 +116,17 @@ def _cut(
             elif share < 1:
                 sector, to_side = next_sector(walls, orbit, sector), -1.0
     return count
+
+
+@inlined
+def _put(
+    pieces: Records, count: int, cell: int, arc: int, share: float, length_km: float, time_s: float
+) -> int:
+    if count < len(pieces):
+        piece = pieces[unsigned(count)]
+        piece.cell, piece.arc, piece.start_share = cell, arc, share
+        piece.length_km, piece.time_s = length_km, time_s
+    return count + ((cell >= 0) & (length_km > SLIVER_KM))
 
 
 @inlined
@@ -117,9 +139,9 @@ def _lies_below(layers: Records, start: Record) -> bool:
 
 @inlined
 def _slab_of(walls: Walls, near: int, depth_km: float, is_below: bool) -> int:
-    while _is_past(walls.depths_km[np.uint64(near + 1)], depth_km, is_below):
+    while _is_past(walls.depths_km[unsigned(near + 1)], depth_km, is_below):
         near += 1
-    while not _is_past(walls.depths_km[np.uint64(near)], depth_km, is_below):
+    while not _is_past(walls.depths_km[unsigned(near)], depth_km, is_below):
         near -= 1
     return near
 

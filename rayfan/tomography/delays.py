@@ -21,6 +21,8 @@ from rayfan_tables.paths.tracks import Tracks
 
 # Rays are cut at the nodes, so that a piece is smooth, and two points integrate it.
 GAUSS_POSITIONS = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
+# A model that ends no further than this below our core ends at its own, and is of the mantle.
+CORE_SLACK_KM = 120.0
 
 
 class Nodes(NamedTuple):
@@ -68,8 +70,8 @@ def _placed(grid: VelocityGrid, model: Model) -> Nodes:
         lat, values = _reaching(lat, values, 1, -90.0, 90.0)
     depth_km, values = _reaching(depth_km, values, 0, model.moho_km, model.core_km)
     floors_km = depth_km
-    if model.core_km is not None and np.unique(depth_km)[-2] <= model.core_km:
-        floors_km = np.minimum(depth_km, model.core_km)  # another model's core is a little deeper
+    if model.core_km is not None and depth_km[-1] < model.core_km + CORE_SLACK_KM:
+        floors_km = np.minimum(depth_km, model.core_km)
     ratio = tangent_ratio(model)
     walls = make_walls(lat, lon, floors_km, ratio)
     return Nodes(walls, depth_km, lat, lon, values, grid.is_absolute, ratio)
@@ -120,8 +122,8 @@ def _excess(
     nodes: Nodes, cell: int, depth_km: float, lat: float, lon: float, velocity: float
 ) -> float:
     """δv/v at a point in a cell."""
-    rest, sector = divmod(np.uint32(cell), np.uint32(len(nodes.lon) - 1))
-    slab, band = divmod(np.uint32(rest), np.uint32(len(nodes.lat) - 1))
+    rest, sector = divmod(cell, len(nodes.lon) - 1)
+    slab, band = divmod(rest, len(nodes.lat) - 1)
     lon -= 360 * np.rint((lon - 0.5 * (nodes.lon[sector] + nodes.lon[sector + 1])) / 360)
     down, north = _share(nodes.depth_km, slab, depth_km), _share(nodes.lat, band, lat)
     east, total, per_velocity = _share(nodes.lon, sector, lon), 0.0, 1 / velocity

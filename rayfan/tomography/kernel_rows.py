@@ -22,7 +22,7 @@ from rayfan_rays.model import Model
 from rayfan_tables.cells import Cells, cell_of, index_cells
 
 SHORTEST_STEP_KM, LONGEST_STEP_KM = 1.0, 20.0
-FEWEST_POINTS, MOST_POINTS = 24, 4096  # of one lobe in one slice
+FEWEST_POINTS, MOST_POINTS = 96, 4096  # of one lobe in one slice
 BATCH_POINTS = 1 << 17
 
 SLICE = np.dtype(
@@ -123,7 +123,8 @@ def _finder(walls: Walls, radius_km: float) -> Finder:
     depths_km = np.clip(walls.depths_km, -radius_km, 2 * radius_km)
     lons_rad = walls.lons_rad[:-1] - walls.lons_rad[0]
     turns = np.append([_quarter_turns(math.cos(lon), math.sin(lon)) for lon in lons_rad], 4.0)
-    return Finder(walls, *map(index_cells, (depths_km, walls.lat_sines, turns)), radius_km)  # type: ignore[call-arg]
+    slabs, bands, sectors = map(index_cells, (depths_km, walls.lat_sines, turns))
+    return Finder(walls, slabs, bands, sectors, radius_km)
 
 
 def _slices(ray: Result, model: Model) -> Records:
@@ -259,9 +260,9 @@ def _cell(finder: Finder, frame: Frame, part: Record, along_km: float, q1: float
     depth_km = finder.radius_km - _folded(radius, part.least_radius_km, part.greatest_radius_km)
     return cell_at(
         finder.walls,
-        cell_of(finder.slabs, depth_km),
-        cell_of(finder.bands, z / radius),
-        cell_of(finder.sectors, _quarter_turns(x, y)),
+        int(np.int64(cell_of(finder.slabs, depth_km))),
+        int(np.int64(cell_of(finder.bands, z / radius))),
+        int(np.int64(cell_of(finder.sectors, _quarter_turns(x, y)))),
     )
 
 

@@ -11,7 +11,7 @@ from rayfan.corrections.mantle_3d import mantle_3d_s
 from rayfan.engine import Engine
 from rayfan.errors import InvalidInput
 from rayfan.gather import gather
-from rayfan.inputs import Inputs, find_faults
+from rayfan.inputs import Inputs, find_faults, value_range
 from rayfan.labels import Labels
 from rayfan.options import Method, Options
 from rayfan.paths.circles import circles_from, circles_of, moved, unit_vectors, vectors_of
@@ -83,7 +83,8 @@ def _checked(engine: Engine, inputs: Inputs, phase: str) -> dict[str, Floats]:
     rules["image_depth_km"] = rules["depth_km"]._replace(
         least=0.0, too_small="is above the surface"
     )
-    for name, cause, rows in find_faults(given, rules):
+    ranges = {name: value_range(column) for name, column in given.items()}
+    for name, cause, rows in find_faults(given, ranges, rules):
         row = int(rows.argmax())
         raise InvalidInput(row, name, f"{given[name][row]:.10g} {cause}")
     return given
@@ -95,7 +96,7 @@ class _Legs:
     def __init__(self, engine: Engine, options: Options, model_3d: Model3D | None) -> None:
         self.engine, self.options, self.model_3d = engine, options, model_3d
 
-    def between(self, phase: str, start: list[Any], end: list[Any]) -> Mapping[str, Floats]:
+    def between(self, phase: str, start: list[Any], end: list[Any]) -> dict[str, Floats]:
         def delay_s(block: Block) -> Floats:
             return mantle_3d_s(block, self.model_3d) if self.model_3d else np.zeros(len(block))
 
@@ -103,7 +104,7 @@ class _Legs:
 
     def plane_wave(
         self, phase: str, event: list[Any], station: list[Any], image: list[Any]
-    ) -> Mapping[str, Floats]:
+    ) -> dict[str, Floats]:
         """T_P(x) - T_P(r), from the one P ray that reaches the station."""
 
         def both(block: Block) -> tuple[Floats, Floats]:
@@ -120,7 +121,7 @@ class _Legs:
 
     def _ask(
         self, phase: str, start: list[Any], end: list[Any], makers: Mapping[str, Maker]
-    ) -> Mapping[str, Floats]:
+    ) -> dict[str, Floats]:
         numbers = dict(zip((*EVENT, *STATION, "receiver_depth_km"), (*start, *end), strict=True))
         result = gather(self.engine, Inputs(phase, numbers, False), self.options, makers)
         return {name: result[name] for name in makers}
@@ -149,7 +150,8 @@ class _Legs:
 
     def _rise(self, p: Floats, from_km: Floats, to_km: Floats) -> tuple[Floats, Floats]:
         distance_rad, time_s = np.empty(len(p)), np.empty(len(p))
-        _rise(self.engine.layers, *map(as_column, (p, from_km, to_km)), distance_rad, time_s)
+        depths_km = as_column(from_km), as_column(to_km)
+        _rise(self.engine.layers, as_column(p), *depths_km, distance_rad, time_s)
         return distance_rad, time_s
 
     def _rising_delay_s(self, block: Block, p: Floats, ends: Records, end_km: Floats) -> Floats:

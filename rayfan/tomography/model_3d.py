@@ -74,7 +74,7 @@ def load_model_3d(
     files = [file for path in paths for file in _files_at(Path(path))]
     named = {"p": p_variable, "s": s_variable}
     grids: dict[str, VelocityGrid] = {}
-    seen = []
+    seen: list[str] = []
     for file in files:
         variables = read_variables(file)
         cubes = {name: each for name, each in variables.items() if len(each.dimensions) == 3}

@@ -11,7 +11,7 @@ from rayfan.tomography.cutting import Cut, cut_tracks
 from rayfan.tomography.rows import Rows
 from rayfan.tomography.walls import Walls, cell_count
 from rayfan_rays.arrays import Integers, Records
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.compiled import inlined, kernel, unsigned
 
 ENTRY = np.dtype([("column", "i4"), ("shelf", "i4"), ("value", "f8")])
 
@@ -52,7 +52,7 @@ def _fill_rows(
             is_new = column != previous
             total = total * (not is_new) + (piece.time_s if by_time else piece.length_km)
             count, previous = count + is_new, column
-            entry = entries[np.uint64(count - 1)]
+            entry = entries[unsigned(count - 1)]
             entry.column, entry.shelf = column, int((column + 0.5) * shelves_per_cell)
             entry.value = total
         _shelve(entries[:count], shelf_starts, rows, first)
@@ -67,13 +67,13 @@ def _shelve(entries: Records, starts: Integers, rows: Rows, first: int) -> None:
     for shelf in range(len(starts)):
         starts[shelf] = 0
     for entry in entries:
-        starts[np.uint64(entry.shelf + 1)] += 1
+        starts[unsigned(entry.shelf + 1)] += 1
     for shelf in range(len(starts)):
         first += starts[shelf]
         starts[shelf] = first
     for entry in entries:
-        at = np.uint64(starts[np.uint64(entry.shelf)])
-        starts[np.uint64(entry.shelf)] += 1
+        at = unsigned(starts[unsigned(entry.shelf)])
+        starts[unsigned(entry.shelf)] += 1
         rows.columns[at], rows.values[at] = entry.column, entry.value
 
 
@@ -86,12 +86,12 @@ def _sort(rows: Rows, first: int, stop: int) -> None:
     while stride:
         for index in range(first + stride, stop):
             at = index
-            column, value = rows.columns[np.uint64(at)], rows.values[np.uint64(at)]
-            while at >= first + stride and rows.columns[np.uint64(at - stride)] > column:
-                to, source = np.uint64(at), np.uint64(at - stride)
+            column, value = rows.columns[unsigned(at)], rows.values[unsigned(at)]
+            while at >= first + stride and rows.columns[unsigned(at - stride)] > column:
+                to, source = unsigned(at), unsigned(at - stride)
                 rows.columns[to], rows.values[to] = rows.columns[source], rows.values[source]
                 at -= stride
-            rows.columns[np.uint64(at)], rows.values[np.uint64(at)] = column, value
+            rows.columns[unsigned(at)], rows.values[unsigned(at)] = column, value
         stride //= 3
 
 
@@ -99,9 +99,9 @@ def _sort(rows: Rows, first: int, stop: int) -> None:
 def _merge(rows: Rows, first: int, stop: int) -> int:
     """Add up the visits to each cell, and return how many cells there are."""
     last, previous, total = first - 1, -1, 0.0
-    for index in range(np.uint64(first), np.uint64(stop)):
+    for index in range(unsigned(first), unsigned(stop)):
         column = rows.columns[index]
         total = total * (column == previous) + rows.values[index]
         last, previous = last + (column != previous), column
-        rows.columns[np.uint64(last)], rows.values[np.uint64(last)] = column, total
+        rows.columns[unsigned(last)], rows.values[unsigned(last)] = column, total
     return last + 1 - first

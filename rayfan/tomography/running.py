@@ -38,6 +38,7 @@ class MatrixJob:
 
     job: Job
     options: Mapping[str, Any]
+    keeps_picks: bool = False
 
     def answer(self, part: Block | ParquetPart) -> list[Answer]:
         return [self._answer(piece) for piece in self.pieces(part.blocks())]
@@ -64,6 +65,8 @@ class MatrixJob:
             **arguments, on_invalid="flag", return_rays=True
         )
         picks = join_results(block.table, rays.to_arrow(), queries, first_row=block.first_row)
+        if not self.keeps_picks:
+            picks = picks.select(["status", "reason"])
         for row in np.flatnonzero(rays["status"] != "ok") if self.job.strict else ():
             cause = picks["reason"][row].as_py() or rays["status"][row]
             raise ValueError(f"row {block.first_row + rays['row'][row]} (counting from 0): {cause}")
@@ -77,11 +80,12 @@ def matrix_of_picks(
     job: MatrixJob,
     *,
     task_map: TaskMap = map,
-    write_picks: Callable[[pa.Table], object] = lambda picks: None,
+    write_picks: Callable[[pa.Table], object] | None = None,
     notify: Notify = silent,
     progress: Callable[[int, float], None] = lambda rows, share: None,
 ) -> Built:
     statuses: Counter[str] = Counter()
+    job = replace(job, keeps_picks=write_picks is not None)
     stack = RowStack(job.options["grid"].size * (2 if job.options.get("separate_waves") else 1))
     with inputs.open(job.job.earth.open(), notify) as source:
         first = next(source.blocks)
@@ -101,7 +105,8 @@ def matrix_of_picks(
             parts = source.parts or ()
         for number, answer in enumerate(chain.from_iterable(task_map(job.answer, parts))):
             stack.add(slice(number, number + 1), answer.rows)
-            write_picks(answer.picks)
+            if write_picks:
+                write_picks(answer.picks)
             counted = answer.picks["status"].cast(pa.string()).value_counts().to_pylist()
             statuses.update({each["values"]: each["counts"] for each in counted})
             progress(statuses.total(), answer.progress)

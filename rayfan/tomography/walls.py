@@ -12,7 +12,7 @@ import numpy as np
 
 from rayfan.tomography.grid import WHOLE_TURN_SLACK_DEG
 from rayfan_rays.arrays import Floats, Record
-from rayfan_rays.compiled import inlined
+from rayfan_rays.compiled import inlined, unsigned
 
 # Walls stand this far (0.06 mm) below their edges, so that rounding does not choose the cell of a
 # ray that runs along one.
@@ -68,13 +68,13 @@ class Orbit(NamedTuple):
 class Band(NamedTuple):
     """The band of latitude that a ray is in, and the distance at which it leaves."""
 
-    index: int
+    number: int
     half_turns: int  # even while it heads north
     until_rad: float
 
 
 class Sector(NamedTuple):
-    index: int
+    number: int
     turns: int  # of longitude, to be added to the walls'
     until_rad: float
 
@@ -98,7 +98,7 @@ def first_band(walls: Walls, orbit: Orbit) -> Band:
 
 @inlined
 def next_band(walls: Walls, orbit: Orbit, band: Band) -> Band:
-    return _band(walls, orbit, band.index + 1 - 2 * (band.half_turns & 1), band.half_turns)
+    return _band(walls, orbit, band.number + 1 - 2 * (band.half_turns & 1), band.half_turns)
 
 
 @inlined
@@ -123,14 +123,14 @@ def first_sector(walls: Walls, orbit: Orbit) -> Sector:
 
 @inlined
 def next_sector(walls: Walls, orbit: Orbit, sector: Sector) -> Sector:
-    index, count = sector.index + orbit.eastward, len(walls.lons_rad) - 1
+    index, count = sector.number + orbit.eastward, len(walls.lons_rad) - 1
     lap = 0 if 0 <= index < count else orbit.eastward
     return _sector(walls, orbit, index - lap * count, sector.turns + lap)
 
 
 @inlined
 def _sector(walls: Walls, orbit: Orbit, index: int, turns: int) -> Sector:
-    wall = np.uint64(index + (orbit.eastward > 0))
+    wall = unsigned(index + (orbit.eastward > 0))
     mu = walls.lons_rad[wall] + turns * math.tau - orbit.node_lon_rad
     sine = walls.lon_sines[wall] * orbit.node_cosine - walls.lon_cosines[wall] * orbit.node_sine
     cosine = walls.lon_cosines[wall] * orbit.node_cosine + walls.lon_sines[wall] * orbit.node_sine

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from rayfan_rays.arrays import Record
-from rayfan_rays.compiled import inlined
+from rayfan_rays.compiled import inlined, unsigned
 from rayfan_rays.layers import eta_s, gradient_per_s, radius_km, velocity_km_s
 from rayfan_tables.paths.tracks import LEVEL, TURNING, Tracks
 
@@ -49,7 +47,7 @@ def bearing_at(layer: Record, ray_param: float, point: Record, direction: int) -
 @inlined
 def arc_from(laid: Tracks, index: int, ray_param: float) -> Arc:
     """The arc that starts at a waypoint."""
-    start, end = laid.waypoints[np.uint64(index)], laid.waypoints[np.uint64(index + 1)]
+    start, end = laid.waypoints[unsigned(index)], laid.waypoints[unsigned(index + 1)]
     length_km = end.path_km - start.path_km
     if start.direction == LEVEL or length_km < 1e-3:
         return Arc(
@@ -58,7 +56,7 @@ def arc_from(laid: Tracks, index: int, ray_param: float) -> Arc:
             _line(start.distance_rad, end.distance_rad),
             _line(start.time_s, end.time_s),
         )
-    layer = laid.layers[np.uint64(start.wave), np.uint64(start.layer)]
+    layer = laid.layers[unsigned(start.wave), unsigned(start.layer)]
     here = bearing_at(layer, ray_param, start, start.direction)
     there = bearing_at(layer, ray_param, end, start.direction)
     return Arc(

@@ -18,7 +18,7 @@ from rayfan_tables.paths.sampling import DEGREES, Points
 from rayfan_tables.paths.tracks import BOUNCE, INCIDENT, LEVEL, RECEIVER, Tracks
 
 # Below this sine at both ends, sin Δ / p is 0/0, and the ray has no plane to tell from another.
-VERTICAL_SINE = 2e-4
+VERTICAL_SINE = 1e-6
 
 
 class Propagator(NamedTuple):

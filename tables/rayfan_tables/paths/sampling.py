@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_tables.paths.arcs import arc_from, value_at
 from rayfan_tables.paths.slabs import gain_in_layer
 from rayfan_tables.paths.tracks import CROSSING, DOWNWARD, INCIDENT, LEVEL, STEP, Tracks
@@ -16,7 +16,7 @@ DEGREES = 180 / math.pi
 
 
 class Points(NamedTuple):
-    """Columns to be filled."""
+    """Columns to be filled. They start as zeros, which is what most points have for labels."""
 
     path_km: Floats
     distance_deg: Floats
@@ -45,9 +45,9 @@ def count_points(laid: Tracks, step_km: float, both_sides: bool, counts: Integer
     per_km = 1 / step_km
     for track in laid.tracks:
         count, step = 1, 1
-        for index in range(np.uint64(track.first), np.uint64(track.last)):
+        for index in range(unsigned(track.first), unsigned(track.last)):
             start = laid.waypoints[index]
-            first, step = _steps_of_arc(start, laid.waypoints[np.uint64(index + 1)], step, per_km)
+            first, step = _steps_of_arc(start, laid.waypoints[unsigned(index + 1)], step, per_km)
             count += step - first + (start.kind != STEP) + (both_sides & (start.kind >= CROSSING))
         counts[track.ray] = count
 
@@ -59,7 +59,7 @@ def sample_points(laid: Tracks, step_km: float, offsets: Integers, points: Point
     for track in laid.tracks:
         at, step = offsets[track.ray], 1
         for index in range(track.first, track.last):
-            start, end = laid.waypoints[np.uint64(index)], laid.waypoints[np.uint64(index + 1)]
+            start, end = laid.waypoints[unsigned(index)], laid.waypoints[unsigned(index + 1)]
             if start.kind != STEP:
                 if len(points.arc) and start.kind >= CROSSING:
                     at = _put_waypoint(laid, points, at, start, index - 1, INCIDENT)
@@ -68,13 +68,15 @@ def sample_points(laid: Tracks, step_km: float, offsets: Integers, points: Point
             if step > first:
                 arc = arc_from(laid, index, track.ray_param)
                 start_km, per_length = start.path_km, 1 / arc.length_km
-                wave, leg = start.wave, start.leg
                 for multiple in range(first, step):
                     path_km = multiple * step_km
                     x = (path_km - start_km) * per_length
                     distance_rad, time_s = value_at(arc.distance_rad, x), value_at(arc.time_s, x)
                     _put(points, at, path_km, distance_rad, value_at(arc.depth_km, x), time_s)
-                    at = _label(points, at, wave, leg, STEP, index)
+                    at += 1
+                if start.wave | start.leg | len(points.arc):
+                    for place in range(at - step + first, at):
+                        _label(points, place, start.wave, start.leg, STEP, index)
         end = laid.waypoints[track.last]
         _put_waypoint(laid, points, at, end, track.last - 1, end.kind)
 
@@ -130,14 +132,14 @@ def _put_waypoint(
 def _put(
     points: Points, at: int, path_km: float, distance_rad: float, depth_km: float, time_s: float
 ) -> None:
-    place = np.uint64(at)
+    place = unsigned(at)
     points.path_km[place], points.distance_deg[place] = path_km, distance_rad * DEGREES
     points.depth_km[place], points.time_s[place] = depth_km, time_s
 
 
 @inlined
 def _label(points: Points, at: int, wave: int, leg: int, kind: int, arc: int) -> int:
-    place = np.uint64(at)
+    place = unsigned(at)
     points.wave[place], points.leg[place], points.point[place] = wave, leg, kind
     if len(points.arc):
         points.arc[place] = arc

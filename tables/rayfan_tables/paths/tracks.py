@@ -7,7 +7,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.brackets import BELOW_ONE
-from rayfan_rays.compiled import compiled, inlined, kernel
+from rayfan_rays.compiled import compiled, inlined, kernel, unsigned
 from rayfan_rays.itinerary import (
     AT_AN_END,
     DIFFRACT,
@@ -27,6 +27,7 @@ from rayfan_tables.paths.slabs import Gain, descend, descend_to_turn
 KINDS = ("step", "source", "receiver", "turning", "crossing", "bounce", "glide", "incident")
 STEP, SOURCE, RECEIVER, TURNING, CROSSING, BOUNCE, GLIDE, INCIDENT = range(len(KINDS))
 DOWNWARD, LEVEL, UPWARD = -1, 0, 1
+NEAR_MISS_RAD = 5e-7
 
 WAYPOINT = np.dtype(
     [
@@ -57,7 +58,7 @@ class Tracks(NamedTuple):
 class Trail(NamedTuple):
     """The end of a track that is being laid."""
 
-    index: int  # of the next waypoint, which may lie past the buffer's end
+    at: int  # the next waypoint, which may lie past the buffer's end
     gain: Gain
     depth_km: float
     direction: int
@@ -85,9 +86,8 @@ def lay_tracks(
             room.layers, itinerary.terms[0], cell(rays.source_km, ray), cell(rays.receiver_km, ray)
         )
         p = min(rays.ray_param[ray], min(source.eta_s, receiver.eta_s) * BELOW_ONE)
-        last = _lay(
-            fan, itinerary.legs, source, receiver, slot_of(fan.shots, p), room, slabs, first
-        )
+        ends = source, receiver
+        p, last = _aim(fan, itinerary.legs, ends, p, rays.travelled_rad[ray], room, slabs, first)
         if last >= len(room.waypoints):
             return number
         track = room.tracks[number]
@@ -97,6 +97,40 @@ def lay_tracks(
         _land(room.waypoints, track, rays.travelled_rad[ray], time_s[ray])
         first = last + 1
     return min(len(chosen), len(room.tracks))
+
+
+@inlined
+def _aim(
+    fan: Fan,
+    legs: Records,
+    ends: tuple[End, End],
+    p: float,
+    travelled_rad: float,
+    room: Tracks,
+    slabs: Records,
+    first: int,
+) -> tuple[float, int]:
+    """Lay a track, and lay it again one Newton step on if it misses its receiver by metres."""
+    slot = slot_of(fan.shots, p)
+    last = _lay(fan, legs, ends[0], ends[1], slot, room, slabs, first)
+    if last >= len(room.waypoints):
+        return p, last
+    miss_rad = room.waypoints[last].distance_rad - travelled_rad
+    # Beside the axis the tube's width across the plane, sin Δ / p, needs a closer aim.
+    if not abs(miss_rad) > min(NEAR_MISS_RAD, 1e-9 + 1e-4 * abs(math.sin(travelled_rad))):
+        return p, last
+    better = p - miss_rad / room.waypoints[last].distance_slope
+    if not fan.shots.rays[0].ray_param <= better < min(ends[0].eta_s, ends[1].eta_s):
+        return p, last
+    other = slot_of(fan.shots, better)
+    if other.gap != slot.gap or better >= fan.shots.rays[other.interval].critical:
+        return p, last
+    last = _lay(fan, legs, ends[0], ends[1], other, room, slabs, first)
+    if last >= len(room.waypoints) or abs(room.waypoints[last].distance_rad - travelled_rad) < abs(
+        miss_rad
+    ):
+        return better, last
+    return p, _lay(fan, legs, ends[0], ends[1], slot, room, slabs, first)
 
 
 @compiled
@@ -143,14 +177,14 @@ def _lay(
             trail = _marked(trail, TURNING)
         for index in range(count - 1, (shared if start_km < end_km else 0) - 1, -1):
             trail = _cross(waypoints, trail, slabs[index], leg.wave, number, UPWARD)
-        trail = _marked(trail, max(trail.kind, CROSSING) if trail.index > first else SOURCE)
-    if trail.index == first:  # a wave of fixed speed runs along the surface
+        trail = _marked(trail, max(trail.kind, CROSSING) if trail.at > first else SOURCE)
+    if trail.at == first:  # a wave of fixed speed runs along the surface
         depth_km = source.depth_km if len(legs) else 0.0
         trail = _glide(waypoints, Trail(first, trail.gain, depth_km, LEVEL, SOURCE), 0, 0, 1)
-    if trail.index < len(waypoints):
-        before = waypoints[trail.index - 1]
+    if trail.at < len(waypoints):
+        before = waypoints[trail.at - 1]
         _put(waypoints, trail, RECEIVER, before.direction, before.wave, before.leg, before.layer)
-    return trail.index
+    return trail.at
 
 
 @inlined
@@ -160,15 +194,15 @@ def _level_km(layers: Records, layer: int, end: End) -> float:
 
 @inlined
 def _marked(trail: Trail, kind: int) -> Trail:
-    return Trail(trail.index, trail.gain, trail.depth_km, trail.direction, kind)
+    return Trail(trail.at, trail.gain, trail.depth_km, trail.direction, kind)
 
 
 @inlined
 def _put(
     waypoints: Records, trail: Trail, kind: int, direction: int, wave: int, leg: int, layer: int
 ) -> None:
-    if trail.index < len(waypoints):
-        point = waypoints[np.uint64(trail.index)]
+    if trail.at < len(waypoints):
+        point = waypoints[unsigned(trail.at)]
         point.path_km, point.time_s, point.distance_rad, point.distance_slope = trail.gain
         point.depth_km, point.kind, point.direction = trail.depth_km, kind, direction
         point.wave, point.leg, point.layer = wave, leg, layer
@@ -191,16 +225,16 @@ def _cross(
         trail.gain.distance_slope + slab.distance_slope,
     )
     if is_down:
-        return Trail(trail.index + 1, gain, slab.bottom_km, direction, STEP)
+        return Trail(trail.at + 1, gain, slab.bottom_km, direction, STEP)
     kind = CROSSING if slab.is_under_interface else STEP
-    return Trail(trail.index + 1, gain, slab.top_km, direction, kind)
+    return Trail(trail.at + 1, gain, slab.top_km, direction, kind)
 
 
 @inlined
 def _glide(waypoints: Records, trail: Trail, wave: int, leg: int, layer: int) -> Trail:
     _put(waypoints, trail, SOURCE if trail.kind == SOURCE else GLIDE, LEVEL, wave, leg, layer)
     gain = Gain(trail.gain.length_km, trail.gain.time_s, trail.gain.distance_rad, math.nan)
-    return Trail(trail.index + 1, gain, trail.depth_km, LEVEL, GLIDE)
+    return Trail(trail.at + 1, gain, trail.depth_km, LEVEL, GLIDE)
 
 
 @inlined
@@ -227,7 +261,7 @@ def _land(waypoints: Records, track: Record, travelled_rad: float, time_s: float
     end = waypoints[track.last]
     distance_scale = travelled_rad / end.distance_rad if end.distance_rad > 0 else 0.0
     time_scale = time_s / end.time_s if end.time_s > 0 else 0.0
-    for index in range(np.uint64(track.first), np.uint64(track.last)):
+    for index in range(unsigned(track.first), unsigned(track.last)):
         waypoints[index].distance_rad *= distance_scale
         waypoints[index].time_s *= time_scale
     end.distance_rad, end.time_s = travelled_rad, time_s

@@ -1,0 +1,109 @@
+"""`rayfan matrix`."""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+import rayfan
+from rayfan.cli._options import method_option, model_option, opening_options
+from rayfan.cli.batch import _INPUT, _progress, _renames, _tidy_on_termination
+from rayfan.tomography.files import matrix_format, parse_edges, write_matrix
+
+_OUTPUT = click.Path(dir_okay=False, path_type=Path)
+_EDGES = ("lat_edges", "lon_edges", "depth_edges_km")
+
+
+@click.command()
+@click.argument("table", type=_INPUT, required=False)
+@click.option("-o", "--output", type=_OUTPUT, required=True, help="NAME.npz, .mtx or .mtx.gz.")
+@click.option("--rays", type=_OUTPUT, help="A table of the picks by row, with status and residual.")
+@click.option("--lat-edges", required=True, help="Numbers and FIRST:LAST:STEP, between commas.")
+@click.option("--lon-edges", required=True, help="Such as -180:180:2, or 170:200:1.")
+@click.option("--depth-edges-km", required=True, help="Such as 0,35,100:2900:100.")
+@click.option("--kind", type=click.Choice(["length", "time", "kernel"]), default="length")
+@click.option("--separate-waves", is_flag=True, help="Columns for P legs, then for S legs.")
+@click.option("--period-s", type=float, help="Of the kernel.")
+@click.option("--samples-per-cell", type=float, help="Of the kernel [200].")
+@click.option("--events", type=_INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
+@click.option("--stations", type=_INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
+@click.option("--phase", "phases", multiple=True, help="If no column names it.")
+@click.option("--depth-km", type=float, help="Of every source, if no column gives it.")
+@click.option("--receiver-depth-km", type=float, help="Of every sensor, likewise.")
+@click.option("--rename", multiple=True, metavar="OLD=NEW", callback=_renames, help="A column.")
+@click.option("--encoding", help="Of text that is not Unicode, such as cp1250.")
+@click.option("--strict", is_flag=True, help="Stop at the first pick whose row would be empty.")
+@click.option("--quiet", is_flag=True, help="No progress bar, notes or summary.")
+@click.option("--arrivals", type=click.Choice(["first", "all"]), default="first")
+@click.option("--fields", help="More columns for --rays, between commas.")
+@click.option("--naming", type=click.Choice(["taup", "iaspei"]), help="By the file's own evidence.")
+@method_option
+@model_option
+@opening_options
+@click.option("--workers", type=click.IntRange(1), help="Run on this many local Dask processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
+    """Write the sparse matrix of the picks in TABLE by the cells of a grid.
+
+    TABLE is anything that `rayfan batch` reads. A pick without a ray keeps an empty row. Longitude
+    varies fastest along the columns, then latitude, then depth.
+    """
+    from rayfan.batch import Inputs
+    from rayfan.cluster import task_map
+    from rayfan.files.output import format_of, whole_file
+    from rayfan.files.writing import table_writer
+    from rayfan.tomography.running import matrix_of_picks
+
+    def notify(note: str) -> None:
+        if not quiet:
+            tqdm.write(note, sys.stderr)
+
+    format, job = matrix_format(output), _job(given)
+    inputs = Inputs(
+        **{name: given[name] for name in ("table", "events", "stations", "phases")},
+        renames=given["rename"],
+        encoding=given["encoding"],
+    )
+    for path in filter(None, (output, rays)):
+        if any(path.resolve().is_relative_to(source.resolve()) for source in inputs.paths):
+            raise ValueError(f"{path} would overwrite an input: name another place")
+    with ExitStack() as stack:
+        stack.enter_context(_tidy_on_termination())
+        file, more = stack.enter_context(whole_file(output)), {}
+        if rays:
+            writer = table_writer(stack.enter_context(whole_file(rays)), format_of(rays))
+            more["write_picks"] = stack.enter_context(writer)
+        mapped = stack.enter_context(task_map(given["scheduler"], given["workers"]))
+        progress = stack.enter_context(_progress(quiet))
+        matrix, statuses = matrix_of_picks(
+            inputs, job, task_map=mapped, notify=notify, progress=progress, **more
+        )
+        write_matrix(file, matrix, format)
+    counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+    hint = "; --rays FILE says which" if set(statuses) - {"ok"} and not rays else ""
+    notify(f"{matrix.shape[0]:,} × {matrix.shape[1]:,}, {matrix.nnz:,} entries. {counts}{hint}")
+
+
+def _job(given: dict[str, Any]) -> Any:
+    from rayfan.batch import Job
+    from rayfan.cluster import EarthRecipe
+    from rayfan.tomography.running import MatrixJob
+
+    def chosen(*names: str) -> dict[str, Any]:
+        return {name: given[name] for name in names if given[name] is not None}
+
+    grid = rayfan.Grid(*(parse_edges(name, given[name]) for name in _EDGES))
+    opening = given["opening"]
+    if given["workers"] or given["scheduler"]:  # Dask already runs a task on each core
+        opening["threads"] = opening["threads"] or 1
+    job = Job(
+        EarthRecipe(given["model"], opening),
+        options=chosen("arrivals", "naming", "method"),
+        constants=chosen("depth_km", "receiver_depth_km"),
+        strict=given["strict"],
+    )
+    options = chosen("kind", "separate_waves", "period_s", "samples_per_cell", "fields")
+    return MatrixJob(job, {"grid": grid, **options})
