@@ -1,1 +1,17 @@
-"""A client of the rayfan server."""
+"""The methods of `rayfan.Earth`, answered by a rayfan server. Nothing here needs numba."""
+
+from rayfan_client.client import Client
+from rayfan_client.errors import InvalidInput, OverLimit, ServerError, Unreachable
+from rayfan_client.grid import Grid
+from rayfan_client.results import Paths, Result
+
+__all__ = [
+    "Client",
+    "Grid",
+    "InvalidInput",
+    "OverLimit",
+    "Paths",
+    "Result",
+    "ServerError",
+    "Unreachable",
+]
