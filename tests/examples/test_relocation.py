@@ -1,0 +1,72 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rayfan_client import Client
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def example(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    return __import__
+
+
+@pytest.fixture(scope="module")
+def client(server):
+    with Client(server.url) as opened:
+        yield opened
+
+
+def test_the_example_runs_with_a_server_of_its_own(tmp_path):
+    printed = subprocess.check_output([sys.executable, EXAMPLES / "relocate.py"], cwd=tmp_path)
+    *_, found, true, verdict = (line.split() for line in printed.decode().splitlines())
+    misses = np.array(found[1:5], float) - np.array(true[1:], float)
+    assert (np.abs(misses) < [0.05, 0.05, 5, 0.5]).all()
+    assert float(verdict[3]) == pytest.approx(
+        111.2 * np.hypot(misses[0], misses[1] * 0.93), abs=0.2
+    )
+
+
+def test_exact_picks_give_the_true_hypocentre_in_few_steps(example, client):
+    relocate = example("relocate")
+    fits = relocate.locate(client, relocate.invented_picks(client, noise=0), relocate.FIRST_GUESS)
+    assert len(fits) <= 8
+    assert relocate.separation_km(fits[-1].at, relocate.TRUTH) < 0.01
+    assert fits[-1].at[2:] == pytest.approx(relocate.TRUTH[2:], abs=0.01)
+
+
+def test_the_blunder_stands_out(example, client):
+    relocate = example("relocate")
+    fit = relocate.locate(client, relocate.invented_picks(client), relocate.FIRST_GUESS)[-1]
+    assert np.flatnonzero(np.abs(fit.residuals) > 5).tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    ("truth", "start"),
+    [((-20, -70, 0, 0), (-21, -69, 60, 0)), ((89.5, 170, 40, 0), (88, -15, 40, 0))],
+)
+def test_an_event_at_the_surface_and_one_beyond_the_pole(
+    example, client, monkeypatch, truth, start
+):
+    relocate = example("relocate")
+    monkeypatch.setattr(relocate, "TRUTH", relocate.Hypocentre(*truth))
+    picks = relocate.invented_picks(client, noise=0)
+    found = relocate.locate(client, picks, relocate.Hypocentre(*start))[-1].at
+    assert relocate.separation_km(found, relocate.TRUTH) < 0.1
+    assert found.depth_km == pytest.approx(truth[2], abs=0.1)
+
+
+def test_well_recorded_events_land_near_iscs_epicentres(example, client, shared, capsys):
+    bulletin = example("relocate_bulletin")
+    outcomes = bulletin.relocate_all(client, shared / "data/bulletins/isc_picks.csv")
+    shifts_km = [outcome.shift_km for outcome in outcomes]
+    assert len(outcomes) == 33
+    assert np.median(shifts_km) < 6
+    assert max(shifts_km) < 20
+    bulletin.report(outcomes)
+    assert f"median of {np.median(shifts_km):.1f} km" in capsys.readouterr().out
