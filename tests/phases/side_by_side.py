@@ -1,6 +1,6 @@
 """rayfan beside ObsPy, with quadrature as the judge wherever they differ.
 
-From tests/, `python -m phases.side_by_side 40` compares that many points in each model.
+From tests/, `python -m phases.side_by_side POINTS METHOD MODEL...` prints the comparison.
 """
 
 import contextlib
@@ -163,8 +163,9 @@ def is_same(ray, other):
 
 
 if __name__ == "__main__":
-    for seed, model_name in enumerate(sys.argv[2:] or ["ak135", "iasp91", "prem", "jb", "1066b"]):
-        tally = compare(model_name, random_points(seed, int(sys.argv[1])), "auto", judge_all=True)
+    count, method, *model_names = sys.argv[1:]
+    for seed, model_name in enumerate(model_names):
+        tally = compare(model_name, random_points(seed, int(count)), method, judge_all=True)
         median_ms, worst_ms = 1e3 * np.percentile(tally.differences_s, [50, 100])
         print(
             f"{model_name}: {len(tally.differences_s)} rays in common, ObsPy off by "

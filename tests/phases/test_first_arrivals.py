@@ -81,6 +81,13 @@ def test_ends_in_the_deep_mantle_and_the_core(ak135):
     assert sweep(ak135, itertools.combinations_with_replacement(depths_km[::-1], 2)) == []
 
 
+@pytest.mark.parametrize("phase", ["Pdiff", "Sdiff"])
+def test_diffraction_from_a_source_on_the_core_is_the_limit_from_above(ak135, phase):
+    found = ak135.times(phase, [2891.5 - 1e-6, 2891.5], 70, method="trace")
+    assert found["time_s"][1] == pytest.approx(found["time_s"][0], abs=1e-3)
+    assert found["takeoff_deg"][1] == pytest.approx(90, abs=0.01)
+
+
 def test_a_short_diffraction_leaves_no_hole():
     earth = rayfan.open("ak135", diffraction_deg=0)
     assert sweep(earth, [(10, 0)]) == [("first_P", 10, 0, 99.0, "P", "PKiKP")]

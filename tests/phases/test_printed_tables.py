@@ -23,16 +23,16 @@ KENNETT = {
     "SKP": "SKPbc,SKPdf",
 }
 
-# Entries just past the end of their branch, where ObsPy has no ray either. At 144° the deep SKS
-# times repeat the row above.
+# Entries just past the end of their branch, where ObsPy has no ray either; the two of SKS repeat
+# the row above.
 KENNETT_OVERRUNS = {
     "PKPbc": [(500, 155), (700, 155)],
     "SKS": [(500, 144), (700, 144)],
     "SKIKS": [(200, 105)],
     "SKP": [(300, 110)],
 }
-# Buland and Chapman's τ splines, which made the tables and run in ttimes, are up to 0.06 s late.
-TAU_SPLINE_S = 0.065
+# The ak135 tables and ttimes are up to 0.06 s later than quadrature through the same nodes.
+PRINTED_S = 0.065
 # TauP's times are up to 0.013 s late, and are printed to 0.01 s.
 TAUP_S = 0.018
 
@@ -84,7 +84,7 @@ def test_the_printed_ak135_tables(ak135, tables, table, phase):
     kept = [tuple(row[:2]) not in KENNETT_OVERRUNS.get(table, []) for row in rows]
     depth_km, distance_deg, time_s, slowness_s_deg = rows[kept].T
     found = ak135.times(phase, depth_km, distance_deg, method="trace")
-    np.testing.assert_allclose(found["time_s"], time_s, rtol=0, atol=TAU_SPLINE_S)
+    np.testing.assert_allclose(found["time_s"], time_s, rtol=0, atol=PRINTED_S)
     assert np.median(np.abs(found["ray_param_s_deg"] - slowness_s_deg)) < 0.005
 
 
@@ -99,7 +99,7 @@ def test_the_output_of_ttimes(tables, model):
     earth = rayfan.open(model)
     lines = list(read_ttimes(tables / f"ttimes/sample_ttimes_{model}.lst"))
     assert len(lines) >= 35
-    assert [line for line in lines if nearest_s(earth, *line) > TAU_SPLINE_S] == []
+    assert [line for line in lines if nearest_s(earth, *line) > PRINTED_S] == []
 
 
 def test_the_output_of_taup(shared, tables):

@@ -10,7 +10,7 @@ import numpy as np
 from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.model import Model
 from rayfan_rays.phases.assembly import GLIDES
-from rayfan_rays.phases.landmarks import regional_zones_km, sea_floor_km
+from rayfan_rays.phases.landmarks import mantle_bottom_km, regional_zones_km, sea_floor_km
 from rayfan_rays.routes import Leg, Motion, Route
 
 # A head wave's ray parameter is a stored η, give or take a change of units.
@@ -33,8 +33,8 @@ def label_branches(
         np.abs(ray_param_s_rad), source_depth_km, receiver_depth_km, above_caustic
     )
     constant = np.zeros(ray_param_s.shape, np.intp)
-    core_km = _core_km(model)
-    if not route.legs or max(route.source_zone_km[0], route.receiver_zone_km[0]) >= core_km:
+    core_km = mantle_bottom_km(model)
+    if not route.legs or max(route.source_zone_km[0], route.receiver_zone_km[0], 0) >= core_km:
         return constant, (route.name,)
     legs = _as_iaspei_sees_them(route.legs, model)
     if len(legs) == 1 and legs[0].motion != Motion.TURN:
@@ -59,11 +59,6 @@ def label_branches(
         labels.append(_with_core_branch(_spelled(legs, chosen, model), bool(ab)))
     distinct = tuple(dict.fromkeys(labels))
     return np.array([distinct.index(label) for label in labels], np.intp)[codes], distinct
-
-
-def _core_km(model: Model) -> float:
-    boundaries_km = [depth for depth in (model.core_km, model.inner_core_km) if depth is not None]
-    return min(boundaries_km, default=math.inf)
 
 
 def _as_iaspei_sees_them(legs: tuple[Leg, ...], model: Model) -> list[Leg]:
@@ -168,7 +163,7 @@ def _letter(leg: Leg, model: Model) -> str:
         depth_km = math.nextafter(depth_km, 0)
     if model.inner_core_km is not None and depth_km >= model.inner_core_km:
         return "IJ"[leg.wave]
-    return "K" if depth_km >= _core_km(model) else "PS"[leg.wave]
+    return "K" if depth_km >= mantle_bottom_km(model) else "PS"[leg.wave]
 
 
 def _glide_suffix(leg: Leg, model: Model) -> str:

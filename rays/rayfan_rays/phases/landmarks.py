@@ -15,18 +15,23 @@ SNAP_KM = 35.0
 PN_BOTTOM_IN_RADII = 410 / 6371
 
 
+def mantle_bottom_km(model: Model) -> float:
+    """Infinite where there is no core."""
+    boundaries_km = (model.core_km, model.inner_core_km)
+    return min((float(depth) for depth in boundaries_km if depth is not None), default=math.inf)
+
+
 def shell_zone_km(model: Model, shell: Shell) -> Zone | None:
     """A shell's top and bottom, infinite at the surface and the centre; None if it is absent."""
     inner_km = math.inf if model.inner_core_km is None else float(model.inner_core_km)
-    core_km = inner_km if model.core_km is None else float(model.core_km)
-    top_km, bottom_km = (-math.inf, core_km, inner_km, math.inf)[shell : shell + 2]
+    top_km, bottom_km = (-math.inf, mantle_bottom_km(model), inner_km, math.inf)[shell : shell + 2]
     return (top_km, bottom_km) if top_km < bottom_km else None
 
 
 def sea_floor_km(model: Model) -> float:
     """The top of the first solid; 0 with no ocean, and for a planet that is fluid throughout."""
     floor_km = float(model.depth_km[np.argmax(model.vs_km_s > 0)])
-    return floor_km if model.core_km is None or floor_km < model.core_km else 0.0
+    return floor_km if floor_km < mantle_bottom_km(model) else 0.0
 
 
 def conrad_km(model: Model) -> float | None:
@@ -46,17 +51,16 @@ def conrad_km(model: Model) -> float | None:
 
 def regional_zones_km(model: Model) -> dict[str, Zone]:
     """Where IASPEI's Pg, Pb, Pn and plain P have their deepest points, by suffix, from the top."""
-    mantle = shell_zone_km(model, Shell.MANTLE)
-    assert mantle is not None
-    if model.moho_km is None:
-        return {"": mantle}
+    core_km = mantle_bottom_km(model)
+    if model.moho_km is None or core_km == 0:
+        return {"": (-math.inf, core_km)}
     moho_km, conrad = float(model.moho_km), conrad_km(model)
-    base_km = _pn_bottom_km(model, moho_km, mantle[1])
+    base_km = _pn_bottom_km(model, moho_km, core_km)
     zones = {
         "g": (-math.inf, conrad or moho_km),
         "b": (conrad or moho_km, moho_km),
         "n": (moho_km, base_km),
-        "": (base_km, mantle[1]),
+        "": (base_km, core_km),
     }
     return {suffix: zone for suffix, zone in zones.items() if max(zone[0], 0) < zone[1]}
 

@@ -8,7 +8,7 @@ import numpy as np
 from rayfan_rays.arrays import Records
 from rayfan_rays.layers import cut_into_layers
 from rayfan_rays.model import Model
-from rayfan_rays.phases.landmarks import Zone
+from rayfan_rays.phases.landmarks import Zone, mantle_bottom_km
 from rayfan_rays.routes import P_WAVE, Motion
 
 
@@ -28,8 +28,7 @@ class Lid(NamedTuple):
 def column(model: Model, wave: int) -> Records:
     """The layers that a first arrival crosses: those of `wave`, but P's in fluids and the core."""
     layers = cut_into_layers(model)
-    boundaries_km = [depth for depth in (model.core_km, model.inner_core_km) if depth is not None]
-    in_core = layers[wave]["top_km"] >= min(boundaries_km, default=np.inf)
+    in_core = layers[wave]["top_km"] >= mantle_bottom_km(model)
     return np.where(in_core | (layers[wave]["v0"] == 0), layers[P_WAVE], layers[wave])
 
 
