@@ -95,6 +95,8 @@ def assert_same(table, result):
             np.testing.assert_array_equal(np.array(table[name].to_pylist(), float), expected, name)
         else:
             texts = [text or "" for text in table[name].to_pylist()]
+            if name == "phase" and "input_phase" in table.column_names:  # where no ray, as asked
+                expected = np.where(expected == "", table["input_phase"].to_pylist(), expected)
             assert texts == [text or "" for text in expected.tolist()], name
 
 

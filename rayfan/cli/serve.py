@@ -7,12 +7,14 @@ import signal
 import sys
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 import rayfan
 from rayfan.server_settings import Limits, Settings, variable_of
+from rayfan_rays.models import BUILT_IN
 
 APP = "rayfan_server.app:create_app"
 PROTOCOL = "rayfan_server.protocol:BoundedProtocol"
@@ -58,7 +60,16 @@ def command(**values: Any) -> None:
 def _build_tables(settings: Settings) -> None:
     for _, source in settings.model_sources:
         earth = rayfan.open(source, tables=settings.tables or None)
-        earth.build(settings.phase_names, progress=sys.stderr.isatty())
+        is_store = source not in BUILT_IN and (
+            "://" in source or Path(source).expanduser().is_dir()
+        )
+        try:
+            if not is_store:  # which is served as its maker left it
+                earth.build(settings.phase_names, progress=sys.stderr.isatty())
+        except OSError as error:
+            if not earth.tabled_phases:
+                raise
+            click.echo(f"{earth.name}: serving the tables as they are ({error})", err=True)
         click.echo(f"{earth.name}: tables of {len(earth.tabled_phases)} phases", err=True)
 
 

@@ -18,7 +18,7 @@ from rayfan_server.parameters import LISTED, NEEDED, Asked, Question
 from rayfan_server.problems import BadInput, OverLimit, enforce
 from rayfan_server.service import Service
 from rayfan_server.transfer import decompressed
-from rayfan_server.wire.formats import body_format
+from rayfan_server.wire.formats import body_format, declared_charset
 from rayfan_server.wire.json_reader import as_table, read_json
 
 PLACES = ("event_lat", "event_lon", "station_lat", "station_lon")
@@ -70,7 +70,8 @@ def from_body(
     limits: Limits,
 ) -> Inquiry[Asked]:
     body = decompressed(body, headers.get("content-encoding", "").lower(), limits)
-    format = body_format(headers.get("content-type", ""), body)
+    content_type = headers.get("content-type", "")
+    format = body_format(content_type, body)
     record_count = None
     if format == "json":
         members, record_count = read_json(body, limits)
@@ -78,7 +79,7 @@ def from_body(
             query = _with_options_from(members, query, limits)
         table = as_table(members, record_count, limits)
     else:
-        table = _read_table(body, format, limits)
+        table = _read_table(body, format, declared_charset(content_type), limits)
     _check_shape(table, limits)
     for name, known in type(query).model_fields.items():
         if NEEDED in known.metadata and name not in query.model_fields_set:
@@ -117,10 +118,14 @@ def count_phases(phase: str | pa.DictionaryArray, limits: Limits) -> int:
     return most
 
 
-def _read_table(body: Any, format: Any, limits: Limits) -> pa.Table:
+def _read_table(body: Any, format: Any, charset: str | None, limits: Limits) -> pa.Table:
     try:
         return read_table(
-            body, format, max_bytes=limits.max_decoded_bytes, max_rows=limits.max_rows
+            body,
+            format,
+            max_bytes=limits.max_decoded_bytes,
+            max_rows=limits.max_rows,
+            encoding=charset,
         )
     except TooLarge as error:
         if str(error).endswith("rows"):

@@ -25,7 +25,7 @@ def with_users_columns(
     used = {queries.headers[name].position for name in queries.headers.keys() - OBSERVATIONS}
     everything = range(table.num_columns)
     kept = {"all": everything, "other": sorted({*everything} - used), "none": []}
-    positions = kept[inquiry.query.keep]
+    positions = kept[inquiry.query.keep or ("all" if inquiry.format == "csv" else "other")]
     if format != "csv" and inquiry.format == "csv":
         headers = {name: h for name, h in queries.headers.items() if h.position in positions}
         table = with_numbers(table, dataclasses.replace(queries, headers=headers))

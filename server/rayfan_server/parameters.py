@@ -190,7 +190,9 @@ def beside_a_table(question: type[Question]) -> Any:
             fields[name] = (kind, shown)
     fields["keep"] = (
         Literal["other", "all", "none"],
-        parameter("The body's columns that come back; other: all but the query.", default="other"),
+        optional(
+            "Which columns come back: by default all of a CSV, else those that are no argument."
+        ),
     )
     return create_model(f"Posted{question.__name__}", __base__=question, **fields)
 

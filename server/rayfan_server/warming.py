@@ -9,20 +9,26 @@ from rayfan.files import query_columns, read_table, write_table
 from rayfan_server.service import Service
 from rayfan_server.wire.json_reader import read_json
 
-SAMPLE = b"phase,depth_km,event_lat,event_lon,station_lat,station_lon\nP,1,0,0,40,0\nS,1,0,0,9,0\n"
+SAMPLE = b"""phase,depth_km,event_lat,event_lon,station_lat,station_lon
+P,1,0,0,40,0
+S,1,0,0,9,0
+Pdiff,1,0,0,0,110
+"""
 DEPTHS_KM = (0.0, 25.0, 100.0, 500.0, 700.0)
 
 
 def warm(service: Service) -> None:
     read_json(memoryview(b"{}"), service.limits)
-    pairs = query_columns(read_table(SAMPLE, "csv")).arguments | {"on_invalid": "flag"}
+    pairs: dict[str, Any] = query_columns(read_table(SAMPLE, "csv")).arguments | {
+        "on_invalid": "flag"
+    }
     for earth in service.earths.values():
         phases = np.array(earth.tabled_phases)[:, np.newaxis]
         for naming in ("taup", "iaspei"):  # a name may be valid under only one of them
             earth.times(phases, DEPTHS_KM, 40.0, naming=naming, on_invalid="flag")
         for method in ("auto", "trace"):
             earth.pairs(**pairs, method=method, arrivals="all")
-            answers = earth.pairs(**pairs, method=method)
+            answers = earth.pairs(**pairs, method=method, station_elevation_m=[0, 100, -100])
         earth.pair_paths(**pairs)
     write_table(answers.to_arrow(), "parquet")
     if service.settings.prepare_only:
@@ -47,5 +53,5 @@ def _compile_the_rest(service: Service, pairs: dict[str, Any]) -> None:
     if earth.model.is_earth:
         earth.pairs(**pairs, corrections=["crust"], crust=service.crust)
     for model_3d in service.models_3d.values():
-        phase = "S" if model_3d.p is None else "P"
-        earth.pairs(**pairs | {"phase": phase}, corrections=["mantle_3d"], model_3d=model_3d)
+        pairs["phase"] = "S" if model_3d.p is None else "P"
+        earth.pairs(**pairs, corrections=["mantle_3d"], model_3d=model_3d)

@@ -13,6 +13,8 @@ import pyarrow as pa
 import pytest
 
 from rayfan.server_settings import MIB, Limits
+from rayfan_server.pool import Job
+from rayfan_server.problems import OverLimit
 from serving import serving
 from wire_tables import MEDIA_TYPES, decode, encode, post, problem, random_pairs, random_times
 
@@ -166,6 +168,15 @@ def test_past_a_limit(capped, http, case):
 def test_exactly_at_the_limit(http, form):
     table = pa.table({"distance_deg": np.linspace(30, 90, LIMITS.max_rows)})
     assert len(decode(post(http, TIMES, table, form, phase="P", depth_km=1))) == LIMITS.max_rows
+
+
+def test_work_stops_when_its_time_is_up(earth):
+    def endless(job):
+        while True:
+            earth.times("P", 10, np.full(1000, 40.0))
+
+    with pytest.raises(OverLimit, match="max_work_s"):
+        Job(Limits(max_work_s=0.05)).run(endless)
 
 
 def test_the_limits_are_published(http):

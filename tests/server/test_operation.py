@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 
 import psutil
 import pytest
@@ -104,3 +105,16 @@ def test_a_bad_setting_stops_the_start_with_a_message(flags, words, monkeypatch)
     outcome = CliRunner().invoke(main, ["serve", "--prepare-only", *flags])
     assert outcome.exit_code != 0
     assert words in outcome.output
+
+
+def test_preparing_runs_every_route_and_refuses_a_damaged_store(earth, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.environ", dict(os.environ))
+    store = shutil.copytree(earth.store, tmp_path / "copy.zarr")
+    command = ["serve", "--prepare-only", "--models", str(store)]
+    outcome = CliRunner().invoke(main, command)
+    assert outcome.exit_code == 0, outcome.output
+    assert f"tables of {len(earth.tabled_phases)} phases" in outcome.output  # none were added
+    (store / "fan/distance_rad/c/0/0/0").unlink()
+    outcome = CliRunner().invoke(main, command)
+    assert outcome.exit_code != 0
+    assert "copy.zarr" in outcome.output

@@ -172,6 +172,13 @@ def test_which_columns_come_back(http, keep, kept):
     assert {name: columns[name] for name in users if name in columns} == {n: users[n] for n in kept}
 
 
+def test_a_csv_comes_back_whole_and_a_pick_with_no_ray_keeps_its_phase(http):
+    body = "station,phase,depth_km,distance_deg\n北京,P,10,150\n".encode("gbk")
+    reply = http.post("/v1/times", content=body, headers={"content-type": "text/csv; charset=GBK"})
+    assert reply.text.splitlines()[1].startswith("北京,P,10,150,")
+    assert reply.headers["rayfan-status"] == "no_arrival=1"
+
+
 @pytest.mark.parametrize("form", MEDIA_TYPES)
 @pytest.mark.parametrize("arrivals", ["first", "all"])
 def test_no_rows_are_answered_with_no_rows(http, form, arrivals):

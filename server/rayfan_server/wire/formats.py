@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 from collections.abc import Sequence
 
 from rayfan_server.problems import BadInput, Problem
@@ -43,6 +44,18 @@ def declared_format(content_type: str) -> str | None:
     known = ", ".join(MEDIA_TYPES[format] for format in TABLE_FORMATS)
     detail = f"send the table itself as the body (curl --data-binary @FILE), as one of {known}"
     raise Problem(415, f"{media_type[:60]!r} cannot be read: {detail}")
+
+
+def declared_charset(content_type: str) -> str | None:
+    """None for UTF-8, which many clients claim of any file, and which the reader tries first."""
+    found = re.search(r'charset="?([\w-]{1,40})', content_type.lower())
+    if not found or found[1] in ("utf-8", "utf8"):
+        return None
+    try:
+        "a".encode(found[1])
+    except (LookupError, UnicodeError):
+        raise Problem(415, f"the charset {found[1]!r} is not known") from None
+    return found[1]
 
 
 def body_format(content_type: str, body: memoryview) -> str:
