@@ -5,6 +5,7 @@ import resource
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -33,8 +34,8 @@ def run(report: Report) -> None:
     few = picks(100_000)
     few_s = best_seconds(lambda: earth.matrix("P", **few, grid=GRID), repeats=3) / 100_000
     report.row("matrix: 100,000 rays", duration(few_s), f"{1 / few_s:,.0f} rays/s")
-    with multiprocessing.get_context("spawn").Pool(1) as pool:  # for a peak of its own
-        ray_s, peak_bytes, matrix_bytes = pool.apply(_million)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:  # a peak of its own
+        ray_s, peak_bytes, matrix_bytes = pool.submit(_million).result()
     speed = f"{1 / ray_s:,.0f} rays/s"
     report.row("matrix: a million rays", duration(ray_s), speed, "20,000 rays/s, aim 100,000")
     report.row("matrix: a ray of the million", "", f"{ray_s / few_s:.2f} × one of 100,000", "1")

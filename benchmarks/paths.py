@@ -25,7 +25,7 @@ def run(report: Report) -> None:
     rivals = (
         ("ObsPy's get_ray_paths", _obspy_seconds(), "1,000 ×, aim 5,000 ×"),
         ("traced, from the two ends", seconds(TRACED_RAYS, method="trace"), "5 ×"),
-        ("the tracer alone, given the ray parameter", _tracer_seconds(earth), "5 ×"),
+        ("the tracer alone, given p and keeping nothing", _tracer_seconds(earth), ""),
     )
     for name, rival_s, target in rivals:
         report.row(f"paths: {name}", duration(rival_s), f"{rival_s / ours_s:,.0f} × ours", target)

@@ -6,6 +6,7 @@ positive lobes and one for its negative lobes. A cloud is densest where the kern
 any run of its points is evenly spread.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,9 @@ from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import kernel
 
 POINTS = 1 << 15
-RINGS, SPOKES = 1024, 128  # of the table of one quadrant
+RINGS, SPOKES = 1024, 256  # of the table of one quadrant
 # A saddle has arms without end, which ripple ever faster. They fade out at ξ²/2 of so many periods.
-LEAST_SADDLE_PERIODS, GREATEST_SADDLE_PERIODS = 4, 8
+SADDLE_PERIODS = 6
 # Multiples of the powers of this root of x⁴ = x + 1 fill a cube evenly (a Kronecker sequence).
 _STRIDES = 1.2207440846057596 ** -np.arange(1.0, 4.0)
 
@@ -31,6 +32,12 @@ class Clouds(NamedTuple):
 
 
 def draw_clouds(pulse: Pulse) -> Clouds:
+    return _clouds_of(pulse.ratio_per_s.tobytes(), *pulse[1:])
+
+
+@functools.lru_cache(4)
+def _clouds_of(ratio_per_s: bytes, *numbers: float) -> Clouds:
+    pulse = Pulse(np.frombuffer(ratio_per_s, np.complex128).copy(), *numbers)
     clouds = Clouds(np.zeros((3, 2, POINTS, 3)), np.zeros((3, 2)), np.zeros((3, 2)))
     spread = np.asarray(0.5 + np.arange(POINTS)[:, None] * _STRIDES) % 1
     for negatives in range(3):
@@ -49,8 +56,7 @@ def _cross_section(pulse: Pulse, negatives: int) -> tuple[float, Floats]:
     reach_s, rings = pulse.longest_detour_s, (np.arange(RINGS)[:, None] + 0.5) / RINGS
     shape, fading = np.full(SPOKES, 1.0 - negatives), np.ones_like(rings)
     if negatives == 1:
-        periods = np.clip(reach_s / pulse.period_s, LEAST_SADDLE_PERIODS, GREATEST_SADDLE_PERIODS)
-        reach_s = periods * pulse.period_s
+        reach_s = SADDLE_PERIODS * pulse.period_s
         shape = np.cos(np.pi * (np.arange(SPOKES) + 0.5) / SPOKES)
         fading = np.sin(np.pi * np.minimum(1 - rings, 0.5)) ** 2
     table = reach_s * rings * shape

@@ -49,7 +49,7 @@ def assert_follows_the_tracer(earth, in_plane, phase, depth_km, distance_deg, to
 
 @pytest.mark.parametrize(("phase", "depth_km", "distance_deg"), CASES)
 def test_paths_follow_the_traced_ray(ak135, in_plane, phase, depth_km, distance_deg):
-    assert_follows_the_tracer(ak135, in_plane, phase, depth_km, distance_deg, 0.01)
+    assert_follows_the_tracer(ak135, in_plane, phase, depth_km, distance_deg, 0.005)
 
 
 @pytest.mark.parametrize("interpolation", ["linear", "spline"])

@@ -10,8 +10,9 @@ WIDE = rayfan.Grid(np.arange(-90, 91, 3), np.arange(-180, 181, 3), np.linspace(0
 
 @pytest.mark.parametrize(("phase", "distance_deg"), [("P", 60), ("PP", 104), ("PcP", 50)])
 def test_a_row_is_the_kernel_summed_over_each_cell(ak135, phase, distance_deg):
-    # Away from the surface, where the kernel is too narrow for so coarse a sum
-    edges = np.arange(0, 10.1, 2), np.arange(-4, 108.1, 4), np.linspace(300, 2891.5, 14)
+    # Away from the surface, where the kernel is too narrow for so coarse a sum, and from the far
+    # arms beside PP's bounce, which a row mirrors in the surface and `kernels` continues straight
+    edges = np.arange(0, 6.1, 2), np.arange(-4, 108.1, 4), np.linspace(300, 2891.5, 14)
     grid, pick, parts = rayfan.Grid(*edges), (phase, 0, 0, 100, 0, distance_deg), 7
     fine = rayfan.Grid(
         *(np.linspace(each[0], each[-1], parts * (len(each) - 1) + 1) for each in edges)
