@@ -161,15 +161,9 @@ class Block:
 
     def _direction(self, end: str, depths_km: Floats) -> Direction:
         direction = Direction(np.empty(len(self)), np.empty(len(self)))
-        waves, signs = self.plan.ends[end]
+        layers, cells, plan = self.engine.layers, self.engine.layer_cells, self.plan
         find_directions(
-            self.engine.layers,
-            self.engine.layer_cells,
-            waves,
-            signs,
-            depths_km,
-            self.found,
-            direction,
+            layers, cells, *plan.ends[end], plan.ceilings_km[end], depths_km, self.found, direction
         )
         return direction
 
@@ -180,6 +174,7 @@ def find_directions(
     cells: Cells,
     waves: Integers,
     signs: Integers,
+    ceilings_km: Floats,
     depths_km: Floats,
     found: Earliest,
     direction: Direction,
@@ -188,7 +183,7 @@ def find_directions(
     signed_velocity, radius = direction
     for ray in range(unsigned(len(found.code))):
         code, depth_km = unsigned(found.code[ray]), cell(depths_km, np.int64(ray))
-        depth_km = depth_km if code >= FIRST_ROUTE else 0.0
+        depth_km = min(depth_km, ceilings_km[code]) if code >= FIRST_ROUTE else 0.0
         layer = layers[unsigned(waves[code]), layer_of_end(cells, signs[code], depth_km)]
         signed_velocity[ray] = -signs[code] * velocity_km_s(layer, depth_km)
         radius[ray] = radius_km(layer, depth_km)

@@ -88,6 +88,11 @@ class Finder:
         left: Booleans | bool = False
         if max(sources[1], receivers[1]) > shelved.edges_km[-1]:
             left = np.maximum(queries.source_km, queries.receiver_km) > shelved.edges_km[-1]
+        if (
+            max(sources[1], receivers[1]) > stop.ceiling_km
+        ):  # a sheet would look below the interface
+            level_km = np.nextafter(stop.ceiling_km, np.inf)
+            left = left | (queries.source_km == level_km) | (queries.receiver_km == level_km)
         if receivers[0] <= 0 <= receivers[1] and _overlap(shelved.table.distances_deg, distances):
             search.look_up(shelved.table, stop.code)
         if receivers != (0, 0):

@@ -25,6 +25,7 @@ class Stop(NamedTuple):
     code: int
     source_km: tuple[float, float]
     receiver_km: tuple[float, float]
+    ceiling_km: float  # the shallower of the two in `TERMS`
 
 
 class Plan:
@@ -54,6 +55,7 @@ class Plan:
             end: (by_code[f"{end}_wave"].copy(), by_code[f"{end}_sign"].copy())
             for end in ("source", "receiver")
         }
+        self.ceilings_km = {end: by_code[f"{end}_ceiling_km"].copy() for end in self.ends}
         self.phases = ("",) * FIRST_ROUTE + tuple(r.name for r in self.routes for _ in range(2))
         self.statuses = ("no_arrival",) * 2 + ("invalid",) * 2 + ("ok",) * 2 * len(stops)
         self.methods = ("table", "trace", "", "") + ("table", "trace") * len(stops)
@@ -81,4 +83,5 @@ def _stop(route: Route, code: int, terms: Records) -> Stop:
         (float(terms[f"least_{end}_km"][0]), float(terms[f"greatest_{end}_km"][0]))
         for end in ("source", "receiver")
     )
-    return Stop(route, code, source_km, receiver_km)
+    ceiling_km = min(terms[0]["source_ceiling_km"], terms[0]["receiver_ceiling_km"])
+    return Stop(route, code, source_km, receiver_km, float(ceiling_km))

@@ -94,9 +94,9 @@ def _look_up(engine: Engine, plan: Plan, depth_km: float, distance_deg: float, d
     desk.values.fill(np.nan)
     desk.earliest.code[0] = 0
     search.start_again()
-    for route, code, sources_km, receivers_km in plan.stops_of_entry[0]:
+    for route, code, sources_km, receivers_km, ceiling_km in plan.stops_of_entry[0]:
         if sources_km[0] <= depth_km <= sources_km[1] and receivers_km[0] <= 0 <= receivers_km[1]:
-            if (shelved := shelf.surface(route)) is None:
+            if depth_km > ceiling_km or (shelved := shelf.surface(route)) is None:
                 return False
             least_deg, greatest_deg = shelved.table.distances_deg
             if least_deg <= distance_deg <= greatest_deg:
@@ -106,13 +106,14 @@ def _look_up(engine: Engine, plan: Plan, depth_km: float, distance_deg: float, d
 
 
 def _columns(engine: Engine, plan: Plan, desk: _Desk) -> dict[str, Column]:
-    layers, cells, found = engine.layers, engine.layer_cells, desk.earliest
-    find_directions(
-        layers, cells, *plan.ends["source"], desk.queries.source_km, found, desk.at_source
-    )
-    find_directions(
-        layers, cells, *plan.ends["receiver"], desk.queries.receiver_km, found, desk.at_receiver
-    )
+    layers, cells, found, queries = engine.layers, engine.layer_cells, desk.earliest, desk.queries
+    for end, depth_km, direction in (
+        ("source", queries.source_km, desk.at_source),
+        ("receiver", queries.receiver_km, desk.at_receiver),
+    ):
+        find_directions(
+            layers, cells, *plan.ends[end], plan.ceilings_km[end], depth_km, found, direction
+        )
     np.arccos(desk.cosines, out=desk.cosines)
     values, code = desk.values * FACTORS, found.code.copy()
     return {

@@ -12,6 +12,7 @@ from rayfan_builder.samples import ACROSS, DOWNWARD, RECEIVER, SOURCE, Slab
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.roots import SEAM_RAD
+from rayfan_rays.shots import LEAST_RAY_PARAM
 from rayfan_tables.lookup import Crossing, across_panel, is_between
 
 LAST_RAY, LAST_DEPTH = len(ACROSS) - 1, len(DOWNWARD) - 1
@@ -273,6 +274,10 @@ def _bound_panel(strips: Records, start: Edge, end: Edge, line: Record, panel: R
         if _are_joined(strips, edge.strip) and edge.ray == LAST_RAY:
             next_rad = _distance_rad(strips[edge.strip + 1], 0, 0, 0)
             slack_rad += 2 * abs(_distance_rad(strip, LAST_RAY, 0, 0) - next_rad)
+        if strip.ray_params[edge.ray] == LEAST_RAY_PARAM:  # and the vertical ray, near the centre
+            slack_rad += (
+                2 * LEAST_RAY_PARAM * abs(_total(strip.distance_slope[0], LAST_DEPTH, LAST_DEPTH))
+            )
         line.slack_rad = max(line.slack_rad, slack_rad)
         for depth in (0, LAST_DEPTH):
             for receiver_depth in (0, LAST_DEPTH):

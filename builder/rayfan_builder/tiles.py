@@ -1,6 +1,7 @@
 """Fitting tiles to a sheet's first arrivals, by least squares on a lattice of points in each."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _row_edges_km(layers: Records, slab_edges_km: Floats) -> Floats:
     """Whole slabs, gathered within each layer."""
     tallest_km = ROW_IN_RADII * layers[0, -1]["bottom_km"]
     edges_km = [slab_edges_km[0]]
-    for edge_km, next_km in zip(slab_edges_km[1:-1], slab_edges_km[2:], strict=True):
+    for edge_km, next_km in pairwise(slab_edges_km[1:]):
         if edge_km in layers[0]["top_km"] or next_km - edges_km[-1] > tallest_km:
             edges_km.append(edge_km)
     return np.array([*edges_km, slab_edges_km[-1]])

@@ -31,6 +31,9 @@ TERMS = np.dtype(
         ("greatest_source_km", "f8"),
         ("least_receiver_km", "f8"),
         ("greatest_receiver_km", "f8"),
+        # An end on the very interface that a wave is diffracted along counts as this deep: above it
+        ("source_ceiling_km", "f8"),
+        ("receiver_ceiling_km", "f8"),
         ("source_wave", "i8"),
         ("receiver_wave", "i8"),
         # +1 where the ray lies above that end, -1 below it, 0 if the route has no legs
@@ -101,6 +104,8 @@ def plan_itinerary(layers: Records, route: Route) -> Itinerary:
         terms["source_sign"] = 1 if first.motion == Motion.UP else -1
         terms["receiver_sign"] = 1 if last.motion == Motion.DOWN else -1
         terms["is_direct"] = len(legs) == 1 and first.motion != Motion.TURN
+    for end, from_end in (("source", route.legs), ("receiver", route.legs[::-1])):
+        terms[f"{end}_ceiling_km"] = _ceiling_km(from_end, terms[0][f"{end}_sign"])
     terms["glide_rad"], terms["glide_ray_param"] = _glide(layers, route)
     # Where η is constant a ray circles the planet for ever; a lap for each leg is plenty.
     terms["greatest_distance_rad"] = 2 * math.pi * max(len(legs), 1) + terms["glide_rad"]
@@ -131,6 +136,14 @@ def _depth_range_km(
     if motion == from_below:
         return max(least, math.nextafter(level_km, math.inf)), greatest
     return least, min(greatest, level_km)
+
+
+def _ceiling_km(legs_from_end: tuple[Leg, ...], sign: int) -> float:
+    match legs_from_end:
+        case (own, beside, *_) if beside.motion == Motion.DIFFRACT and beside.start_km:
+            if sign < 0 and own.motion != Motion.TURN:
+                return math.nextafter(beside.start_km, 0)
+    return math.inf
 
 
 def _glide(layers: Records, route: Route) -> tuple[float, float]:
@@ -190,6 +203,8 @@ def locate_end(layers: Records, wave: int, sign: int, depth_km: float) -> End:
 def locate_ends(
     layers: Records, terms: Record, source_km: float, receiver_km: float
 ) -> tuple[End, End]:
+    source_km = min(source_km, terms.source_ceiling_km)
+    receiver_km = min(receiver_km, terms.receiver_ceiling_km)
     return (
         locate_end(layers, terms.source_wave, terms.source_sign, source_km),
         locate_end(layers, terms.receiver_wave, terms.receiver_sign, receiver_km),

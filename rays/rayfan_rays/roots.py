@@ -15,7 +15,7 @@ from rayfan_rays.brackets import BELOW_ONE, Bracket, Limits
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.integrals import Reach
 from rayfan_rays.itinerary import Itinerary
-from rayfan_rays.shots import Shots
+from rayfan_rays.shots import LEAST_RAY_PARAM, Shots
 
 LAP_RAD = 2 * math.pi
 SEAM_RAD = 1e-10  # neighbouring brackets overlap by this, so that rounding leaves no hole
@@ -150,6 +150,7 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
         low = sample(shots, legs, bracket, limits, limits.least)
         if terms.glide_ray_param > 0:
             return _note_glides(terms, low, distance_rad, row, found, count)
+        low = _to_vertical(low)
         high = _to_grazing(sample(shots, legs, bracket, limits, limits.greatest), limits)
         middle = high
         if _may_fold_onto(terms, low, high, distance_rad):
@@ -193,6 +194,15 @@ def _to_grazing(last: Sample, limits: Limits) -> Sample:
         return last
     distance_rad = last.distance_rad - last.root * last.rate
     return Sample(last.ray_param, 0.0, distance_rad, last.rate, last.delay_s)
+
+
+@inlined
+def _to_vertical(first: Sample) -> Sample:
+    """Likewise to p = 0, which matters for an end very near the centre."""
+    if first.ray_param != LEAST_RAY_PARAM:
+        return first
+    distance_rad = first.distance_rad + first.ray_param * first.rate / (2 * first.root)
+    return Sample(first.ray_param, first.root, distance_rad, first.rate, first.delay_s)
 
 
 @inlined

@@ -1,0 +1,3 @@
+from rayfan.cli import main
+
+main(prog_name="rayfan")

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+
+import rayfan
+
+RADIUS_KM, SPEED_KM_S = 3000.0, 8.0
+
+
+@pytest.fixture(scope="module")
+def ball():
+    model = rayfan.model_from_arrays(
+        [0, RADIUS_KM], [SPEED_KM_S] * 2, [4.5] * 2, radius_km=RADIUS_KM
+    )
+    return rayfan.open(model)
+
+
+def random_points(count):
+    random = np.random.default_rng(1)
+    depth_km = np.append(random.uniform(0, 790, count), [0, 0, 300, 300, 1e-7, -5, 2500])
+    distance_deg = np.append(random.uniform(0, 180, count), [0, 180, 0, 180, 2, 0.01, 40])
+    return depth_km, distance_deg
+
+
+@pytest.mark.parametrize("method", ["auto", "trace"])
+@pytest.mark.parametrize("receiver_km", [0.0, 7.0])
+def test_rays_of_a_uniform_ball_are_chords(ball, method, receiver_km):
+    depth_km, distance_deg = random_points(3000 if method == "auto" else 200)
+    source, receiver, angle = (
+        RADIUS_KM - depth_km,
+        RADIUS_KM - receiver_km,
+        np.radians(distance_deg),
+    )
+    chord_km = np.hypot(source - receiver * np.cos(angle), receiver * np.sin(angle))
+    takeoff = np.arctan2(receiver * np.sin(angle), source - receiver * np.cos(angle))
+    fields = [
+        "time_s",
+        "ray_param_s_deg",
+        "takeoff_deg",
+        "dtdz_s_km",
+        "length_km",
+        "turning_depth_km",
+    ]
+
+    rays = ball.times(
+        "P,p,Ped",
+        depth_km,
+        distance_deg,
+        receiver_depth_km=receiver_km,
+        method=method,
+        fields=fields,
+    )
+
+    # What the builder certifies, and what the Gauss rule is good for
+    tolerance = {"rtol": 0, "atol": 2.5e-4} if method == "auto" else {"rtol": 1e-8, "atol": 1e-9}
+    np.testing.assert_allclose(rays["time_s"], chord_km / SPEED_KM_S, **tolerance)
+    np.testing.assert_allclose(rays["length_km"], chord_km, rtol=0, atol=0.01)
+    apart = chord_km > 0
+    slowness = np.radians(source * np.sin(takeoff) / SPEED_KM_S)
+    np.testing.assert_allclose(rays["ray_param_s_deg"][apart], slowness[apart], atol=0.004)
+    np.testing.assert_allclose(rays["takeoff_deg"][apart], np.degrees(takeoff)[apart], atol=0.05)
+    np.testing.assert_allclose(
+        rays["dtdz_s_km"][apart], -np.cos(takeoff[apart]) / SPEED_KM_S, atol=1e-4
+    )
+    turns = (takeoff < np.pi / 2) & (takeoff + angle > np.pi / 2)
+    deepest_km = np.where(
+        turns, RADIUS_KM - source * np.sin(takeoff), np.maximum(depth_km, receiver_km)
+    )
+    np.testing.assert_allclose(rays["turning_depth_km"], deepest_km, atol=0.03)
+
+
+@pytest.mark.parametrize("method", ["auto", "trace"])
+def test_a_reflection_arrives_both_ways_round(ball, method):
+    rays = ball.times(
+        "PP", 0, 100, arrivals="all", method=method, fields=["time_s", "travelled_deg"]
+    )
+    np.testing.assert_allclose(rays["travelled_deg"], [100, 260])
+    exact_s = 4 * RADIUS_KM * np.sin(np.radians([25, 65])) / SPEED_KM_S
+    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=2.5e-4)
+
+
+def test_velocity_in_proportion_to_radius_has_a_spiral_for_a_ray():
+    """With η constant, T² = η² (Δ² + ln²(r₁/r₂)), and no reference ray near grazing converges."""
+    model = rayfan.model_from_arrays(
+        [0, 500, 500, 1000], [8, 4, 9, 9], [4, 2, 5, 5], radius_km=1000
+    )
+    distance_deg = np.array([0.0, 10, 60, 179])
+    rays = rayfan.open(model).times("p", 300, distance_deg)
+    exact_s = 125 * np.hypot(np.radians(distance_deg), np.log(1000 / 700))
+    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=2.5e-4)
+
+
+@pytest.mark.parametrize(
+    ("phase", "reverse"), [("P", "P"), ("p", "Ped"), ("PcS", "ScP"), ("SKP", "PKS"), ("PP", "PP")]
+)
+def test_source_and_receiver_may_be_swapped(ak135, phase, reverse):
+    random = np.random.default_rng(2)
+    one_km, other_km = random.uniform(0, 600, (2, 60))
+    distance_deg = random.uniform(0, 8 if phase == "p" else 150, 60)
+    options = {"arrivals": "all", "method": "trace"}
+    there = ak135.times(phase, one_km, distance_deg, receiver_depth_km=other_km, **options)
+    back = ak135.times(reverse, other_km, distance_deg, receiver_depth_km=one_km, **options)
+    assert len(there) > 10
+    np.testing.assert_array_equal(there["row"], back["row"])
+    np.testing.assert_allclose(there["time_s"], back["time_s"], rtol=0, atol=1e-6)
+
+
+def test_a_source_beside_the_centre_has_its_vertical_ray(ball):
+    rays = ball.times("P,p", RADIUS_KM - 0.01, [0, 180])
+    np.testing.assert_allclose(rays["time_s"], (RADIUS_KM + np.array([-0.01, 0.01])) / SPEED_KM_S)
+
+
+@pytest.mark.parametrize(("phase", "speed_km_s"), [("Pdiff", 13.6602), ("Sdiff", 7.2811)])
+def test_a_diffracted_wave_between_two_points_on_the_core_runs_along_it(ak135, phase, speed_km_s):
+    fields = ["time_s", "takeoff_deg", "incidence_deg", "length_km"]
+    ray = ak135.times(phase, 2891.5, 20, receiver_depth_km=2891.5, fields=fields)
+    arc_km = np.radians(20) * (6371 - 2891.5)
+    assert [float(ray[name]) for name in fields] == pytest.approx(
+        [arc_km / speed_km_s, 90, 90, arc_km]
+    )
