@@ -18,9 +18,9 @@ TIME_ONLY = {"fields": ["time_s"]}
 # The commonest names of the ISC Bulletin's picks, their shares in per cent, and their distances
 BULLETIN = {
     "P": (52, 25, 97), "Pn": (18, 2, 15), "Sn": (6, 2, 15), "pP": (4, 30, 95), "S": (3, 25, 95),
-    "Pb": (3, 1, 5), "PKPdf": (3, 120, 180), "Sb": (2, 1, 5), "PP": (1, 50, 170), "PKiKP": (1, 100, 150),
-    "PcP": (1, 20, 80), "Pg": (1, 0, 3), "Sg": (1, 0, 3), "ScP": (1, 20, 60), "PKPbc": (1, 146, 154),
-    "PKPab": (1, 146, 175), "Pdif": (1, 100, 140),
+    "Pb": (3, 1, 5), "PKPdf": (3, 120, 180), "Sb": (2, 1, 5), "PP": (1, 50, 170),
+    "PKiKP": (1, 100, 150), "PcP": (1, 20, 80), "Pg": (1, 0, 3), "Sg": (1, 0, 3),
+    "ScP": (1, 20, 60), "PKPbc": (1, 146, 154), "PKPab": (1, 146, 175), "Pdif": (1, 100, 140),
 }  # fmt: skip
 
 
@@ -70,8 +70,11 @@ def _look_ups(report: Report, earth: rayfan.Earth) -> None:
     )
 
     pairs = random_pairs(MILLION)
-    seconds = best_seconds(partial(earth.pairs, "P", **pairs, corrections=())) / MILLION
-    report.against_floor("pairs of P, no corrections", seconds)
+    seconds = best_seconds(partial(earth.pairs, "P", **pairs)) / MILLION
+    report.against_floor("`pairs`, P, default corrections", seconds, "80 ×, aim 30 ×")
+    with_q = partial(rayfan.open("ak135f", threads=1).times, "P", *far)
+    seconds = best_seconds(partial(with_q, fields=["spreading_km", "tstar_s"])) / MILLION
+    report.against_floor("spreading and t* of P", seconds, "30 ×")
 
     single_s = best_seconds(lambda: [earth.times("P", 100.0, 40.0) for _ in range(2000)]) / 2000
     report.row("one query a call", duration(single_s), "", "30 µs")

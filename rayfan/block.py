@@ -13,7 +13,7 @@ from rayfan.inputs import part_of
 from rayfan.labels import Labels, rows_by_code
 from rayfan.plan import FIRST_ROUTE, Plan
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.compiled import kernel, unsigned
+from rayfan_rays.compiled import kernel, signed, unsigned
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.layers import radius_km, velocity_km_s
 from rayfan_rays.roots import ARRIVAL
@@ -182,7 +182,7 @@ def find_directions(
     # The first loop looks velocities up; the second is then free to use vector instructions.
     signed_velocity, radius = direction
     for ray in range(unsigned(len(found.code))):
-        code, depth_km = unsigned(found.code[ray]), cell(depths_km, np.int64(ray))
+        code, depth_km = unsigned(found.code[ray]), cell(depths_km, signed(ray))
         depth_km = min(depth_km, ceilings_km[code]) if code >= FIRST_ROUTE else 0.0
         layer = layers[unsigned(waves[code]), layer_of_end(cells, signs[code], depth_km)]
         signed_velocity[ray] = -signs[code] * velocity_km_s(layer, depth_km)

@@ -25,7 +25,7 @@ Maker = Callable[[Block], Column]
 def row(block: Block) -> Column:
     if block.row_of_ray is None:
         return range(block.rows.start, block.rows.stop)
-    return block.row_of_ray + block.rows.start
+    return np.asarray(block.row_of_ray + block.rows.start)
 
 
 def reason(block: Block) -> Labels:

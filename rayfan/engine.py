@@ -179,8 +179,7 @@ class _Job:
         earliest = self._no_rays(self.count)
         for stops, rows in self._groups():
             if isinstance(rows, slice):
-                part = Earliest(*(column[rows] for column in earliest))
-                self._find(stops, queries, rows, part)
+                self._find(stops, queries, rows, earliest.part(rows))
             else:
                 part = self._no_rays(len(rows))
                 self._find(stops, queries, rows, part)

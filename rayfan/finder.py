@@ -115,7 +115,7 @@ class Finder:
                 scanned.append(band)
         if not scanned:
             return False
-        left = np.isin(bands, scanned) & (queries.source_km <= shelved.edges_km[-1])
+        left: Booleans = np.isin(bands, scanned) & (queries.source_km <= shelved.edges_km[-1])
         if not shelved.table.shots.rays["is_certified"].all():
             return left
         for searches in _searches(shelved.table.shots, _admitted(stop, queries, left, search.rows)):

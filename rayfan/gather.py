@@ -75,7 +75,11 @@ def join_blocks(parts: Sequence[dict[str, Column]]) -> dict[str, Column]:
 def _filled(column: Column, length: int) -> Column:
     if not isinstance(column, np.ndarray):
         return column
-    return column.repeat(length) if len(column) != length else np.require(column, requirements="CW")
+    return (
+        column.repeat(length)
+        if len(column) != length
+        else np.require(column, requirements=["C", "W"])
+    )
 
 
 def _joined(columns: list[Column]) -> Column:
@@ -84,7 +88,7 @@ def _joined(columns: list[Column]) -> Column:
         return range(sum(map(len, columns)))
     labels = [column for column in columns if isinstance(column, Labels)]
     if not labels:
-        return np.concatenate(columns)  # type: ignore[arg-type]
+        return np.concatenate([np.asarray(column) for column in columns])
     if all(part.names == labels[0].names for part in labels):
         return Labels(np.concatenate([part.codes for part in labels]), labels[0].names)
     numbers: dict[str, int] = {}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,20 +24,36 @@ def tangent_ratio(model: Model) -> float:
     return (1 - WGS84_FLATTENING) ** 2 if model.is_earth else 1.0
 
 
-class Geometry:
-    """Great circles from events to stations, on the sphere of geocentric latitudes.
+class Places(NamedTuple):
+    event_lat: Floats
+    event_lon: Floats
+    station_lat: Floats
+    station_lon: Floats
 
-    `east`, `north` and `up` are the station's unit vector as seen from the event.
-    """
+
+class Triangles(NamedTuple):
+    event_sine: Floats  # of the geocentric latitude
+    event_cosine: Floats
+    east: Floats  # the station's unit vector, as seen from the event
+    north: Floats
+    up: Floats
+    sine: Floats  # of the distance
+    back_east: Floats  # the event's, as seen from the station
+    back_north: Floats
+
+
+class Geometry:
+    """Great circles from events to stations, on the sphere of geocentric latitudes."""
 
     def __init__(self, model: Model, columns: Mapping[str, Floats]) -> None:
-        names = ("event_lat", "event_lon", "station_lat", "station_lon")
-        places = tuple(map(as_column, np.broadcast_arrays(*(columns[name] for name in names))))
+        places = Places(
+            *map(as_column, np.broadcast_arrays(*(columns[name] for name in Places._fields)))
+        )
         self.tangent_ratio = tangent_ratio(model)
-        values = np.empty((8, len(places[0])))
-        self.event_sine, self.event_cosine, self.east, self.north, self.up = values[:5]
-        self.sine, self._back_east, self._back_north = values[5:]
-        _solve_triangles(*places, self.tangent_ratio, *values)
+        solved = Triangles(*np.empty((len(Triangles._fields), len(places.event_lat))))
+        _solve_triangles(places, self.tangent_ratio, solved)
+        self.event_sine, self.event_cosine, self.east, self.north, self.up, self.sine = solved[:6]
+        self._back_east, self._back_north = solved.back_east, solved.back_north
         self.distance_deg = as_column(
             np.minimum(_in_degrees(np.arctan2(self.sine, self.up)), 180.0)
         )
@@ -59,7 +76,8 @@ class Geometry:
     @cached_property
     def latitude_stretch(self) -> Floats:
         """d(geocentric latitude) / d(geographic latitude) at the event."""
-        return self.tangent_ratio * self.event_cosine**2 + self.event_sine**2 / self.tangent_ratio
+        ratio = self.tangent_ratio
+        return np.asarray(ratio * self.event_cosine**2 + self.event_sine**2 / ratio)
 
 
 def _in_degrees(angle_rad: Floats) -> Floats:
@@ -95,21 +113,9 @@ def geocentric(latitude_deg: float, tangent_ratio: float) -> tuple[float, float]
 
 
 @kernel
-def _solve_triangles(
-    event_lat: Floats,
-    event_lon: Floats,
-    station_lat: Floats,
-    station_lon: Floats,
-    tangent_ratio: float,
-    event_sine: Floats,
-    event_cosine: Floats,
-    east: Floats,
-    north: Floats,
-    up: Floats,
-    sine: Floats,
-    back_east: Floats,
-    back_north: Floats,
-) -> None:
+def _solve_triangles(places: Places, tangent_ratio: float, solved: Triangles) -> None:
+    event_lat, event_lon, station_lat, station_lon = places
+    event_sine, event_cosine, east, north, up, sine, back_east, back_north = solved
     # Short loops, each over few arrays, are what the compiler turns into vector instructions.
     rows = range(len(event_lat))
     station_sine, station_cosine, turn_sine, turn_cosine = back_north, back_east, east, up

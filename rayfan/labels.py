@@ -119,7 +119,7 @@ def rows_by_code(codes: Integers) -> Iterator[tuple[int, Integers]]:
     """Each code that occurs, with its rows in order."""
     if not len(codes):
         return
-    codes = np.require(codes, np.int32, "CAW")
+    codes = np.require(codes, np.int32, ["C", "A", "W"])
     stops, rows = np.zeros(int(codes.max()) + 2, np.int64), np.empty(len(codes), np.int64)
     _sort_rows(codes, stops, rows)
     start = 0

@@ -22,7 +22,7 @@ def order_rays(
     kept = _order(
         found, phase_numbers, twin_time_s, stops, np.empty_like(found), row_of_ray, columns
     )
-    return row_of_ray[:kept], Earliest(*(column[:kept] for column in columns))
+    return row_of_ray[:kept], columns.part(slice(kept))
 
 
 @kernel

@@ -11,7 +11,8 @@ from typing import TypeVar
 
 from rayfan_builder.shelf import core_count
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _supervisor: contextvars.ContextVar[Callable[[int], object] | None] = contextvars.ContextVar(
     "supervisor", default=None

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def gaps_s(rows, times_s, other_rows, other_times_s):
-    """For each ray, how far away the nearest of the other rays of its query is, and which that is."""
+    """For each ray, the gap to the nearest of the other rays of its query, and which that is."""
     gaps, nearest = np.full(len(rows), np.inf), np.zeros(len(rows), int)
     for index, (row, time_s) in enumerate(zip(rows, times_s, strict=True)):
         start, stop = np.searchsorted(other_rows, (row, row + 1))

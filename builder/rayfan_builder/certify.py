@@ -65,10 +65,10 @@ def _draw_probes(
     probes["interval"] = random.integers(least - beyond, greatest + beyond, PROBES).clip(
         0, len(rays) - 2
     )
-    depths_km = sorted((terms["least_source_km"], terms["greatest_source_km"]))
-    probes["source_km"] = random.uniform(*depths_km, PROBES)
+    top_km, bottom_km = sorted((terms["least_source_km"], terms["greatest_source_km"]))
+    probes["source_km"] = random.uniform(top_km, bottom_km, PROBES)
     if len(sheet.windows):
-        picked = random.choice(sheet.windows, PROBES // 3)
+        picked = sheet.windows[random.integers(len(sheet.windows), size=PROBES // 3)]
         probes["interval"][: len(picked)] = picked["interval"]
         slab_km = edges_km[picked["slab"]], edges_km[picked["slab"] + 1]
         probes["source_km"][: len(picked)] = random.uniform(*slab_km)
@@ -95,7 +95,7 @@ def _errors_s(table: RouteTable, probes: Records, shift_deg: float) -> Floats:
     errors_s = np.maximum(
         errors_s, np.nan_to_num(np.abs(first.time_s - soonest_s), nan=np.inf, posinf=np.inf)
     )
-    return errors_s
+    return np.asarray(errors_s)
 
 
 @kernel

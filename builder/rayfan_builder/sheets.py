@@ -11,6 +11,7 @@ from rayfan_builder.settings import Settings
 from rayfan_builder.windows import bound_windows
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.layers import subdivide
 from rayfan_rays.shots import Shots
 from rayfan_tables.sheet import CUBICS, LINE, PANEL, WINDOW, Layout
 
@@ -35,11 +36,7 @@ def cut_layers(layers: Records, greatest_depth_km: float, thickest_in_radii: flo
     radius_km = layers[0, -1]["bottom_km"]
     greatest_km, thickest_km = min(greatest_depth_km, radius_km), thickest_in_radii * radius_km
     tops_km = layers[0]["top_km"][layers[0]["top_km"] < greatest_km]
-    pieces = [
-        np.linspace(top, bottom, max(math.ceil((bottom - top) / thickest_km - 0.01), 1) + 1)
-        for top, bottom in pairwise([*tops_km, greatest_km])
-    ]
-    return np.unique(np.concatenate(pieces))
+    return subdivide([*tops_km, greatest_km], thickest_km)
 
 
 def slab_between(layers: Records, top_km: float, bottom_km: float) -> Slab:

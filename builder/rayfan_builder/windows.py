@@ -6,8 +6,6 @@ hold the extremes. Across the rays they are smooth but for cusps, where a ray gr
 
 import math
 
-import numpy as np
-
 from rayfan_builder.samples import (
     ACROSS,
     Extremes,
@@ -20,7 +18,7 @@ from rayfan_builder.samples import (
 )
 from rayfan_rays.arrays import Record, Records
 from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket
-from rayfan_rays.compiled import compiled, inlined, kernel
+from rayfan_rays.compiled import compiled, inlined, kernel, signed
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.shots import Shots
 from rayfan_tables.fan import knot_to_knot_reach
@@ -56,7 +54,7 @@ def _bound(
     window: Record,
     quarter: int,
 ) -> None:
-    interval = np.int64(window.interval)
+    interval = signed(window.interval)
     limits = bracket_limits(shots, itinerary, interval, slowest(source), slowest(receiver))
     bracket = open_bracket(shots, itinerary.legs, interval, source.top, receiver.top)
     window.ray_param = limits.least

@@ -13,7 +13,7 @@ from rayfan_tables.store import Store
 @click.argument("store")
 def command(store: str) -> None:
     """Check STORE, or every store in a folder: its checksums, and its times against new rays."""
-    for location in stores_in(Path(store)) or [store]:
+    for location in [*map(str, stores_in(Path(store)))] or [store]:
         verdict = verify_store(Store(location))
         click.echo(
             f"{location} is sound: {verdict.arrays} arrays match their checksums, and "

@@ -19,6 +19,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,6 +52,8 @@ def inlined(function: Function) -> Function:
 
 # An index of this type is spared numba's test for counting from the end.
 unsigned: Callable[[Any], int] = cast(Any, np.uint64)
+# One type for all other whole numbers, so that a function is compiled once.
+signed: Callable[[Any], int] = cast(Any, np.int64)
 
 
 def cache_folder() -> Path:
@@ -106,8 +109,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _CacheFiles
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import all of its compiler, which takes longer than all the rest.
+        rtsys.initialize(context)
         with contextlib.suppress(OSError):
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(OSError):

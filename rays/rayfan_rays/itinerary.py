@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Record, Records
-from rayfan_rays.compiled import inlined
+from rayfan_rays.compiled import inlined, signed
 from rayfan_rays.layers import eta_s, layer_at
 from rayfan_rays.routes import Leg, Motion, Route
 from rayfan_rays.shots import Shots
@@ -92,18 +92,20 @@ def plan_itinerary(layers: Records, route: Route) -> Itinerary:
     """The itinerary of a route, with its caustic yet to be found."""
     legs = np.array([_leg_record(layers, leg) for leg in route.legs], LEG)
     terms = np.zeros(1, TERMS)
-    first, last = (route.legs[0], route.legs[-1]) if route.legs else (None, None)
-    terms["least_source_km"], terms["greatest_source_km"] = _depth_range_km(
-        route.source_zone_km, first and first.end_km, first and first.motion, Motion.UP
-    )
-    terms["least_receiver_km"], terms["greatest_receiver_km"] = _depth_range_km(
-        route.receiver_zone_km, last and last.start_km, last and last.motion, Motion.DOWN
-    )
-    if first and last:
+    for end, zone_km in (("source", route.source_zone_km), ("receiver", route.receiver_zone_km)):
+        terms[f"least_{end}_km"], terms[f"greatest_{end}_km"] = _depth_range_km(zone_km)
+    if route.legs:
+        first, last = route.legs[0], route.legs[-1]
         terms["source_wave"], terms["receiver_wave"] = first.wave, last.wave
         terms["source_sign"] = 1 if first.motion == Motion.UP else -1
         terms["receiver_sign"] = 1 if last.motion == Motion.DOWN else -1
         terms["is_direct"] = len(legs) == 1 and first.motion != Motion.TURN
+        for end, leg, level_km in (
+            ("source", first, first.end_km),
+            ("receiver", last, last.start_km),
+        ):
+            if level_km is not None and leg.motion != Motion.TURN:
+                _keep_to_one_side(terms[0], end, level_km)
     for end, from_end in (("source", route.legs), ("receiver", route.legs[::-1])):
         terms[f"{end}_ceiling_km"] = _ceiling_km(from_end, terms[0][f"{end}_sign"])
     terms["glide_rad"], terms["glide_ray_param"] = _glide(layers, route)
@@ -126,16 +128,16 @@ def _leg_record(layers: Records, leg: Leg) -> tuple[int, ...]:
     return leg.wave, leg.motion, start, end, 2 * top + 1, 2 * bottom - 1 + leg.reflects_at_bottom
 
 
-def _depth_range_km(
-    zone_km: tuple[float, float], level_km: float | None, motion: Motion | None, from_below: Motion
-) -> tuple[float, float]:
-    """Where an end may lie, given the level at the far end of its leg."""
-    least, greatest = zone_km[0], math.nextafter(zone_km[1], -math.inf)
-    if level_km is None or motion == Motion.TURN:
-        return least, greatest
-    if motion == from_below:
-        return max(least, math.nextafter(level_km, math.inf)), greatest
-    return least, min(greatest, level_km)
+def _depth_range_km(zone_km: tuple[float, float]) -> tuple[float, float]:
+    return zone_km[0], math.nextafter(zone_km[1], -math.inf)
+
+
+def _keep_to_one_side(terms: Record, end: str, level_km: float) -> None:
+    """An end lies on one side of the level to which its leg runs straight."""
+    if terms[f"{end}_sign"] > 0:
+        terms[f"least_{end}_km"] = max(terms[f"least_{end}_km"], math.nextafter(level_km, math.inf))
+    else:
+        terms[f"greatest_{end}_km"] = min(terms[f"greatest_{end}_km"], level_km)
 
 
 def _ceiling_km(legs_from_end: tuple[Leg, ...], sign: int) -> float:
@@ -231,7 +233,7 @@ def leg_course(shots: Shots, leg: Record, gap: int, source: End, receiver: End) 
         return Course(below_end >= start_side, start, start, end, 0)
     if leg.motion != TURN:
         return Course(True, start, start, end, 0)
-    barrier = np.int64(below_start)
+    barrier = signed(below_start)
     layer = shots.layers[leg.wave, barrier >> 1]
     exists = (
         barrier == below_end
@@ -239,4 +241,4 @@ def leg_course(shots: Shots, leg: Record, gap: int, source: End, receiver: End) 
         and barrier >= max(start_side, end_side) | 1  # it does enter the layer below each end
         and layer.v0 > 0  # a fluid does not turn S back; it takes a named reflection
     )
-    return Course(exists, start, layer.knot + (barrier & 1), end, barrier)
+    return Course(bool(exists), start, layer.knot + (barrier & 1), end, barrier)

@@ -6,6 +6,7 @@ stations above it. Knots are the layer tops at which a fan keeps its rays' value
 """
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -158,7 +159,7 @@ def _velocity_cubics(model: Model, speeds: Floats) -> Floats:
         for stretch in np.split(np.arange(len(depth_km)), np.flatnonzero(thickness_km == 0) + 1):
             if len(stretch) > 2 and speeds[stretch].all():
                 spline = CubicSpline(depth_km[stretch], speeds[stretch])
-                _check_spline(model, spline(np.linspace(*depth_km[stretch[[0, -1]]], 10_000)))
+                _check_spline(model, spline(np.linspace(spline.x[0], spline.x[-1], 10_000)))
                 cubics[stretch[:-1]] = spline.c[::-1].T
     return cubics
 
@@ -182,9 +183,14 @@ def _cuts_km(ends_km: Floats, cubics: list[Floats], radius: float) -> Floats:
             powers = (-2 * v3, 3 * v3 * top_radius - v2, 2 * v2 * top_radius, v0 + v1 * top_radius)
             depths_km = [top_km + x.real for x in np.roots(powers) if x.imag == 0]
             cuts_km |= {depth for depth in depths_km if top_km + 1e-6 < depth < bottom_km - 1e-6}
+    return subdivide(sorted(cuts_km), THICKEST_LAYER_IN_RADII * radius)
+
+
+def subdivide(depths_km: Iterable[float], thickest_km: float) -> Floats:
+    """The depths, with others spaced evenly between any two that lie too far apart."""
     pieces = [
-        np.linspace(top, bottom, math.ceil((bottom - top) / radius / THICKEST_LAYER_IN_RADII) + 1)
-        for top, bottom in pairwise(sorted(cuts_km))
+        np.linspace(top, bottom, max(math.ceil((bottom - top) / thickest_km - 0.01), 1) + 1)
+        for top, bottom in pairwise(depths_km)
     ]
     return np.unique(np.concatenate(pieces))
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach, with_ends
-from rayfan_rays.compiled import inlined, kernel, unsigned
+from rayfan_rays.compiled import inlined, kernel, signed, unsigned
 from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary, zone_of
 from rayfan_rays.roots import Solve, bracket_solver
 from rayfan_rays.routes import Route
@@ -34,7 +34,7 @@ def make_queries(source_km: ArrayLike, receiver_km: ArrayLike, distance_deg: Arr
 
 def as_column(values: ArrayLike) -> Floats:
     """The one array type that kernels are compiled for."""
-    column = np.require(values, np.float64, "CA").reshape(-1)
+    column = np.require(values, np.float64, ["C", "A"]).reshape(-1)
     column.flags.writeable = False
     return column
 
@@ -86,13 +86,13 @@ def ray_searcher(solve: Solve) -> Callable[[Shots, Itinerary, Queries, Records, 
         """Append the rays of the searches to `found`, and return the new count."""
         terms = itinerary.terms[0]
         for search in searches:
-            row = np.int64(search.row)
+            row = signed(search.row)
             source_km, receiver_km = cell(queries.source_km, row), cell(queries.receiver_km, row)
             if not admits(zone_of(terms), source_km, receiver_km):
                 continue
             source, receiver = locate_ends(shots.layers, terms, source_km, receiver_km)
             distance_rad = math.radians(cell(queries.distance_deg, row))
-            for interval in range(np.int64(search.first_interval), np.int64(search.stop_interval)):
+            for interval in range(signed(search.first_interval), signed(search.stop_interval)):
                 limits = bracket_limits(shots, itinerary, interval, source, receiver)
                 if not shots.rays[interval].opens_interval or limits.least > limits.greatest:
                     continue

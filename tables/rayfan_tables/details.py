@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.compiled import inlined, kernel, unsigned
+from rayfan_rays.compiled import inlined, kernel, signed, unsigned
 from rayfan_rays.two_point import cell
 from rayfan_tables.cells import Cells, cell_of
 from rayfan_tables.hermite import hermite
@@ -82,7 +82,7 @@ def _find_detail(details: Details, rays: Rays, ray: int) -> int:
         and intervals.edges[0] <= ray_param <= intervals.edges[-1]
     ):
         return NO_DETAIL
-    return (np.int64(cell_of(slabs, depth_km)) << 32) + np.int64(cell_of(intervals, ray_param))
+    return (signed(cell_of(slabs, depth_km)) << 32) + signed(cell_of(intervals, ray_param))
 
 
 @inlined

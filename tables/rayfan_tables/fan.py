@@ -7,7 +7,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket, with_ends
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.compiled import inlined, kernel, signed
 from rayfan_rays.integrals import Reach
 from rayfan_rays.itinerary import Itinerary, locate_ends
 from rayfan_rays.roots import bracket_solver
@@ -116,7 +116,7 @@ def follow_leads(
     `time_to_beat_s` is by row, or empty where every ray is wanted.
     """
     for lead in leads:
-        row, interval = np.int64(lead.row), np.int64(lead.interval)
+        row, interval = signed(lead.row), signed(lead.interval)
         if len(time_to_beat_s) and lead.soonest_s > time_to_beat_s[row]:
             continue
         source, receiver = locate_ends(

@@ -61,6 +61,11 @@ class Earliest(NamedTuple):
     travelled_rad: Floats
     code: Integers
 
+    def part(self, rows: slice) -> "Earliest":
+        return Earliest(
+            self.time_s[rows], self.ray_param[rows], self.travelled_rad[rows], self.code[rows]
+        )
+
 
 @inlined
 def across_panel(one: Crossing, other: Crossing, distance_rad: float) -> tuple[float, float]:

@@ -157,11 +157,9 @@ class Store:
     @cached_property
     def model(self) -> Model:
         group = self._part("model")
-        return Model(
-            **{name: group.attributes[name] for name in (*MODEL_ATTRIBUTES, "named_depths_km")},
-            **{name: group.array(name) for name in NODE_COLUMNS},
-            notes=tuple(group.attributes["notes"]),
-        )
+        fields = {name: group.attributes[name] for name in (*MODEL_ATTRIBUTES, "named_depths_km")}
+        fields |= {name: group.array(name) for name in NODE_COLUMNS}
+        return Model(**fields, notes=tuple(group.attributes["notes"]))
 
     @cached_property
     def shots(self) -> Shots:
@@ -187,9 +185,11 @@ class Store:
     def layout(self, group: Group) -> Layout:
         caustics = group.attributes["caustic_ray_params"] or np.zeros(self.shots.layers.shape[1])
         return Layout(
-            np.array(group.attributes["slab_edges_km"], np.float64),
-            *(_from_columns(group.array(name), dtype) for name, dtype in SHEET_RECORDS.items()),
-            np.array(caustics, np.float64),
+            slab_edges_km=np.array(group.attributes["slab_edges_km"], np.float64),
+            caustic_ray_params=np.array(caustics, np.float64),
+            **{
+                name: _from_columns(group.array(name), kind) for name, kind in SHEET_RECORDS.items()
+            },
         )
 
     def tiles(self, group: Group) -> Tiles | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.compiled import inlined, kernel, unsigned
+from rayfan_rays.compiled import inlined, kernel, signed, unsigned
 from rayfan_rays.itinerary import admits, zone_of
 from rayfan_rays.two_point import Queries, cell
 from rayfan_tables.cells import Cells, cell_of, index_cells
@@ -216,7 +216,7 @@ def _deliver(
 def agree_with_tiles(tiling: Tiling, queries: Queries, found: Records) -> None:
     """Give a first arrival the same numbers among all the rays as it has when asked for alone."""
     for ray in found:
-        row = np.int64(ray.row)
+        row = signed(ray.row)
         distance_deg = cell(queries.distance_deg, row)
         spot = _locate(
             tiling, cell(queries.source_km, row), cell(queries.receiver_km, row), distance_deg
