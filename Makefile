@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test stress lint benchmark
+.PHONY: serve test stress lint benchmark wheel-check
 
 serve: $(VENV)/installed
 	$(BIN)/rayfan serve $(ARGS)
@@ -21,6 +21,9 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
+
+wheel-check:
+	PYTHON=$(PYTHON) .ci/check-wheel
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -300,7 +301,9 @@ class Earth:
 
         given = {"tolerance_ms": tolerance_ms, "greatest_depth_km": greatest_depth_km}
         asked = {name: float(value) for name, value in given.items() if value is not None}
-        settings = Settings(**asked) if asked or force else None
+        settings = None
+        if asked or force:  # what is not given stays as the store has it
+            settings = replace(Settings() if force else self._shelf.settings, **asked)
         deepest_km = (settings or self._shelf.settings).greatest_depth_km
         routes = [
             route

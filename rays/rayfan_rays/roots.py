@@ -133,7 +133,7 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
                 root = root if is_inside else 0.5 * (short.root + long.root)
         ray_param = min(max(limits.critical - root * root, limits.least), limits.greatest)
         last_step_s = 0.5 * (ray_param - now.ray_param) * (target_rad - now.distance_rad)
-        return ray_param, now.delay_s + now.ray_param * target_rad + last_step_s
+        return ray_param, max(now.delay_s + now.ray_param * target_rad + last_step_s, 0.0)
 
     @compiled
     def solve(

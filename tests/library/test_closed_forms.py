@@ -117,3 +117,9 @@ def test_a_diffracted_wave_between_two_points_on_the_core_runs_along_it(ak135, p
     assert [float(ray[name]) for name in fields] == pytest.approx(
         [arc_km / speed_km_s, 90, 90, arc_km]
     )
+
+
+def test_a_ray_to_its_own_source_takes_no_time(ak135):
+    depth_km = [-1, 0, 10]
+    time_s = ak135.times("first_P", depth_km, 0, receiver_depth_km=depth_km)["time_s"]
+    assert ((time_s >= 0) & (time_s < 1e-7)).all()

@@ -228,3 +228,23 @@ def test_a_store_rebuilt_while_open_is_never_mixed_with_the_old(store, model_fil
     assert earth.times("PP", 10, 30)["method"] == "trace"
     with pytest.raises(rayfan.StoreError, match="open it again"):
         earth.times("PcP", 10, 30, fields=["length_km"])
+
+
+def test_a_setting_that_is_not_given_stays_as_the_store_has_it(store, model_file):
+    before = rayfan.open(store).tabled_phases
+    flags = ("--phases", "ScS", "--tolerance-ms", 1, "-o", store)
+    assert rayfan_command("build", model_file, *flags).exit_code == 0
+    earth = rayfan.open(store)
+    assert set(earth.tabled_phases) == {*before, "ScS"}
+    assert earth.describe()["tables"]["greatest_depth_km"] == 60
+
+
+def test_tables_may_end_on_an_interface(model_file, tmp_path):
+    earth = rayfan.open(model_file, tables=tmp_path)
+    earth.build(["P"], greatest_depth_km=30)
+    tabled, traced = (
+        earth.times("P", 30, np.linspace(0, 20, 50), arrivals="all", method=method)
+        for method in ("table", "trace")
+    )
+    np.testing.assert_array_equal(tabled["row"], traced["row"])
+    np.testing.assert_allclose(tabled["time_s"], traced["time_s"], rtol=0, atol=2.5e-4)
