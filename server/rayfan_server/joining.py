@@ -11,7 +11,7 @@ from rayfan.files import join_results, with_numbers
 from rayfan.files.cells import is_text
 from rayfan_server.inquiry import Inquiry
 from rayfan_server.pool import Job
-from rayfan_server.problems import enforce
+from rayfan_server.problems import BadInput, enforce
 
 OBSERVATIONS = {"observed_time_s", "origin_time", "arrival_time"}
 
@@ -30,12 +30,29 @@ def with_users_columns(
         headers = {name: h for name, h in queries.headers.items() if h.position in positions}
         table = with_numbers(table, dataclasses.replace(queries, headers=headers))
     table = table.select(positions)
+    if format == "csv" or getattr(inquiry.query, "arrivals", None) == "all":
+        columns = map(_repeatable, table.column_names, table.columns)
+        table = pa.Table.from_arrays(list(columns), table.column_names) if positions else table
     if len(rays) > len(table):
         size_bytes = repeated_bytes(table, rays["row"].to_numpy())
         enforce(job.limits, "max_reply_bytes", size_bytes, "bytes in the reply")
     if not with_residual:
         queries = dataclasses.replace(queries, observed_time_s=None)
     return join_results(table, rays, queries)
+
+
+def _repeatable(name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow cannot take rows from views, which Polars sends, nor from runs."""
+    if pa.types.is_run_end_encoded(column.type):
+        column = pc.run_end_decode(column)
+    plain = {pa.string_view(): pa.string(), pa.binary_view(): pa.binary()}
+    if column.type in list(plain):
+        column = column.cast(plain[column.type])
+    try:
+        column.take(np.arange(min(len(column), 1)))
+    except pa.ArrowNotImplementedError:
+        raise BadInput(f"values of {column.type} cannot be repeated; use keep=none", name) from None
+    return column
 
 
 def repeated_bytes(table: pa.Table, rows: Any) -> float:

@@ -145,3 +145,23 @@ def test_a_csv_that_curl_put_on_one_line(http):
 def test_a_large_bad_request_gets_a_small_refusal(http):
     body = json.dumps({"phase": "P", "distance_deg": 1, "depth_km": ["x" * 5000] * 200})
     assert problem(http.post("/v1/times", content=body, headers=JSON), 422)["row"] == 0
+
+
+@pytest.mark.parametrize("format", ["json", "csv"])
+@pytest.mark.parametrize(
+    ("column", "status"),
+    [
+        (pa.array(["a"], pa.string_view()), 200),
+        (pa.array([b"a"], pa.binary_view()), 200),
+        (pa.RunEndEncodedArray.from_arrays([1], ["a"]), 200),
+        (pa.array([["a"]], pa.list_(pa.string_view())), 422),
+        (pa.array([{"at": 2**62}], pa.struct([("at", pa.timestamp("s"))])), 422),
+    ],
+    ids=["string view", "binary view", "runs", "list of views", "far future"],
+)
+def test_unusual_arrow_columns_come_back_or_are_refused(http, column, status, format):
+    table = pa.table({"note": column, "distance_deg": [20]})
+    reply = post(http, "/v1/paths", table, phase="P", depth_km=1, arrivals="all", format=format)
+    assert reply.status_code == status, reply.text
+    if status == 200:
+        assert set(decode(reply)["note"].to_pylist()) == {"a"}

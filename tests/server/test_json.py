@@ -88,3 +88,15 @@ def test_records_make_no_python_object_per_row():
     tracemalloc.stop()
     assert len(table) == 100_000
     assert peak_bytes < 1.2 * len(text)  # one copy of the text; objects would take eight
+
+
+@pytest.mark.parametrize("write", [columns_object, records_list])
+def test_writing_keeps_nothing(write):
+    table = pa.table({"x": np.linspace(0, 1, 50_000), "id": np.arange(50_000).astype(str)})
+    b"".join(write(table))
+    arrow_bytes = pa.total_allocated_bytes()
+    tracemalloc.start()
+    size_bytes = len(b"".join(write(table)))
+    kept_bytes = tracemalloc.get_traced_memory()[0] + pa.total_allocated_bytes() - arrow_bytes
+    tracemalloc.stop()
+    assert kept_bytes < size_bytes / 50

@@ -70,8 +70,8 @@ def value_texts(name: str, column: pa.Array) -> pa.Array:
             return value_texts(name, column.dictionary_decode())
         texts = value_texts(name, column.dictionary).take(column.indices)
     elif _is_plain_number(column) and len(column):
-        texts = pc.split_pattern(pa.array([_numbers(column)], pa.large_binary()), ",").values
-        texts = texts.view(TEXT)
+        text = bytes(_numbers(column))  # given a memoryview, pa.array leaks its contents
+        texts = pc.split_pattern(pa.array([text], pa.large_binary()), ",").values.view(TEXT)
     elif pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_decimal(kind):
         texts = column.cast(TEXT)
     elif pa.types.is_list(kind) or pa.types.is_large_list(kind):
@@ -80,7 +80,7 @@ def value_texts(name: str, column: pa.Array) -> pa.Array:
         lists = concatenated("[", joined_by_commas(items, offsets - offsets[0]), "]")
         texts = pc.if_else(column.is_valid(), lists, None)
     elif pa.types.is_nested(kind):
-        texts = pa.array([orjson.dumps(value, default=str) for value in column.to_pylist()], TEXT)
+        texts = _one_by_one(name, column)
     else:
         texts = concatenated('"', _escaped(_as_text(name, column)), '"')
     return texts.fill_null("null")
@@ -111,6 +111,13 @@ def _is_plain_number(column: pa.Array) -> bool:
 def _numbers(column: pa.Array) -> memoryview:
     values = np.ascontiguousarray(column.to_numpy(zero_copy_only=False))
     return memoryview(orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY))[1:-1]
+
+
+def _one_by_one(name: str, column: pa.Array) -> pa.Array:
+    try:
+        return pa.array([orjson.dumps(value, default=str) for value in column.to_pylist()], TEXT)
+    except (OverflowError, orjson.JSONEncodeError) as error:
+        raise BadInput(f"JSON cannot hold one of its values: {error}", name) from None
 
 
 def _as_text(name: str, column: pa.Array) -> pa.Array:

@@ -76,5 +76,5 @@ def write_answers(
     try:
         with table_writer(sink.as_file(), format) as write:
             write(table.replace_schema_metadata({"model": model}))
-    except pa.ArrowNotImplementedError as error:
+    except (pa.ArrowNotImplementedError, OverflowError) as error:
         raise BadInput(f"a column cannot be written as {format}: {error}") from None
