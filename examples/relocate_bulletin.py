@@ -24,6 +24,7 @@ COLUMNS = ("event_id", *HYPOCENTRE, "station", *STATION, "phase", "observed_time
 
 FEWEST_STATIONS, WIDEST_GAP_DEG = 30, 180.0
 FIRST_P = ("P", "Pn", "Pb", "Pg", "Pdif")
+TABLED_PHASES = "first_P,P,Pn,Pb,Pg,S,Sn"  # the server traces the rest
 SIGMA_FIRST_P_S, SIGMA_OTHER_S = 1.0, 2.0
 GRID_POINTS, GRID_PICKS, START_DEPTH_KM = 4000, 25, 33.0
 
@@ -100,9 +101,9 @@ def relocate(client: Client, event: Event) -> Outcome:
     return Outcome(event, locate(client, event.picks, near)[-1].at)
 
 
-def relocate_all(client: Client, path: str) -> list[Outcome]:
+def well_recorded_events(client: Client, path: str) -> list[Event]:
     events = [event for event in read_events(path) if is_well_recorded(client, event)]
-    return [relocate(client, event) for event in sorted(events, key=lambda each: -each.stations)]
+    return sorted(events, key=lambda event: -event.stations)
 
 
 def report(outcomes: list[Outcome]) -> None:
@@ -129,8 +130,9 @@ def main() -> None:
     parser.add_argument("picks", help=f"a CSV file with the columns {', '.join(COLUMNS)}")
     parser.add_argument("--url", help="of a running server that serves ak135")
     arguments = parser.parse_args()
-    with connected(arguments.url, "first_P,P,Pn,Pb,Pg,S,Sn,Sb,Sg") as client:
-        report(relocate_all(client, arguments.picks))
+    with connected(arguments.url, TABLED_PHASES) as client:
+        events = well_recorded_events(client, arguments.picks)
+        report([relocate(client, event) for event in events])
 
 
 if __name__ == "__main__":

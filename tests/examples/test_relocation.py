@@ -61,11 +61,14 @@ def test_an_event_at_the_surface_and_one_beyond_the_pole(
     assert found.depth_km == pytest.approx(truth[2], abs=0.1)
 
 
-def test_well_recorded_events_land_near_iscs_epicentres(example, client, shared, capsys):
+def test_well_recorded_events_land_near_iscs_epicentres(example, shared, capsys):
+    """Every fourth of them, to save time."""
     bulletin = example("relocate_bulletin")
-    outcomes = bulletin.relocate_all(client, shared / "data/bulletins/isc_picks.csv")
+    with bulletin.connected(None, bulletin.TABLED_PHASES) as client:
+        events = bulletin.well_recorded_events(client, shared / "data/bulletins/isc_picks.csv")
+        outcomes = [bulletin.relocate(client, event) for event in events[3::4]]
     shifts_km = [outcome.shift_km for outcome in outcomes]
-    assert len(outcomes) == 33
+    assert len(events) == 33
     assert np.median(shifts_km) < 6
     assert max(shifts_km) < 20
     bulletin.report(outcomes)

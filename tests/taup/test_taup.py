@@ -33,7 +33,7 @@ QUERIES = [
     (600, 7, ["p", "s", "P"], 0),
     (35, 70, ["P", "S", "PcP"], 0),
     (100, 60, ["P", "PcP", "sP"], 50),
-    (5, 30, ["P", "S"], 120),
+    (5, 45, ["P", "S"], 120),
     (300, 250, ["SKS", "Sdiff", "S^400S", "PP"], 0),
 ]
 
@@ -101,11 +101,19 @@ def test_a_turning_point_in_a_uniform_layer_is_that_of_the_chord(both):
     )
     bottom_km = source_km * surface_km * np.sin(angle_rad) / chord_km
     bottom_s = np.sqrt(source_km**2 - bottom_km**2) / 5.8
-    pierce = both[0].get_pierce_points(10, 5, ["Pg"])[-1].pierce
+    pierce = max(both[0].get_pierce_points(10, 5, ["Pg"]), key=lambda each: each.ray_param).pierce
     np.testing.assert_allclose(pierce["depth"], [10, surface_km - bottom_km, 10, 0], atol=1e-4)
     np.testing.assert_allclose(
         pierce["time"], [0, bottom_s, 2 * bottom_s, chord_km / 5.8], atol=1e-3
     )
+
+
+def test_a_ray_turns_where_obspys_own_velocity_says(both):
+    """r/v = p there. ObsPy's coarser sampling puts this one 2.5 km deeper."""
+    (arrival,) = both[0].get_pierce_points(5, 30, ["P"], 120)
+    depth_km = arrival.pierce["depth"].max()
+    velocity_km_s = both[1].model.s_mod.v_mod.evaluate_below(depth_km, "P").item()
+    assert (6371 - depth_km) / velocity_km_s == pytest.approx(arrival.ray_param, rel=1e-7)
 
 
 @pytest.mark.parametrize("query", QUERIES)
