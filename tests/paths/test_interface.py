@@ -32,7 +32,8 @@ def test_blocks_threads_and_methods_mix_in_order(ak135):
     for row in (0, 1, 800, 2047, 2048, 4400, 4999):
         station = 10, 20 + distance_deg[row]
         alone = ak135.pair_paths(phases[row], 10, 20, depth_km[row], *station, step_km=500)
-        assert paths.ray(row).records() == alone.ray(0).records()
+        for name in paths.fields:
+            assert paths.ray(row)[name].tolist() == pytest.approx(alone[name].tolist(), abs=1e-8)
 
 
 def test_places_lie_on_the_great_circle(ak135):

@@ -106,7 +106,8 @@ def test_a_cluster_gives_the_serial_matrix_though_a_worker_dies(ak135, random_pi
     run(picks, "-o", tmp_path / "serial.npz", "--rays", tmp_path / "serial.csv")
     serial = load_npz(tmp_path / "serial.npz")
     everything = np.hstack([random_picks(ROWS, part) for part in range(PARTS)])
-    assert_same(serial, ak135.matrix("P", *everything, grid=GRID))
+    # In blocks of another size, vector and scalar instructions may round a last bit differently.
+    assert abs(serial - ak135.matrix("P", *everything, grid=GRID)).max() < 1e-8
 
     def dying_map(function, tasks):
         def work(part):
