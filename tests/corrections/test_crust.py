@@ -212,7 +212,7 @@ def test_crust1_from_its_files(ak135, shared):
     [
         ("crust1.vs", None, "lacks crust1.vs"),
         ("crust1.bnds", "0 0 0\n", "holds 3 numbers"),
-        ("crust1.bnds", "<html>", "is not a table of numbers"),
+        ("crust1.bnds", "0 0\n-2,77", "is not a table of numbers: line 2 is '-2,77'; keep only"),
         ("crust1.bnds", "0 1 2 3 4 5 6 7 8\n" * 64_800, "line 1 of .*bnds does not hold heights"),
         ("crust1.vp", "6000 " * 9 * 64_800, "does not hold P velocities in km/s"),
     ],

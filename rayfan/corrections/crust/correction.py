@@ -3,7 +3,8 @@
 import numpy as np
 
 from rayfan.block import Block
-from rayfan.corrections.crust.delays import DELAY, Bounces, Pairs, add_delays
+from rayfan.corrections.crust.bounces import NO_BOUNCES, find_bounces
+from rayfan.corrections.crust.delays import DELAY, Pairs, add_delays
 from rayfan.corrections.crust.models import Crust
 from rayfan.corrections.crust.parts import crustal_parts
 from rayfan.corrections.crust.slabs import stack_crusts
@@ -14,7 +15,6 @@ from rayfan_rays.model import Model
 from rayfan_rays.two_point import as_column
 
 NOTES = ("", "rough: the ray is nearly horizontal in the crust")
-NO_BOUNCES = Bounces(np.zeros((0, 0)), as_column(()), as_column(()), 1.0)
 
 
 class CrustCorrection:
@@ -44,13 +44,6 @@ class CrustCorrection:
         for family in block.families():
             parts = crustal_parts(self._model, family.route, self._crusts.deepest_moho_km)
             if bounces is NO_BOUNCES and (parts["place"] >= 0).any():
-                bounces = _bounces(block)
+                bounces = find_bounces(block)
             add_delays(self._crusts, parts, pairs, bounces, family.rays, delays)
         return delays
-
-
-def _bounces(block: Block) -> Bounces:
-    geometry = block.geometry
-    assert geometry is not None
-    east, north = (as_column(block.by_ray(part) * block.way_round) for part in geometry.heading)
-    return Bounces(block.leg_ends_rad, east, north, geometry.tangent_ratio)

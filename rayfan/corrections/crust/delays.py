@@ -5,17 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rayfan.corrections.crust.bounces import Bounces
 from rayfan.corrections.crust.parts import AT_RECEIVER, AT_SOURCE, Level
-from rayfan.corrections.crust.slabs import ABYSS_KM, SKY_KM, Crossing, Crusts, cross, turning_km
-from rayfan.geography import geocentric, sine_cosine
+from rayfan.corrections.crust.slabs import (
+    ABYSS_KM,
+    SKY_KM,
+    Crossing,
+    Crusts,
+    cross,
+    steep_delay_s,
+    turning_km,
+)
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.compiled import compiled, inlined, kernel
+from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.two_point import cell
+from rayfan_tables.prefetch import prefetch
 
 SOURCE, RECEIVER, GROUND, MOHO, TURNING = (int(level) for level in Level if level != Level.FIXED)
 
-# Within 18° of the horizontal a ray's parameter changes too much for a first-order correction.
-GRAZING_COSINE_SQUARED = 0.1
+LOOK_AHEAD = 4
 
 DELAY = np.dtype([("crust_s", "f8"), ("water_s", "f8"), ("is_rough", "i8")])
 
@@ -33,15 +41,6 @@ class Pairs(NamedTuple):
     ray_param: Floats
 
 
-class Bounces(NamedTuple):
-    """What places a ray's bounce points."""
-
-    leg_ends_rad: Floats  # [ray, leg]
-    east: Floats  # the direction in which it leaves the source
-    north: Floats
-    tangent_ratio: float
-
-
 class Depth(NamedTuple):
     real_km: float
     model_km: float
@@ -57,10 +56,14 @@ def add_delays(
     delays: Records,
 ) -> None:
     """Fill `delays` for the chosen rays, all of one route."""
-    for ray in chosen:
+    for at, ray in enumerate(chosen):
+        _prefetch_cells(
+            crusts, parts, pairs, bounces, chosen[min(at + LOOK_AHEAD, len(chosen) - 1)]
+        )
         ray_param, delay = pairs.ray_param[ray], delays[ray]
         delay.crust_s = delay.water_s = 0.0
-        place, row, column = AT_RECEIVER - 1, 0, 0
+        place, row, column, sea_s = AT_RECEIVER - 1, 0, 0, 0.0
+        excess, last_way = Crossing(0.0, False), (place, 0, Depth(0.0, 0.0), Depth(0.0, 0.0))
         for part in parts:
             is_deep = part.top == SOURCE and cell(pairs.depth_km, ray) > crusts.deepest_moho_km
             if is_deep and part.bottom != RECEIVER:
@@ -68,18 +71,33 @@ def add_delays(
             if part.place != place:
                 place = part.place
                 row, column = _map_cell(crusts, pairs, bounces, ray, place)
+                if place >= 0:
+                    water = crusts.water[row, column]
+                    sea = cross(water, crusts.radius_km, ray_param, SKY_KM, ABYSS_KM, SKY_KM)
+                    sea_s = sea.delay_s
             real = crusts.real[part.wave, row, column]
             top = _depth(real, pairs, ray, part.top, part.top_km)
             bottom = _depth(real, pairs, ray, part.bottom, part.bottom_km)
             if part.bottom == TURNING:
                 bottom = _turning_depth(crusts, real, part, ray_param, top)
-            excess = _excess(crusts, real, part, ray_param, top, bottom)
+            # The ways up to a bounce and down from it are mostly one and the same.
+            way = (place, part.wave, top, _within_crust(crusts, real, top, bottom))
+            if way != last_way:
+                excess, last_way = _excess(crusts, real, part, ray_param, top, way[-1]), way
             delay.crust_s += excess.delay_s
-            delay.is_rough |= excess.least_cosine_squared < GRAZING_COSINE_SQUARED
+            delay.is_rough |= excess.grazes
             if part.top == GROUND and place >= 0:
-                water = crusts.water[row, column]
-                sea = cross(water, crusts.radius_km, ray_param, SKY_KM, ABYSS_KM, SKY_KM)
-                delay.water_s += sea.delay_s
+                delay.water_s += sea_s
+
+
+@inlined
+def _prefetch_cells(
+    crusts: Crusts, parts: Records, pairs: Pairs, bounces: Bounces, ray: int
+) -> None:
+    for part in parts:
+        if part.top != SOURCE:
+            row, column = _map_cell(crusts, pairs, bounces, ray, part.place)
+            prefetch(crusts.real[part.wave, row, column], 0, 8)
 
 
 @inlined
@@ -105,27 +123,35 @@ def _turning_depth(
 
 
 @inlined
+def _within_crust(crusts: Crusts, real: Records, top: Depth, bottom: Depth) -> Depth:
+    """Below the deeper of the two Mohos, Tian's r_d, the real Earth is the model."""
+    if bottom.real_km != bottom.model_km:
+        return bottom
+    join_km = max(np.float64(real[-1].top_km), crusts.model_moho_km)
+    same_km = min(bottom.model_km, max(join_km, top.real_km, top.model_km))
+    return Depth(same_km, same_km)
+
+
+@inlined
 def _excess(
     crusts: Crusts, real: Records, part: Record, ray_param: float, top: Depth, bottom: Depth
 ) -> Crossing:
-    """Below the deeper of the two Mohos, Tian's r_d, the real Earth is the model."""
     model, radius_km = crusts.model[part.wave], crusts.radius_km
     real_moho_km, model_moho_km = float(np.float64(real[-1].top_km)), crusts.model_moho_km
     join_km = max(real_moho_km, model_moho_km)
     # Pn grazes the mantle in both, to no harm; a wave that sets out there does not.
     if part.bottom == SOURCE and bottom.model_km < join_km:
         real_moho_km = model_moho_km = join_km
-    if bottom.real_km == bottom.model_km:
-        same_km = min(bottom.model_km, max(join_km, top.real_km, top.model_km))
-        bottom = Depth(same_km, same_km)
     shallow_km = min(bottom.real_km, join_km)
-    added = cross(real, radius_km, ray_param, top.real_km, shallow_km, real_moho_km)
+    added = Crossing(steep_delay_s(real, radius_km, ray_param, top.real_km, shallow_km), False)
+    if math.isnan(added.delay_s):
+        added = cross(real, radius_km, ray_param, top.real_km, shallow_km, real_moho_km)
     removed = cross(model, radius_km, ray_param, top.model_km, bottom.model_km, model_moho_km)
     delay_s = added.delay_s - removed.delay_s
     if bottom.real_km > join_km:
         deep_km = max(top.real_km, join_km)
         delay_s += cross(model, radius_km, ray_param, deep_km, bottom.real_km, SKY_KM).delay_s
-    return Crossing(delay_s, min(added.least_cosine_squared, removed.least_cosine_squared))
+    return Crossing(delay_s, added.grazes | removed.grazes)
 
 
 @inlined
@@ -137,21 +163,8 @@ def _map_cell(
     elif place == AT_RECEIVER:
         lat, lon = cell(pairs.station_lat, ray), cell(pairs.station_lon, ray)
     else:
-        lat, lon = _bounce_point(pairs, bounces, ray, place)
+        lat, lon = bounces.lat[place, ray], bounces.lon[place, ray]
     rows, columns = crusts.water.shape[:2]
     turns = (lon + 180) / 360
     row, column = (90 - lat) * rows / 180, (lon + 180 - 360 * math.floor(turns)) * columns / 360
     return max(min(int(row), rows - 1), 0), max(min(int(column), columns - 1), 0)
-
-
-@compiled
-def _bounce_point(pairs: Pairs, bounces: Bounces, ray: int, leg: int) -> tuple[float, float]:
-    """Geographic latitude and longitude."""
-    event_sine, event_cosine = geocentric(cell(pairs.event_lat, ray), bounces.tangent_ratio)
-    sine, cosine = sine_cosine(math.degrees(bounces.leg_ends_rad[ray, leg]))
-    east, north = sine * cell(bounces.east, ray), sine * cell(bounces.north, ray)
-    polar = event_sine * cosine + event_cosine * north
-    outward = event_cosine * cosine - event_sine * north
-    lat_rad = math.atan(polar / (bounces.tangent_ratio * math.sqrt(outward**2 + east**2)))
-    turn_rad = math.atan2(east, outward)
-    return math.degrees(lat_rad), cell(pairs.event_lon, ray) + math.degrees(turn_rad)

@@ -87,14 +87,27 @@ def _read_crust1(path: Path) -> Floats:
 
     try:
         with path.open("rb") as file:
-            numbers = np.array(b"".join(utf8_lines(file)).split(), np.float64)
+            numbers = _numbers(b"".join(utf8_lines(file)))
     except ValueError as error:
-        cause = f"{path} is not a table of numbers: {error!s:.120}"
+        cause = f"{path} is not a table of numbers: {error!s:.200}"
         raise InvalidInput(None, "crust", cause) from None
     if numbers.size != np.prod(CRUST1_SHAPE):
         cause = f"{path} holds {numbers.size:,} numbers, where CRUST1.0 has 64,800 lines of 9"
         raise InvalidInput(None, "crust", cause)
     return numbers.reshape(CRUST1_SHAPE)
+
+
+def _numbers(text: bytes) -> Floats:
+    try:
+        return np.array(text.split(), np.float64)
+    except ValueError:
+        for number, line in enumerate(text.decode().split("\n"), 1):
+            try:
+                np.array(line.split(), np.float64)
+            except ValueError:
+                advice = "keep only numbers with decimal points, between spaces"
+                raise ValueError(f"line {number} is {line.strip()!r:.80}; {advice}") from None
+        raise
 
 
 def _require(is_right: np.ndarray, path: Path, what: str) -> None:

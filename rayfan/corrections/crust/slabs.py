@@ -14,6 +14,8 @@ from rayfan_rays.model import Model
 
 SKY_KM, ABYSS_KM = -40.0, 160.0
 GREATEST_VELOCITY_CHANGE = 0.01
+# Within 18° of the horizontal a ray's parameter changes too much for a first-order correction.
+GRAZING_COSINE_SQUARED = 0.1
 
 # η² = (r/v)² is linear in depth within a slab, and 0 for S in a fluid.
 SLAB = np.dtype([(name, "f4") for name in ("top_km", "bottom_km", "eta_squared", "eta_rate")])
@@ -30,7 +32,7 @@ class Crusts(NamedTuple):
 
 class Crossing(NamedTuple):
     delay_s: float
-    least_cosine_squared: float
+    grazes: bool
 
 
 @functools.lru_cache(8)
@@ -91,9 +93,9 @@ def cross(
 ) -> Crossing:
     """∫ |cos i| dr / v, Tian's (23), leaving out any slab that is too fast for the ray to enter.
 
-    The least cosine is that above the depth `watched_km`.
+    Grazing counts above the depth `watched_km`.
     """
-    delay_s, least = 0.0, 1.0
+    delay_s, grazes = 0.0, False
     for slab in slabs:
         upper_km, lower_km = max(top_km, slab.top_km), min(bottom_km, slab.bottom_km)
         if upper_km >= bottom_km:
@@ -103,9 +105,25 @@ def cross(
             lower = upper + slab.eta_rate * (lower_km - upper_km)
             log_step = (lower_km - upper_km) / (radius_km - 0.5 * (upper_km + lower_km))
             delay_s += _mean_root(upper, lower) * log_step
-            if upper_km < watched_km:
-                least = min(least, min(upper, lower) / slab.eta_squared)
-    return Crossing(delay_s, least)
+            is_flat = min(upper, lower) < GRAZING_COSINE_SQUARED * slab.eta_squared
+            grazes |= is_flat & (upper_km < watched_km)
+    return Crossing(delay_s, grazes)
+
+
+@inlined
+def steep_delay_s(
+    slabs: Records, radius_km: float, ray_param: float, top_km: float, bottom_km: float
+) -> float:
+    """What `cross` gives, or NaN unless the ray is steep throughout. It has no branches."""
+    delay_s, is_steep = 0.0, True
+    for slab in slabs:
+        upper_km, lower_km = max(top_km, slab.top_km), min(bottom_km, slab.bottom_km)
+        step_km, middle_km = max(lower_km - upper_km, 0.0), 0.5 * (upper_km + lower_km)
+        squared = slab.eta_squared + slab.eta_rate * (middle_km - slab.top_km) - ray_param**2
+        margin = GRAZING_COSINE_SQUARED * slab.eta_squared + 21 * abs(slab.eta_rate) * step_km
+        is_steep &= (squared > margin) | (step_km == 0)
+        delay_s += math.sqrt(abs(squared)) * step_km / (radius_km - middle_km)
+    return delay_s if is_steep else math.nan
 
 
 @inlined
