@@ -13,7 +13,7 @@ import rayfan
 from rayfan.files import lists
 from rayfan.files.block import Block, Notify
 from rayfan.files.errors import UnreadableFile, shown
-from rayfan.files.headers import QUERY_ALIASES, find_headers, listed, plain
+from rayfan.files.headers import QUERY_ALIASES, find_headers, listed, plain, renamed
 from rayfan.files.joining import repeated
 from rayfan.files.opening import Source, numbered, open_table
 from rayfan.geography import Geometry
@@ -64,7 +64,9 @@ class Inputs:
             )
             yield Source("csv", numbered(_for_phases(pairs, self.phases or [DEFAULT_LIST_PHASE])))
             return
-        with open_table(self.table, encoding=self.encoding, notify=notify) as source:
+        with open_table(
+            self.table, encoding=self.encoding, notify=notify, renames=self.renames
+        ) as source:
             blocks = source.blocks
             if self.renames:
                 blocks = (_renamed(block, self.renames) for block in blocks)
@@ -104,8 +106,7 @@ def _renamed(block: Block, renames: Mapping[str, str]) -> Block:
     for old in renames:
         if plain(old) not in map(plain, names):
             raise UnreadableFile(f"there is no column {shown(old)} to rename, only {listed(names)}")
-    new = {plain(old): name for old, name in renames.items()}
-    return replace(block, table=block.table.rename_columns([new.get(plain(n), n) for n in names]))
+    return replace(block, table=block.table.rename_columns(renamed(names, renames)))
 
 
 def _for_phases(blocks: Iterator[Block], phases: Sequence[str]) -> Iterator[Block]:

@@ -1,8 +1,8 @@
 """CSV and other delimited text. Every column is read as text, so `NA` and `007` survive."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterator, Mapping
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -15,20 +15,27 @@ from rayfan.files.cells import whole
 from rayfan.files.decoding import PIECE_BYTES
 from rayfan.files.dialect import DECIMAL_COMMA, SPACES, Dialect, sniff, split_line
 from rayfan.files.errors import UnreadableFile, shown
+from rayfan.files.headers import holds_numbers, renamed
 
 _OFFSET_BYTES = 4  # what Arrow spends on a cell, even an empty one
+_THOUSANDS_POINT = r"^\D?[1-9]\d{0,2}\.\d{3}[^\d.,]*$"
 
 
 def delimited_blocks(
-    pieces: Iterator[bytes], allowance: Allowance, *, registry: bool = False
+    pieces: Iterator[bytes],
+    allowance: Allowance,
+    *,
+    registry: bool = False,
+    renames: Mapping[str, str] | None = None,
 ) -> Iterator[Block]:
     """The table in a text that comes as `utf8_lines` gives it; at least one block."""
     head = next(pieces, b"") + next(pieces, b"")
     dialect = sniff(head, registry=registry)
+    numeric = [holds_numbers(name) for name in renamed(dialect.names, renames or {})]
     body = b"".join(head.split(b"\n", dialect.skipped_lines)[dialect.skipped_lines :])
     for records in _whole_records(chain([body], pieces), dialect.delimiter):
         allowance.spend(size=len(records))
-        yield _parse(records, dialect, allowance)
+        yield _parse(records, dialect, numeric, allowance)
 
 
 def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
@@ -51,7 +58,7 @@ def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
         raise UnreadableFile(f"a quote is never closed: {shown(opening.decode(errors='ignore'))}")
 
 
-def _parse(records: bytes, dialect: Dialect, allowance: Allowance) -> Block:
+def _parse(records: bytes, dialect: Dialect, numeric: list[bool], allowance: Allowance) -> Block:
     width = len(dialect.names) + dialect.spare_cells
     delimiter = dialect.delimiter
     if delimiter == SPACES:
@@ -97,6 +104,8 @@ def _parse(records: bytes, dialect: Dialect, allowance: Allowance) -> Block:
         cause = pc.if_else(surplus, cause, None)
         faults = cause if faults is None else pc.coalesce(faults, cause)
     if dialect.decimal_comma:
+        for name, column in compress(zip(dialect.names, columns, strict=True), numeric):
+            faults = _with_thousands_points_blamed(faults, name, column)
         columns = [_with_decimal_points(column) for column in columns]
     block = _without_empty_rows(pa.Table.from_arrays(columns, list(dialect.names)), faults)
     allowance.spend(rows=len(block.table))
@@ -136,6 +145,22 @@ def _fit(line: str, delimiter: str, width: int) -> tuple[list[str], str | None]:
     # Spreadsheets leave out empty cells at the end of a row; between spaces, any may be missing.
     doubtful = delimiter == SPACES and any(cells)
     return (cells + [""] * width)[:width], cause if doubtful else None
+
+
+def _with_thousands_points_blamed(faults: pa.Array | None, name: str, column: pa.Array) -> Any:
+    """Among decimal commas, 1.500 is as likely 1500 as 1.5."""
+    two_ways = pc.match_substring_regex(column, _THOUSANDS_POINT)
+    if not pc.any(two_ways).as_py():
+        return faults
+    cause = pc.binary_join_element_wise(
+        "has '",
+        pc.utf8_slice_codeunits(column, 0, 40),
+        f"' under {name[:60]}, which is ambiguous in a file with decimal commas: "
+        "write a decimal comma, and no mark between thousands",
+        "",
+    )
+    cause = pc.if_else(two_ways, cause, None)
+    return cause if faults is None else pc.coalesce(faults, cause)
 
 
 def _with_decimal_points(column: pa.Array) -> pa.Array:

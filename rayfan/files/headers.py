@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rayfan.files.errors import UnreadableFile, shown
+from rayfan.inputs import TENSOR_COLUMNS
 
 Aliases = Mapping[str, Sequence[str]]
 """For each of our names, its other spellings, best first, as `plain` gives them."""
@@ -93,10 +94,26 @@ _KNOWN = frozenset(
     for name, others in aliases.items()
     for spelling in (name, *others)
 )
+_NUMERIC = frozenset(
+    plain(spelling)
+    for name, others in QUERY_ALIASES.items()
+    if name != "phase"
+    for spelling in (name, *others)
+).union(LATITUDE, LONGITUDE, map(plain, ("frequency_hz", "azimuth_deg", *TENSOR_COLUMNS)))
 
 
 def is_known(header: str) -> bool:
     return plain(header) in _KNOWN
+
+
+def holds_numbers(header: str) -> bool:
+    """Whether a column of this name may be read as numbers."""
+    return plain(header) in _NUMERIC
+
+
+def renamed(headers: Sequence[str], renames: Mapping[str, str]) -> list[str]:
+    new = {plain(old): name for old, name in renames.items()}
+    return [new.get(plain(header), header) for header in headers]
 
 
 def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, Header]:

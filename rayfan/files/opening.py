@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -40,11 +40,17 @@ class Source(NamedTuple):
 
 @contextmanager
 def open_table(
-    path: Path, *, encoding: str | None = None, notify: Notify = silent, registry: bool = False
+    path: Path,
+    *,
+    encoding: str | None = None,
+    notify: Notify = silent,
+    registry: bool = False,
+    renames: Mapping[str, str] | None = None,
 ) -> Iterator[Source]:
     """Opens a table of any format, gzipped or not, or a folder of Parquet; `-` is standard input.
 
-    `registry` admits the ISC's station list, which has no header.
+    `registry` admits the ISC's station list, which has no header. `renames` says what the caller
+    will take its columns for; they keep their names here.
     """
     with ExitStack() as stack:
         if path.is_dir():
@@ -60,7 +66,7 @@ def open_table(
             stream = io.BufferedReader(_Gunzipped(stream))
         head = _head(stream)
         if not head.startswith((_PARQUET_MAGIC, ipc.FILE_MAGIC, ipc.STREAM_MAGIC)):
-            source = _text(utf8_lines(stream, encoding, notify), notify, registry)
+            source = _text(utf8_lines(stream, encoding, notify), notify, registry, renames)
             blocks = (replace(b, progress=raw.tell() / size if size else 0) for b in source.blocks)
             yield source._replace(blocks=numbered(blocks))
             return
@@ -102,7 +108,9 @@ def _parquet(path: Path) -> Source:
     return Source("parquet", chain.from_iterable(part.blocks() for part in parts), parts)
 
 
-def _text(pieces: Iterator[bytes], notify: Notify, registry: bool) -> Source:
+def _text(
+    pieces: Iterator[bytes], notify: Notify, registry: bool, renames: Mapping[str, str] | None
+) -> Source:
     head = next(pieces, b"")
     pieces = chain([head], pieces)
     if is_isf(head):
@@ -110,7 +118,7 @@ def _text(pieces: Iterator[bytes], notify: Notify, registry: bool) -> Source:
     if is_xml(head):  # it is UTF-8 by now, whatever it declares
         document = re.sub(rb"^\s*<\?xml[^>]*\?>", b"", b"".join(pieces), count=1)
         return Source("xml", iter([Block(xml_table(document))]))
-    return Source("csv", delimited_blocks(pieces, Allowance(), registry=registry))
+    return Source("csv", delimited_blocks(pieces, Allowance(), registry=registry, renames=renames))
 
 
 def numbered(blocks: Iterable[Block]) -> Iterator[Block]:

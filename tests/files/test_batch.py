@@ -21,6 +21,7 @@ from rayfan.cli import main
 from rayfan.files import decoding, read_table
 
 EXAMPLE = Path(__file__).parents[2] / "examples/pairs.csv"
+TRACE = "--method=trace"  # each run would read its tables afresh
 ARGUMENTS = ("phase", "event_lat", "event_lon", "depth_km", "station_lat", "station_lon")
 
 
@@ -76,8 +77,8 @@ def test_the_options_reach_the_library():
 
 
 def test_the_crust(ak135):
-    columns = columns_of(batch(EXAMPLE, "--corrections", "crust,elevation"))
-    expected = library_pairs(ak135, corrections=["crust", "elevation"])
+    columns = columns_of(batch(EXAMPLE, TRACE, "--corrections", "crust,elevation"))
+    expected = library_pairs(ak135, corrections=["crust", "elevation"], method="trace")
     assert_array_equal(floats(columns["crust_s"]), expected["crust_s"])
 
 
@@ -96,22 +97,23 @@ def test_a_spreadsheet_of_another_land_gives_the_same():
     rows = EXAMPLE.read_text().replace(",", ";").replace(".", ",").splitlines()[1:]
     header = "ID;EVLA;EVLO;EVDP;Station;STLA;STLO;STEL;Phase"
     Path("saved.csv").write_bytes("\r\n".join(["Séismes", "", header, *rows]).encode("utf-16"))
-    saved = batch("saved.csv")
-    assert saved.stdout.splitlines()[1:] == batch(EXAMPLE).stdout.splitlines()[1:]
+    saved = batch("saved.csv", TRACE)
+    assert saved.stdout.splitlines()[1:] == batch(EXAMPLE, TRACE).stdout.splitlines()[1:]
     assert "EVDP as depth_km" in saved.stderr
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.arrow", "out.arrows", "out.csv.gz"])
 def test_output_formats_over_many_blocks(name, ak135, monkeypatch):
     monkeypatch.setattr(decoding, "PIECE_BYTES", 150)
-    batch(EXAMPLE, "-o", name)
+    batch(EXAMPLE, TRACE, "-o", name)
     data, format = Path(name).read_bytes(), name.split(".")[1].rstrip("s")
     table = read_table(gzip.decompress(data) if format == "csv" else data, format)
     assert table["event_id"].to_pylist()[-1] == "003"
     assert table["depth_km"].type == (pa.string() if format == "csv" else pa.float64())
     assert_array_equal(table["row"].cast(pa.int64()), range(12))
-    assert_array_equal(table["time_s"].cast(pa.float64()), library_pairs(ak135)["time_s"])
-    again = columns_of(batch(name))  # our own output is a valid input
+    expected = library_pairs(ak135, method="trace")
+    assert_array_equal(table["time_s"].cast(pa.float64()), expected["time_s"])
+    again = columns_of(batch(name, TRACE))  # our own output is a valid input
     assert again["time_s"] == again["input_time_s"]
 
 
@@ -184,7 +186,9 @@ def test_a_terminated_run_leaves_nothing(ak135):
 
 def test_no_rows_give_the_columns():
     header = EXAMPLE.read_text().split()[0]
-    assert batch("-", text=header).stdout == batch(EXAMPLE).stdout.splitlines(keepends=True)[0]
+    assert (
+        batch("-", text=header).stdout == batch(EXAMPLE, TRACE).stdout.splitlines(keepends=True)[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -261,3 +265,17 @@ def test_picks_that_name_their_events_and_stations(ak135):
     expected = ak135.pairs("P", 10, 20, 30, 50, -10, station_elevation_m=900)["time_s"]
     assert_allclose(floats(columns["time_s"]), [expected, np.nan], rtol=1e-12)
     assert columns["reason"] == ["", "event '8' is not in the event list"]
+
+
+@pytest.mark.parametrize(("header", "options"), [("stel", []), ("Höhe", ["--rename=Höhe=stel"])])
+def test_a_point_before_three_digits_is_ambiguous_among_decimal_commas(header, options):
+    rows = [f"P;10,5;20,25;30;40;50;{height};2.345" for height in ("1.500", "1,500", "1.500,0")]
+    text = "\n".join([f"phase;evla;evlo;evdp;stla;stlo;{header};note", *rows])
+    result = batch("-", TRACE, *options, text=text.encode())
+    found = columns_of(result)
+    assert found["status"] == ["invalid", "ok", "ok"]
+    assert f"row 0: has '1.500' under {header}, which is ambiguous" in result.stderr
+    assert "no mark between thousands" in found["reason"][0]
+    _, low_s, high_s = floats(found["elevation_s"])
+    assert high_s == pytest.approx(1000 * low_s)
+    assert high_s == pytest.approx(0.23, abs=0.01)
