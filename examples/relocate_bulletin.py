@@ -60,7 +60,7 @@ def read_events(path: str) -> Iterator[Event]:
 
 
 def is_well_recorded(client: Client, event: Event) -> bool:
-    if event.stations < FEWEST_STATIONS:
+    if event.stations < FEWEST_STATIONS or len(first_picks(event.picks).phase) < 4:
         return False
     stations = event.picks.station_lat, event.picks.station_lon
     rays = client.pairs("P", *event.listed[:3], *stations, fields=["azimuth_deg"])

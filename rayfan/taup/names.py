@@ -36,7 +36,7 @@ def purist_name(name: str, model: Model) -> str:
     def true_depth(found: re.Match[str]) -> str:
         named_km = (model.moho_km or 0.0) if found[0] == "m" else float(found[0])
         depth_km = min(model.interfaces_km, key=lambda depth: abs(depth - named_km))
-        reflects = name[: found.start()].endswith(("v", "^"))
+        reflects = name[: found.start()].endswith(("v", "^")) or name[found.end()] in "+-"
         return str(round(depth_km) if reflects else float(depth_km))
 
     # In IASPEI's ScS2 and P4KP the number is a count.

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -188,6 +189,13 @@ def test_matrix(client, earth, random_pairs, count, edges, options):
 def test_conversion_lags(client, earth):
     arguments = (0, 0, 50, 0, 60, [[0.0], [0.3]], 59.5, np.linspace(100, 800, 14))
     assert_same(client.conversion_lags(*arguments), earth.conversion_lags(*arguments))
+
+
+def test_the_manuals_example(server):
+    page = (Path(__file__).parents[2] / "docs" / "clients.md").read_text()
+    code, names = page.split("```python")[1].split("```")[0], {}
+    exec(code.replace("http://127.0.0.1:8000", server.url), names)
+    assert (np.diff(names["result"]["time_s"]) > 0).sum() > 999_000
 
 
 def test_models(server):
