@@ -12,9 +12,9 @@ from rayfan.result import Column
 from rayfan.waves.amplitude import AMPLITUDE_COLUMNS
 from rayfan.waves.attenuation import tstar_s
 from rayfan.waves.spreading import kmah, spreading_km
-from rayfan_rays.arrays import Floats
+from rayfan_rays.arrays import Booleans, Floats, Integers
 from rayfan_rays.phases import label_branches
-from rayfan_rays.routes import Route
+from rayfan_rays.routes import Motion, Route
 from rayfan_rays.two_point import Tracer
 
 PER_DEGREE = np.pi / 180
@@ -47,27 +47,32 @@ def dpdd_s_deg2(block: Block) -> Floats:
 
 
 @lru_cache(256)
-def _caustic_ray_params(tracer: Tracer, route: Route) -> Floats:
-    return tracer.caustic_ray_params(route)
+def _caustic_ray_params(tracer: Tracer, route: Route, receiver_layer: int) -> Floats:
+    return tracer.caustic_ray_params(route, receiver_layer)
+
+
+def _is_above_caustic(block: Block, route: Route, rays: Integers) -> Booleans:
+    engine, is_above = block.engine, np.full(len(block), route.caustic_side > 0)
+    if not route.caustic_side and any(leg.start_km == engine.model.core_km for leg in route.legs):
+        tops_km, finder = engine.layers[0]["top_km"], engine.finder
+        side = "left" if route.legs[0].motion == Motion.UP else "right"
+        for receiver_layer, members in finder.by_receiver_layer(block.rays.receiver_km, rays):
+            layers = tops_km.searchsorted(part_of(block.rays.source_km, members), side) - 1
+            caustics = _caustic_ray_params(finder.tracer, route, receiver_layer)[layers]
+            is_above[members] = block.rays.ray_param[members] > caustics
+    return np.asarray(is_above[rays])
 
 
 def branch(block: Block) -> Labels:
     engine, codes, numbers = block.engine, np.zeros(len(block), np.int32), {"": 0}
     for route, _, _, _, rays in block.families():
         source_km, receiver_km, ray_param, _ = (part_of(column, rays) for column in block.rays)
-        above_caustic = np.full(len(rays), route.caustic_side > 0)
-        if not route.caustic_side and any(
-            leg.start_km == engine.model.core_km for leg in route.legs
-        ):
-            side = "left" if route.legs[0].motion.name == "UP" else "right"
-            layers = engine.layers[0]["top_km"].searchsorted(source_km, side) - 1
-            above_caustic = ray_param > _caustic_ray_params(engine.finder.tracer, route)[layers]
+        is_above = _is_above_caustic(block, route, rays)
         own_codes, names = label_branches(
-            engine.model, engine.layers, route, ray_param, source_km, receiver_km, above_caustic
+            engine.model, engine.layers, route, ray_param, source_km, receiver_km, is_above
         )
-        codes[rays] = np.array([numbers.setdefault(name, len(numbers)) for name in names])[
-            own_codes
-        ]
+        own_numbers = np.array([numbers.setdefault(name, len(numbers)) for name in names])
+        codes[rays] = own_numbers[own_codes]
     return Labels(codes, tuple(numbers))
 
 

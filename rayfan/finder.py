@@ -6,19 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rayfan.inputs import part_of
+from rayfan.labels import rows_by_code
 from rayfan.options import Method
 from rayfan.plan import NO_ARRIVAL, Stop
 from rayfan.pool import report_work
 from rayfan_builder.routes import Shelved
 from rayfan_builder.shelf import Shelf
 from rayfan_rays.arrays import Booleans, Floats, Integers, Records
+from rayfan_rays.layers import SURFACE_LAYER
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import Queries, Tracer, search_everywhere
 from rayfan_tables.lookup import Earliest
 from rayfan_tables.search import EVERY_RAY, Search
 
 TRACED_AT_ONCE = 512
-FEWEST_FOR_A_SHEET = 2000
 
 
 class NotInTables(Exception):
@@ -64,7 +66,7 @@ class Finder:
                 traced = _admitted(stop, queries, left, rows)
                 if method == "table" and len(traced):
                     raise NotInTables(traced, stop.route.name)
-                self._trace(search, stop, traced, earliest)
+                self._trace(search, stop, traced, queries, earliest)
         found = search.finish()
         if method == "trace" and len(earliest.code):
             earliest.code[earliest.code == NO_ARRIVAL] += 1
@@ -108,8 +110,8 @@ class Finder:
         scanned = []
         for band in np.flatnonzero(counts).tolist():
             report_work(0)
-            is_worth_it = counts[band] * extent.blocks >= FEWEST_FOR_A_SHEET
-            if is_worth_it and (table := self.shelf.buried(stop.route, band)):
+            count = int(counts[band])
+            if table := self.shelf.buried(stop.route, band, count, count * extent.blocks):
                 search.look_up(table, stop.code)
             else:
                 scanned.append(band)
@@ -122,9 +124,22 @@ class Finder:
             search.scan(shelved.table, searches, stop.code)
         return False
 
-    def _trace(self, search: Search, stop: Stop, rows: Integers, earliest: Earliest) -> None:
-        for searches in _searches(self.tracer.shots, rows):
-            search.trace(self.tracer.shots, self.traced_itinerary(stop.route), searches, stop.code)
+    def by_receiver_layer(self, receivers_km: Floats, rows: Integers) -> list[tuple[int, Integers]]:
+        """A route's caustic moves with the receiver's depth."""
+        depths_km = np.broadcast_to(part_of(receivers_km, rows), len(rows))
+        layers = (self.tracer.layers[0]["top_km"].searchsorted(depths_km) - 1).clip(SURFACE_LAYER)
+        return [(layer, rows[members]) for layer, members in rows_by_code(layers)]
+
+    def _trace(
+        self, search: Search, stop: Stop, rows: Integers, queries: Queries, earliest: Earliest
+    ) -> None:
+        groups = [(SURFACE_LAYER, rows)]
+        if stop.route.caustic_side:
+            groups = self.by_receiver_layer(queries.receiver_km, rows)
+        for layer, members in groups:
+            for searches in _searches(self.tracer.shots, members):
+                itinerary = self.traced_itinerary(stop.route, layer)
+                search.trace(self.tracer.shots, itinerary, searches, stop.code)
         if len(earliest.code):
             earliest.code[rows[earliest.code[rows] == NO_ARRIVAL]] += 1
 

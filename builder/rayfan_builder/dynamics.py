@@ -6,10 +6,13 @@ planet the papers' quantities follow from those two in closed form.
 
 import numpy as np
 
+from rayfan_builder.fans import round_mantissa
 from rayfan_rays.arrays import Records
+from rayfan_rays.layers import SURFACE_LAYER
 from rayfan_rays.shots import Shots, knot_layers
 
-SURFACE_KNOT = SURFACE_LAYER = 1
+SURFACE_KNOT = 1
+KEPT_BITS = 16
 
 
 def dynamic_derivatives(shots: Shots, tallies: Records) -> dict[str, np.ndarray]:
@@ -54,5 +57,6 @@ def dynamic_derivatives(shots: Shots, tallies: Records) -> dict[str, np.ndarray]
             / p,
         }
         return {
-            name: np.where(is_reached, value, np.nan).astype("f4") for name, value in values.items()
+            name: np.where(is_reached, round_mantissa(value, KEPT_BITS), np.nan).astype("f4")
+            for name, value in values.items()
         }

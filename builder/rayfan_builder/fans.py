@@ -23,6 +23,19 @@ DELAY_SHARE = 1 / 20
 DISTANCE_TOLERANCE_RAD = 5e-7
 LENGTH_TOLERANCE_KM = 4e-3
 
+# Digits beyond these are noise, and would not compress. The fan is certified without them.
+KEPT_BITS = {
+    "distance_rad": 39,
+    "distance_slope": 28,
+    "delay_s": 39,
+    "length_km": 24,
+    "length_slope": 24,
+    "tstar_s": 20,
+    "figure_steady_s": 16,
+    "figure_cosine_s": 16,
+    "figure_sine_s": 16,
+}
+
 ERROR = np.dtype([("delay_s", "f8"), ("distance_rad", "f8"), ("length_km", "f8")])
 
 
@@ -92,7 +105,15 @@ def _trace(layers: Records, ray_params: Floats, pool: Executor) -> Traced:
         _fill(layers, firsts, knots_km, traced, first_ray, stop_ray)
 
     list(pool.map(fill, range(0, len(ray_params), RAYS_PER_TASK)))
+    for records in traced[1:]:
+        for name in records.dtype.names:
+            records[name] = round_mantissa(records[name], KEPT_BITS[name])
     return traced
+
+
+def round_mantissa(values: Floats, bits: int) -> Floats:
+    mantissa, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits))
 
 
 def _errors(shots: Shots, tallies: Records, intervals: Integers, traced: Traced) -> Records:

@@ -22,6 +22,7 @@ RAY_PARAM_TOLERANCE_S_DEG = 0.0015
 # The direct waves, which are asked for most, get slabs half as thick again.
 THIN_SLAB_IN_RADII = 1 / 640
 GRAZING_SINE = 0.9
+THINNEST_SLAB_KM = 3.0  # on a small body
 SLIVER_KM = 1e-3
 
 
@@ -38,6 +39,7 @@ def cut_layers(layers: Records, greatest_depth_km: float, thickest_in_radii: flo
     greatest_km, thickest_km = min(greatest_depth_km, radius_km), thickest_in_radii * radius_km
     if greatest_km in layers[0]["top_km"]:  # an end on it may belong to the layer below
         greatest_km += SLIVER_KM
+    thickest_km = max(thickest_km, THINNEST_SLAB_KM)
     tops_km = layers[0]["top_km"][layers[0]["top_km"] < greatest_km]
     return subdivide([*tops_km, greatest_km], thickest_km)
 

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 
+from rayfan_builder.bands import BandCache
 from rayfan_builder.details import fit_details
 from rayfan_builder.dynamics import dynamic_derivatives
 from rayfan_builder.fans import BuiltFan, build_fan
@@ -27,7 +28,6 @@ from rayfan_tables.search import RouteTable
 from rayfan_tables.store import Store, route_key, write_store
 
 ROUTES_KEPT = 1024
-BANDS_KEPT = 512
 DETAILS_KEPT = 256
 
 
@@ -91,10 +91,14 @@ class Shelf:
             move_in(fresh, path, scratch)
             self._adopt(Store(path))
 
+    def buried(self, route: Route, band: int, queries: int, foreseen: float) -> RouteTable | None:
+        """The table for receivers in one of the route's slabs, if enough queries want it."""
+        return self._bands.get((route, band), queries, foreseen, lambda: self._buried(route, band))
+
     def _forget_tables(self) -> None:
         self.surface = lru_cache(ROUTES_KEPT)(self._surface)
         self.details = lru_cache(DETAILS_KEPT)(self._details)
-        self.buried = lru_cache(BANDS_KEPT)(self._buried)
+        self._bands = BandCache()
 
     def _adopt(self, store: Store) -> None:
         if store.attributes["model_digest"] != self.model.digest:
@@ -127,7 +131,6 @@ class Shelf:
             return stored_table(store, group, route)
 
     def _buried(self, route: Route, band: int) -> RouteTable | None:
-        """The table for receivers in one of the route's slabs. These are made in memory."""
         shelved = self.surface(route)
         if shelved is None:
             return None
@@ -218,6 +221,15 @@ def _is_certified(built: BuiltRoute, settings: Settings) -> bool:
 
 def _check_replaceable(path: Path) -> None:
     """Never replace a folder of the user's own."""
-    ours = {"zarr.json", "model", "layers", "fan", "phases"}
+    ours = {
+        "zarr.json",
+        "model",
+        "layers",
+        "fan",
+        "phases",
+        ".DS_Store",
+        "Thumbs.db",
+        "desktop.ini",
+    }
     if path.exists() and (not path.is_dir() or {entry.name for entry in path.iterdir()} - ours):
         raise StoreError(f"{path} holds something other than a rayfan store; choose another place")

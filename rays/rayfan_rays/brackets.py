@@ -87,6 +87,39 @@ def with_ends(layers: Records, bracket: Bracket, ray_param: float, total: Reach)
     return total
 
 
+@inlined
+def distance_bounds_rad(shots: Shots, bracket: Bracket) -> tuple[float, float]:
+    """Loose bounds that need no integral: each end lies somewhere between two knots."""
+    low, high = bracket.interval, bracket.interval + 1
+    least_rad, greatest_rad = _bounds_rad(shots.rays, low, bracket.low, bracket.high)
+    for end in (bracket.source, bracket.receiver):
+        knot = shots.layers[0, end.layer].knot
+        low_gain, high_gain = _gain(shots, end.wave, knot, low), _gain(shots, end.wave, knot, high)
+        shift_rad = end.sign * _bounds_rad(shots.rays, low, low_gain, high_gain)[1]
+        least_rad, greatest_rad = (
+            least_rad + min(shift_rad, 0.0),
+            greatest_rad + max(shift_rad, 0.0),
+        )
+    return least_rad, greatest_rad
+
+
+@inlined
+def _gain(shots: Shots, wave: int, knot: int, ray: int) -> Reach:
+    return add_reach(
+        stored_reach(shots, wave, knot + 1, ray), -1.0, stored_reach(shots, wave, knot, ray)
+    )
+
+
+@inlined
+def _bounds_rad(rays: Records, interval: int, low: Reach, high: Reach) -> tuple[float, float]:
+    """Between two shots Δ(w) strays less far than the steeper of their tangents."""
+    low_root, high_root = rays[interval].root, rays[interval + 1].root
+    rate = 2 * max(abs(low.distance_slope) * low_root, abs(high.distance_slope) * high_root)
+    bulge_rad = rate * (low_root - high_root) + 1e-6
+    ends_rad = low.distance_rad, high.distance_rad
+    return min(ends_rad) - bulge_rad, max(ends_rad) + bulge_rad
+
+
 @compiled
 def traced_reach(shots: Shots, legs: Records, bracket: Bracket, ray_param: float) -> Reach:
     """The whole ray, by quadrature through every layer."""

@@ -17,8 +17,13 @@ from rayfan_rays.figure import flattening_profile
 from rayfan_rays.model import Model, ModelError
 
 HIGHEST_KM = 10.0
+SURFACE_LAYER = 1
 THICKEST_LAYER_IN_RADII = 0.01
-CLOSEST_KNOTS_IN_RADII = 0.005
+# A fan grows as its layers times its knots. A model of many layers therefore has knots closely
+# spaced only where sources are.
+MANY_LAYERS = 250
+KNOT_SPACING_IN_RADII, SHALLOW_SPACING_IN_RADII, DEEP_SPACING_IN_RADII = 0.0075, 0.004, 0.04
+SHALLOW_IN_RADII = 0.13
 
 LAYER = np.dtype(
     [
@@ -214,9 +219,12 @@ def _place_knots(layers: Records, model: Model) -> None:
     rising = layers["bottom_eta_s"] >= layers["top_eta_s"]
     needed = np.isin(top_km, (-HIGHEST_KM, 0.0, *model.interfaces_km))
     needed[1:] |= (rising[:, 1:] & ~rising[:, :-1]).any(axis=0)
-    closest_km = CLOSEST_KNOTS_IN_RADII * model.radius_km
+    spacing = np.full(len(top_km), KNOT_SPACING_IN_RADII)
+    if len(top_km) > MANY_LAYERS:
+        is_shallow = top_km < SHALLOW_IN_RADII * model.radius_km
+        spacing = np.where(is_shallow, SHALLOW_SPACING_IN_RADII, DEEP_SPACING_IN_RADII)
     knot, knot_layer = -1, 0
     for index, bottom_km in enumerate(layers[0]["bottom_km"]):
-        if needed[index] or bottom_km - top_km[knot_layer] > closest_km * 1.5:
+        if needed[index] or bottom_km - top_km[knot_layer] > spacing[index] * model.radius_km:
             knot, knot_layer = knot + 1, index
         layers["knot"][:, index], layers["knot_layer"][:, index] = knot, knot_layer

@@ -68,6 +68,16 @@ def half_laps(terms: Record, least_rad: float, greatest_rad: float) -> range:
     return range(int(least_rad * (1 / math.pi)), int(greatest_rad * (1 / math.pi)) + 1)
 
 
+@inlined
+def may_reach(terms: Record, least_rad: float, greatest_rad: float, distance_rad: float) -> bool:
+    """Whether a ray that travels so far, and then glides if it can, may arrive at a distance."""
+    greatest_rad += terms.glide_rad
+    for half_lap in half_laps(terms, least_rad, greatest_rad):
+        if least_rad <= travelled_rad(distance_rad, half_lap) <= greatest_rad:
+            return True
+    return False
+
+
 def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
     """A solver for rays as `evaluate` gives them.
 
@@ -213,10 +223,7 @@ def _may_fold_onto(terms: Record, low: Sample, high: Sample, distance_rad: float
     bulge_rad = max(abs(low.rate), abs(high.rate)) * (low.root - high.root)
     least_rad = min(low.distance_rad, high.distance_rad) - bulge_rad
     greatest_rad = max(low.distance_rad, high.distance_rad) + bulge_rad
-    for half_lap in half_laps(terms, least_rad, greatest_rad):
-        if least_rad <= travelled_rad(distance_rad, half_lap) <= greatest_rad:
-            return True
-    return False
+    return may_reach(terms, least_rad, greatest_rad, distance_rad)
 
 
 @inlined

@@ -9,10 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach, with_ends
+from rayfan_rays.brackets import (
+    bracket_limits,
+    distance_bounds_rad,
+    open_bracket,
+    traced_reach,
+    with_ends,
+)
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
 from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary, zone_of
-from rayfan_rays.roots import Solve, bracket_solver
+from rayfan_rays.layers import SURFACE_LAYER
+from rayfan_rays.roots import Solve, bracket_solver, may_reach
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots, shoot_all, starting_ray_params
 
@@ -54,16 +61,19 @@ class Tracer:
     def shots(self) -> Shots:
         return shoot_all(self.layers, starting_ray_params(self.layers))
 
-    def itinerary(self, route: Route) -> Itinerary:
+    def itinerary(self, route: Route, receiver_layer: int = SURFACE_LAYER) -> Itinerary:
         itinerary = plan_itinerary(self.layers, route)
         if route.caustic_side:
-            itinerary.caustic_ray_params[:] = self.caustic_ray_params(route)
+            itinerary.caustic_ray_params[:] = self.caustic_ray_params(route, receiver_layer)
         return itinerary
 
-    def caustic_ray_params(self, route: Route) -> Floats:
+    def caustic_ray_params(self, route: Route, receiver_layer: int) -> Floats:
         """For a source in each layer, the ray that travels the least far: PKP's point B."""
-        itinerary = plan_itinerary(self.layers, route)
-        _find_shortest_rays(self.shots, itinerary)
+        itinerary, layer = plan_itinerary(self.layers, route), self.layers[0, receiver_layer]
+        middle_km = float(layer["top_km"] + layer["bottom_km"]) / 2
+        _find_shortest_rays(
+            self.shots, itinerary, 0.0 if receiver_layer == SURFACE_LAYER else middle_km
+        )
         return itinerary.caustic_ray_params
 
 
@@ -97,7 +107,9 @@ def ray_searcher(solve: Solve) -> Callable[[Shots, Itinerary, Queries, Records, 
                 if not shots.rays[interval].opens_interval or limits.least > limits.greatest:
                     continue
                 bracket = open_bracket(shots, itinerary.legs, interval, source, receiver)
-                if bracket.exists:
+                if bracket.exists and may_reach(
+                    terms, *distance_bounds_rad(shots, bracket), distance_rad
+                ):
                     count = solve(
                         shots, itinerary, bracket, limits, distance_rad, row, found, count
                     )
@@ -124,9 +136,9 @@ def trace_rays(
 
 
 @kernel
-def _find_shortest_rays(shots: Shots, itinerary: Itinerary) -> None:
+def _find_shortest_rays(shots: Shots, itinerary: Itinerary, receiver_km: float) -> None:
     terms = itinerary.terms[0]
-    receiver_km = min(max(0.0, terms.least_receiver_km), terms.greatest_receiver_km)
+    receiver_km = min(max(receiver_km, terms.least_receiver_km), terms.greatest_receiver_km)
     for index in range(shots.layers.shape[1]):
         layer = shots.layers[0, index]
         source_km = 0.5 * (layer.top_km + layer.bottom_km)

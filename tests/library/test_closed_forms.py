@@ -123,3 +123,14 @@ def test_a_ray_to_its_own_source_takes_no_time(ak135):
     depth_km = [-1, 0, 10]
     time_s = ak135.times("first_P", depth_km, 0, receiver_depth_km=depth_km)["time_s"]
     assert ((time_s >= 0) & (time_s < 1e-7)).all()
+
+
+def test_the_caustic_of_pkp_follows_a_deep_receiver(ak135):
+    rays = ak135.times(
+        "PKP", 0, 134.3, receiver_depth_km=2000, arrivals="all", fields=["branch", "time_s"]
+    )
+    assert sorted(rays["branch"]) == ["PKPab", "PKPbc"]
+    for name, time_s in zip(rays["branch"].tolist(), rays["time_s"], strict=True):
+        for depth_km, receiver_km in ((0, 2000), (2000, 0)):
+            ray = ak135.times(name, depth_km, 134.3, receiver_depth_km=receiver_km)
+            assert ray["time_s"] == pytest.approx(time_s, abs=1e-6)

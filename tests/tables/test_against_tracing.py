@@ -92,7 +92,8 @@ def test_random_layered_models(seed):
 
 
 @pytest.mark.parametrize("count", [300, 6000], ids=["a few scan the fan", "many get a sheet"])
-def test_buried_receivers(ak135, count):
+def test_buried_receivers(count):
+    ak135 = rayfan.open("ak135")  # with no sheet left from other tests
     depth_km, distance_deg = awkward_points(ak135.model, count, seed=5)
     receiver_km = np.random.default_rng(5).uniform(-1, 4, count).clip(0)
     receiver_km[::40] = depth_km[::40].clip(0, 4)
@@ -108,3 +109,11 @@ def test_a_dense_sweep_has_no_hole_at_any_seam(ak135):
         surprise_s = np.diff(rays["time_s"]) - slope * np.diff(distance_deg)
         crossing_s = np.abs(np.diff(rays["ray_param_s_deg"])) * np.diff(distance_deg) / 2
         assert (np.abs(surprise_s) < 2.5e-4 + crossing_s).all()
+
+
+def test_small_calls_add_up_to_a_sheet_for_their_band():
+    earth, scanned = rayfan.open("ak135"), []
+    with rayfan.supervised(scanned.append):
+        for _ in range(6):
+            earth.times("PcP", 10, np.linspace(0, 80, 500), receiver_depth_km=2)
+    assert sum(scanned) == 1500
