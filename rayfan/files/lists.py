@@ -37,6 +37,7 @@ _EVENT_NUMBERS = ("event_lat", "event_lon", "depth_km")
 _STATION_NUMBERS = ("station_lat", "station_lon", "station_elevation_m")
 _SAME_PLACE_DEG = 0.01
 _SMALLEST_DATE_S = 1e6  # a smaller number counts days, years or seconds from something else
+_GREATEST_DATE_S = 3e11  # past the year 9999: digits run together, or milliseconds
 _NOW_S = 1e10  # an event without a time takes the latest position of a station
 
 
@@ -64,7 +65,11 @@ def _moments(table: pa.Table, name: str, default: float) -> Floats:
     if header is None:
         return np.full(len(table), default)
     seconds = parse_moments(table.column(header.position)).values
-    return np.where(np.abs(seconds) > _SMALLEST_DATE_S, seconds, default)
+    return np.where(_is_date(seconds), seconds, default)
+
+
+def _is_date(seconds: Floats) -> Mask:
+    return (np.abs(seconds) > _SMALLEST_DATE_S) & (seconds < _GREATEST_DATE_S)
 
 
 def read_events(
@@ -107,7 +112,7 @@ def _read(
         raise UnreadableFile(f"{path}: {error}") from error
     for name in {"origin_time", "start_time", "end_time"}.intersection(table.column_names):
         seconds, unreadable = parse_moments(table[name])
-        if (unread := unreadable | (np.abs(seconds) < _SMALLEST_DATE_S)).any():
+        if (unread := unreadable | (np.isfinite(seconds) & ~_is_date(seconds))).any():
             notify(
                 f"{path.name}: {name} {shown(table[name][int(unread.argmax())])} is not a date "
                 "such as 2010-12-31T23:59:59, and does not count in choosing a station's epoch"

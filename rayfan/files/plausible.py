@@ -12,7 +12,7 @@ from rayfan.files.faults import Faults
 from rayfan.files.headers import Header
 
 DEEPEST_EARTHQUAKE_KM = 800.0
-SAC_UNDEFINED = -12345
+NO_ELEVATION_MARKS = (-12345, -9999)  # SAC's, and that of elevation grids
 
 
 def check_plausible(
@@ -26,8 +26,8 @@ def check_plausible(
     if "depth_km" in columns:
         _check_depths(columns["depth_km"], headers["depth_km"], faults, radius_km)
     if "station_elevation_m" in columns:
-        undefined = columns["station_elevation_m"] == SAC_UNDEFINED
-        faults.add(undefined, headers["station_elevation_m"].text, "is SAC's mark for no value")
+        undefined = np.isin(columns["station_elevation_m"], NO_ELEVATION_MARKS)
+        faults.add(undefined, headers["station_elevation_m"].text, "is a mark for no value")
     if "distance_deg" in columns and "deg" not in headers["distance_deg"].text.lower():
         distance, header = columns["distance_deg"], headers["distance_deg"]
         cause = (

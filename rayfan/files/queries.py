@@ -26,6 +26,8 @@ REQUIRED = {
 }
 OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m", "receiver_depth_km")}
 _METRES = {"m": 1.0, "km": 1000.0}
+_DAY_S = 86400
+_LATEST_S = 1e10  # the year 2286
 
 
 @dataclass(frozen=True)
@@ -200,6 +202,8 @@ def observed_times(
     in_days = (origin_s > 1e4) & (origin_s < 1e5) & (np.abs(arrival_s - origin_s) < 0.05)
     cause = "looks like a spreadsheet's day number: write a date and time, or seconds"
     faults.add(in_days, headers["arrival_time"].text, cause, arrival_s)
+    cause = "is more than a day from the origin: write both as dates and times, or both as seconds"
+    faults.add(np.abs(arrival_s - origin_s) > _DAY_S, headers["arrival_time"].text, cause)
     return np.round(arrival_s - origin_s, 6)  # seconds since 1970 hold no more than microseconds
 
 
@@ -209,4 +213,6 @@ def read_moments(table: pa.Table, header: Header, faults: Faults) -> NDArray[np.
     values, unreadable = parse_moments(cells)
     cause = "is not a date and time such as 2010-12-31T23:59:59.5"
     faults.add(unreadable, header.text, cause, cells if is_text(cells.type) else None)
+    if not pa.types.is_temporal(cells.type):  # digits run together, or milliseconds
+        faults.add(values > _LATEST_S, header.text, f"{cause}, nor seconds since 1970", values)
     return values
