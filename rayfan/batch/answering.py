@@ -1,5 +1,6 @@
 """One block of rows through the library."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,6 +29,8 @@ class Job:
     constants: Mapping[str, float] = field(default_factory=dict)
     """Arguments for which the table has no column."""
     strict: bool = False
+    generic_names: bool | None = None
+    """Whether IASPEI's P also stands for Pg, Pb and Pn, and so on. If None, the file decides."""
 
     def queries(self, block: Block) -> Queries:
         queries = query_columns(
@@ -61,7 +64,14 @@ class Job:
             options = {name: value for name, value in options.items() if name not in _PAIRS_ONLY}
         if options.get("fields"):
             options["fields"] = _with_needed_fields(options["fields"], queries, options)
-        return getattr(self.earth.open(), queries.kind)(**queries.arguments, **options).to_arrow()
+        arguments = queries.arguments
+        if self.generic_names and options.get("naming") == "iaspei":
+            asked = arguments["phase"]
+            entries = pa.array(map(with_regional_names, asked.dictionary.to_pylist()), pa.string())
+            arguments = arguments | {
+                "phase": pa.DictionaryArray.from_arrays(asked.indices, entries)
+            }
+        return getattr(self.earth.open(), queries.kind)(**arguments, **options).to_arrow()
 
     def answer(self, block: Block, *, typed: bool = False) -> tuple[pa.Table, Summary]:
         """The block's rows with their results. `typed` turns the numbers we read into floats."""
@@ -76,6 +86,14 @@ class Job:
             first = min(summary.troubles.values(), key=lambda trouble: trouble.first_row)
             raise ValueError(f"row {first.first_row} (counting from 0): {first.example}")
         return joined, summary
+
+
+def with_regional_names(name: str) -> str:
+    """P as Pg,Pb,Pn,P and PP as PnPn,PP. Other kinds of name are left alone."""
+    if not re.fullmatch("[ps]?(P+|S+)", name):
+        return name
+    suffixes = "gbn" if len(name) == 1 else "n"
+    return ",".join([*(re.sub("([PS])", rf"\1{suffix}", name) for suffix in suffixes), name])
 
 
 def _with_needed_fields(fields: list[str], queries: Queries, options: dict[str, Any]) -> list[str]:

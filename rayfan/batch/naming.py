@@ -11,12 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rayfan.batch.answering import Job
+from rayfan.batch.answering import NO_RAY, Job
+from rayfan.batch.summary import Summary
 from rayfan.files import Queries
+from rayfan_rays.phases import OLD_NAMES
 
-_ONLY_IASPEI = re.compile(r".*(ab|bc|df|ac|dif)|[ps]?[PS][b*]|.*'.*|([PS][gbn]){2}")
+_ONLY_IASPEI = re.compile(
+    "|".join([r".*(ab|bc|df|ac|dif)|[ps]?[PS]b|.*'.*|([PS][gbn]){2}", *map(re.escape, OLD_NAMES)])
+)
 _ONLY_TAUP = re.compile(r"[ps]|.*(diff|kmps|ed)|.*[IJ^v].*")
 _CRUSTAL = re.compile(r"[PS][gn]")
+_REGIONAL, _OLD_REGIONAL = re.compile(r"[PS][gbn]"), re.compile(r"[PS][GBN*]")
 _TRIAL_ROWS = 500
 _OUTLIER_S = 5.0
 _OVERRIDE = "--naming sets it"
@@ -42,6 +47,24 @@ def choose_naming(job: Job, queries: Queries, is_isf: bool) -> Choice:
     if crustal := _matching(entries, _CRUSTAL):
         return Choice("taup", f"{crustal}: read as in TauP; for a bulletin's, add --naming iaspei")
     return Choice("taup")
+
+
+def old_fashioned(queries: Queries) -> str | None:
+    """A note if all regional names are spelled the old way, from when P meant any direct wave."""
+    entries = queries.arguments["phase"].dictionary.to_pylist()
+    if (old := _matching(entries, _OLD_REGIONAL)) and not _matching(entries, _REGIONAL):
+        return (
+            f"given the old spelling of {old}, P is the first of Pg, Pb, Pn and P, and S likewise; "
+            "--no-generic-names turns that off"
+        )
+    return None
+
+
+def generic_names_hint(summary: Summary) -> str | None:
+    rayless = (trouble for trouble in summary.troubles.values() if trouble.example == NO_RAY)
+    if any(trouble.phases.keys() & {"P", "S"} for trouble in rayless):
+        return "IASPEI's P and S go below 410 km; --generic-names adds Pg, Pb, Pn and their kin"
+    return None
 
 
 def second_thoughts(choice: Choice, entries: Iterable[str]) -> str | None:

@@ -1,5 +1,6 @@
 """A whole batch: block by block from the input to the output, here or on a cluster."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,14 +10,22 @@ from typing import Any, NamedTuple
 
 from rayfan.batch.answering import Job
 from rayfan.batch.inputs import Inputs
-from rayfan.batch.naming import choose_naming, second_thoughts
+from rayfan.batch.naming import (
+    Choice,
+    choose_naming,
+    generic_names_hint,
+    old_fashioned,
+    second_thoughts,
+)
 from rayfan.batch.summary import Summary
 from rayfan.cluster import TaskMap
 from rayfan.files import Queries
 from rayfan.files.block import Block, Notify, silent
+from rayfan.files.errors import shown
 from rayfan.files.headers import plain
 from rayfan.files.output import format_of, whole_file, whole_folder
 from rayfan.files.partitions import ParquetPart
+from rayfan.files.queries import OPTIONAL
 from rayfan.files.writing import csv_header, csv_rows, table_writer
 
 Part = Block | ParquetPart
@@ -24,6 +33,10 @@ Progress = Callable[[int, float], None]
 """Told the rows done so far, and their share of the input."""
 
 _EXTENSIONS = {"arrow": "arrows", "arrow_file": "arrow"}
+_LOOKALIKES = {
+    "station_elevation_m": r"elev|^(sta\w*)?alt|height",
+    "receiver_depth_km": r"^stdp|burial|^(sta|sensor|receiver)\w*depth",
+}
 
 
 @dataclass(frozen=True)
@@ -67,12 +80,8 @@ def run(
         first = next(source.blocks)
         queries = job.queries(first)
         _announce_aliases(queries, notify)
-        choice = None
-        if "naming" not in job.options:
-            choice = choose_naming(job, queries, source.format == "isf")
-            job = replace(job, options={**job.options, "naming": choice.naming})
-            if choice.note:
-                notify(choice.note)
+        _announce_unused(first.table.column_names, queries, notify)
+        job, choice = _with_naming(job, queries, source.format == "isf", notify)
         answer = partial(job.answer, typed=format != "csv" and source.format in ("csv", "isf"))
         parts: Iterable[Part] = chain([first], source.blocks)
         if source.parts and (output.folder or task_map is not map):
@@ -86,7 +95,29 @@ def run(
             _write(counted(results), output.path, format)
     if choice and source.format != "isf" and (doubt := second_thoughts(choice, total.phases)):
         notify(doubt)
+    is_iaspei = job.options["naming"] == "iaspei"
+    if is_iaspei and job.generic_names is None and (hint := generic_names_hint(total)):
+        notify(hint)
     return total
+
+
+def _with_naming(
+    job: Job, queries: Queries, is_isf: bool, notify: Notify
+) -> tuple[Job, Choice | None]:
+    """The job with the meaning of names settled, and the choice if it was ours."""
+    choice = None
+    if "naming" not in job.options:
+        choice = Choice("iaspei") if job.generic_names else choose_naming(job, queries, is_isf)
+        job = replace(job, options={**job.options, "naming": choice.naming})
+        if choice.note:
+            notify(choice.note)
+    if job.options["naming"] != "iaspei":
+        if job.generic_names:
+            raise ValueError("--generic-names goes with --naming iaspei; in TauP's, try first_P")
+    elif job.generic_names is None and (note := old_fashioned(queries)):
+        job = replace(job, generic_names=True)
+        notify(note)
+    return job, choice
 
 
 def _check_apart(inputs: Inputs, output: Output) -> None:
@@ -105,6 +136,14 @@ def _announce_aliases(queries: Queries, notify: Notify) -> None:
     ]
     if aliases:
         notify(f"reading {', '.join(aliases)}")
+
+
+def _announce_unused(names: list[str], queries: Queries, notify: Notify) -> None:
+    """An optional column under an unknown header would silently count as 0."""
+    for ours, pattern in _LOOKALIKES.items():
+        theirs = [name for name in names if re.search(pattern, plain(name))]
+        if theirs and ours in OPTIONAL[queries.kind] and ours not in queries.arguments:
+            notify(f"{shown(theirs[0])} is not used, so {ours} is 0; see --rename")
 
 
 def _answer_part(answer: Callable[[Block], Any], format: str, task: tuple[int, Part]) -> _Done:

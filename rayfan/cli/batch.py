@@ -51,6 +51,11 @@ def _renames(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...])
 @click.option("--arrivals", type=click.Choice(["first", "all"]), default="first")
 @click.option("--fields", callback=_names, help="The result columns, between commas.")
 @click.option("--naming", type=click.Choice(["taup", "iaspei"]), help="By the file's own evidence.")
+@click.option(
+    "--generic-names/--no-generic-names",
+    default=None,
+    help="Take IASPEI's P as the first of Pg, Pb, Pn and P; S, pP and PP likewise.",
+)
 @method_option
 @click.option(
     "--corrections",
@@ -98,6 +103,7 @@ def command(model: str, opening: dict[str, Any], quiet: bool, **given: Any) -> N
         ),
         constants=chosen("depth_km", "receiver_depth_km", "frequency_hz"),
         strict=given["strict"],
+        generic_names=given["generic_names"],
     )
 
     def notify(note: str) -> None:

@@ -279,3 +279,32 @@ def test_a_point_before_three_digits_is_ambiguous_among_decimal_commas(header, o
     _, low_s, high_s = floats(found["elevation_s"])
     assert high_s == pytest.approx(1000 * low_s)
     assert high_s == pytest.approx(0.23, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("origin", "arrival", "cause"),
+    [
+        ("20100101000000", "20100101000735", "nor seconds since 1970"),
+        ("1262304000000", "1262304045500", "nor seconds since 1970"),
+        ("2010-01-01T00:00:00", "455", "more than a day from the origin"),
+    ],
+)
+def test_clock_times_that_are_not_seconds_give_no_residual(origin, arrival, cause):
+    text = "phase,depth,delta,origin_time,arrival_time\nP,10,40,1262304000,1262304455\n"
+    found = columns_of(batch("-", TRACE, text=f"{text}P,10,40,{origin},{arrival}\n"))
+    assert float(found["residual_s"][0]) + float(found["time_s"][0]) == pytest.approx(455)
+    assert found["residual_s"][1] == ""
+    assert cause in found["reason"][1]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "note"),
+    [
+        ("Elevation (ft)", 3000, "'Elevation (ft)' is not used, so station_elevation_m is 0"),
+        ("stdp", 300, "'stdp' is not used, so receiver_depth_km is 0"),
+        ("stel", -9999, "stel: is a mark for no value"),
+    ],
+)
+def test_a_height_that_is_not_taken_is_announced(header, cell, note):
+    text = f"phase,evla,evlo,evdp,stla,stlo,{header}\nP,0,0,10,0,40,{cell}\n"
+    assert note in batch("-", TRACE, text=text).stderr

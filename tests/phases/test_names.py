@@ -155,6 +155,16 @@ def test_groups_hold_what_obspy_lists():
         assert sorted(members) == sorted(set(utils.get_phase_names(group)))
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("P*", "Pb"), ("SN", "Sn"), ("PCP", "PcP"), ("PKP2", "PKPab"), ("PDIFF", "Pdif")],
+)
+def test_old_spellings_are_iaspei_names(old, new):
+    assert parse_entry(old, IASP91, naming="iaspei") == parse_entry(new, IASP91, naming="iaspei")
+    with pytest.raises(PhaseError):
+        parse_entry(old, IASP91)
+
+
 def test_the_naming_leaves_other_names_alone():
     entry = "ttall,first_P,p,PcP,Pdiff,PKIKP,PKiKP,PKPbc,Pb,P410s,P^660P,PvmP,4kmps"
     assert parse_entry(entry, IASP91) == parse_entry(entry, IASP91, naming="iaspei")

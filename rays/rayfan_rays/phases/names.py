@@ -15,6 +15,17 @@ _CONTINUED = re.compile(r"([ps]?[PS])(?:dif)?")
 _MOHO_REFLECTION = re.compile(r"(?<=[PS])m(?=[PS])")
 _CORE_DIFFRACTION = re.compile(r"([ps]?[PS])K([PS])dif")
 _CAUSTIC_SIDES = {"ab": 1, "bc": -1}
+# Older bulletins' spellings. Each has a sign that no other name has, so none is a guess.
+OLD_NAMES = {
+    "P*": "Pb",
+    "S*": "Sb",
+    "PKP1": "PKPbc",
+    "PKP2": "PKPab",
+    "PDIFF": "Pdif",
+    "SDIFF": "Sdif",
+    **{name.upper(): name for name in ("Pg", "Pb", "Pn", "Sg", "Sb", "Sn", "Pdif", "Sdif")},
+    **{name.upper(): name for name in ("PcP", "PcS", "ScP", "ScS", "PKPab", "PKPbc", "PKPdf")},
+}
 
 
 def taup_routes(name: str, setting: Setting) -> list[Route]:
@@ -31,6 +42,7 @@ def taup_routes(name: str, setting: Setting) -> list[Route]:
 
 
 def iaspei_routes(name: str, setting: Setting) -> list[Route]:
+    name = OLD_NAMES.get(name, name)
     if _SURFACE_WAVE.fullmatch(name) or _CORE_DIFFRACTION.fullmatch(name) or "diff" in name:
         return taup_routes(name, setting)
     if found := _CONTINUED.fullmatch(name):
