@@ -12,7 +12,8 @@ from rayfan.cli import main
 
 @pytest.fixture(scope="module")
 def iasp91():
-    return rayfan.open("iasp91")
+    """It builds no tables. What tables could get wrong is asked of ak135, which has its crust."""
+    return rayfan.open("iasp91", build=False)
 
 
 @pytest.fixture
@@ -26,15 +27,16 @@ def chord_km(radius_km, depth_km, distance_deg, receiver_km=0.0):
     return np.sqrt((source - receiver) ** 2 + across)
 
 
-def test_a_tiny_source_depth_is_continuous_with_zero(iasp91):
+def test_a_tiny_source_depth_is_continuous_with_zero(ak135):
     depth_km = np.array([0, 1e-7, 0.0015, -1e-7, -0.0015])
-    time_s = iasp91.times("P", depth_km, 2)["time_s"]
+    time_s = ak135.times("P", depth_km, 2)["time_s"]
     assert np.abs(time_s - time_s[0]).max() <= 0.0015 / 5.8
     assert time_s[0] == pytest.approx(35.027, abs=0.002)
 
 
 def test_a_deep_source():
-    assert rayfan.open("prem").times("p", 1940, 32)["time_s"] == pytest.approx(317.87, abs=0.006)
+    found = rayfan.open("prem").times("p", 1940, 32, method="trace")
+    assert found["time_s"] == pytest.approx(317.87, abs=0.006)
 
 
 def test_one_phase_does_not_lose_the_others(models):
@@ -74,7 +76,7 @@ def test_first_p_answers_where_p_is_called_upgoing(iasp91):
     first = iasp91.times("first_P", 102.1, 4.63)
     assert first["phase"] == "p"
     assert first["time_s"] == iasp91.times("p", 102.1, 4.63)["time_s"]
-    arguments = "time --model iasp91 --phase P --depth-km 102.1 --distance-deg 4.63"
+    arguments = "time --model iasp91 --method trace --phase P --depth-km 102.1 --distance-deg 4.63"
     assert "first_P" in CliRunner().invoke(main, arguments.split()).output
 
 
@@ -98,17 +100,17 @@ def test_an_impossible_name_is_an_error(iasp91, name, message):
 @pytest.mark.parametrize(
     ("phase", "depth_km", "receiver_km"), [("P", -1, 0), ("p", 0, -3), ("first_P", -1, -3)]
 )
-def test_the_top_layer_continues_above_sea_level(iasp91, phase, depth_km, receiver_km):
+def test_the_top_layer_continues_above_sea_level(ak135, phase, depth_km, receiver_km):
     distance_deg = np.array([0, 0.01, 0.5])
-    found = iasp91.times(phase, depth_km, distance_deg, receiver_depth_km=receiver_km)
+    found = ak135.times(phase, depth_km, distance_deg, receiver_depth_km=receiver_km)
     expected_s = chord_km(6371, depth_km, distance_deg, receiver_km) / 5.8
     np.testing.assert_allclose(found["time_s"], expected_s, rtol=0, atol=1e-3)
 
 
-def test_an_elevated_station_is_answered(iasp91):
-    found = iasp91.pairs("P", 0, 0, -1, 0, 60, station_elevation_m=3000, corrections=["elevation"])
+def test_an_elevated_station_is_answered(ak135):
+    found = ak135.pairs("P", 0, 0, -1, 0, 60, station_elevation_m=3000, corrections=["elevation"])
     vertical_s_km = math.sqrt(5.8**-2 - (found["ray_param_s_deg"] / 111.195) ** 2)
-    expected_s = iasp91.times("P", 0, 60)["time_s"] + 4 * vertical_s_km
+    expected_s = ak135.times("P", 0, 60)["time_s"] + 4 * vertical_s_km
     assert found["time_s"] == pytest.approx(expected_s, abs=0.002)
 
 
