@@ -98,12 +98,12 @@ class Finder:
         if receivers[0] <= 0 <= receivers[1] and _overlap(shelved.table.distances_deg, distances):
             search.look_up(shelved.table, stop.code)
         if receivers != (0, 0):
-            left = left | self._look_up_buried(search, stop, shelved, queries, extent)
+            self._look_up_buried(search, stop, shelved, queries, extent)
         return left
 
     def _look_up_buried(
         self, search: Search, stop: Stop, shelved: Shelved, queries: Queries, extent: Extent
-    ) -> Booleans | bool:
+    ) -> None:
         """A band with many receivers gets a sheet. For a few, scanning the fan is quicker."""
         bands = _bands(shelved, queries.receiver_km, extent.receiver_km)
         counts = np.bincount(bands + 1)[1:] * (search.rows if len(bands) == 1 else 1)
@@ -116,13 +116,10 @@ class Finder:
             else:
                 scanned.append(band)
         if not scanned:
-            return False
+            return
         left: Booleans = np.isin(bands, scanned) & (queries.source_km <= shelved.edges_km[-1])
-        if not shelved.table.shots.rays["is_certified"].all():
-            return left
         for searches in _searches(shelved.table.shots, _admitted(stop, queries, left, search.rows)):
             search.scan(shelved.table, searches, stop.code)
-        return False
 
     def by_receiver_layer(self, receivers_km: Floats, rows: Integers) -> list[tuple[int, Integers]]:
         """A route's caustic moves with the receiver's depth."""

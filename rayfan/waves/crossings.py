@@ -89,7 +89,9 @@ def multiply_coefficients(
             wave = SH_WAVE if is_sh else leg.wave
             barrier = leg_course(shots, leg, gap, source, receiver).barrier
             product *= _within_leg(layers, jumps, leg, wave, source, receiver, barrier, ray_param)
-            if number + 1 < len(legs):
+            if leg.arches:  # at its apex SV is turned over, as at the bottom of a turning ray
+                product *= -1 if number == 0 and wave == S_WAVE else 1
+            elif number + 1 < len(legs):
                 after = legs[number + 1]
                 from_above = leg.motion == DOWN
                 turn = Turn(leg.end_layer, from_above, from_above == (after.motion == UP))

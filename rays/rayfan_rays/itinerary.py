@@ -22,6 +22,7 @@ LEG = np.dtype(
         ("end_layer", "i8"),
         ("first_barrier", "i8"),  # the sides at which a TURN leg may bottom
         ("last_barrier", "i8"),
+        ("arches", "i8"),
     ]
 )
 TERMS = np.dtype(
@@ -125,7 +126,8 @@ def _leg_record(layers: Records, leg: Leg) -> tuple[int, ...]:
         for depth_km in (leg.start_km, leg.end_km)
     )
     top, bottom = (_layer_below(layers, depth_km) for depth_km in leg.turning_zone_km)
-    return leg.wave, leg.motion, start, end, 2 * top + 1, 2 * bottom - 1 + leg.reflects_at_bottom
+    barriers = 2 * top + 1, 2 * bottom - 1 + leg.reflects_at_bottom
+    return leg.wave, leg.motion, start, end, *barriers, leg.arches
 
 
 def _depth_range_km(zone_km: tuple[float, float]) -> tuple[float, float]:
@@ -221,12 +223,24 @@ def _side_and_knot(layers: Records, layer: int, end: End) -> tuple[int, int]:
 
 
 @inlined
+def apex_layer(shots: Shots, leg: Record, gap: int, end: End) -> int:
+    """The layer in which an arching leg turns back down, or 0 if that is not within its zone."""
+    for side in range(2 * end.layer, leg.first_barrier - 2, -1):
+        if shots.barriers[leg.wave, gap, side] == side:
+            return side >> 1 if side <= leg.last_barrier and not side & 1 else 0
+    return 0
+
+
+@inlined
 def leg_course(shots: Shots, leg: Record, gap: int, source: End, receiver: End) -> Course:
     """The way along one leg for the rays of a gap that can exist at both ends."""
     start_side, start = _side_and_knot(shots.layers, leg.start_layer, source)
     end_side, end = _side_and_knot(shots.layers, leg.end_layer, receiver)
     below_start = shots.barriers[leg.wave, gap, start_side]
     below_end = shots.barriers[leg.wave, gap, end_side]
+    if leg.arches:  # above its apex a ray gathers nothing, so the knot over it will do
+        exists = apex_layer(shots, leg, gap, source if leg.motion == UP else receiver) > 0
+        return Course(exists, start, start if leg.motion == UP else end, end, 0)
     if leg.motion == DOWN:
         return Course(below_start >= end_side, start, end, end, 0)
     if leg.motion == UP:

@@ -216,9 +216,9 @@ def _place_knots(layers: Records, model: Model) -> None:
     then has the same values at the next knot down as at its turning point.
     """
     top_km = layers[0]["top_km"]
-    rising = layers["bottom_eta_s"] >= layers["top_eta_s"]
+    trend = np.sign(layers["bottom_eta_s"] - layers["top_eta_s"])
     needed = np.isin(top_km, (-HIGHEST_KM, 0.0, *model.interfaces_km))
-    needed[1:] |= (rising[:, 1:] & ~rising[:, :-1]).any(axis=0)
+    needed[1:] |= (trend[:, 1:] > trend[:, :-1]).any(axis=0)
     spacing = np.full(len(top_km), KNOT_SPACING_IN_RADII)
     if len(top_km) > MANY_LAYERS:
         is_shallow = top_km < SHALLOW_IN_RADII * model.radius_km

@@ -199,10 +199,13 @@ def _first_guess(short: Sample, long: Sample, target_rad: float) -> float:
 
 @inlined
 def _to_grazing(last: Sample, limits: Limits) -> Sample:
-    """Stretch the last ray that floats can hold to w = 0, a few centimetres further."""
+    """Stretch the last ray that floats can hold past w = 0, some centimetres further.
+
+    It overshoots, since so near grazing the distance is no better known than that.
+    """
     if last.ray_param != limits.critical * BELOW_ONE:
         return last
-    distance_rad = last.distance_rad - last.root * last.rate
+    distance_rad = last.distance_rad - 3 * last.root * last.rate
     return Sample(last.ray_param, 0.0, distance_rad, last.rate, last.delay_s)
 
 

@@ -29,6 +29,9 @@ class Leg:
 
     A TURN leg bottoms between the two node depths of `turning_zone_km`, by refraction or by total
     reflection from an interface strictly inside, or with `reflects_at_bottom` from the lower one.
+
+    Where η grows with depth a ray can arch over. That is a leg UP and a leg DOWN which meet at the
+    top of their finite `turning_zone_km`, though the ray itself turns back within the zone.
     """
 
     wave: int
@@ -37,6 +40,10 @@ class Leg:
     end_km: float | None
     turning_zone_km: tuple[float, float] = (-math.inf, math.inf)
     reflects_at_bottom: bool = False
+
+    @property
+    def arches(self) -> bool:
+        return self.motion in (Motion.UP, Motion.DOWN) and math.isfinite(self.turning_zone_km[1])
 
 
 @dataclass(frozen=True)

@@ -99,12 +99,17 @@ class Search:
 
     def scan(self, table: RouteTable, searches: Records, code: int) -> None:
         """Newton's method in every interval of the fan, for queries that no sheet covers."""
-        self._found = _with_room(self._found, self._count, self._count + 4 * len(searches))
         shots, itinerary = table.shots, table.itinerary
-        self._append(
-            lambda: scan_fan(shots, itinerary, self._queries, searches, self._found, self._count),
-            code,
+        doubtful = np.flatnonzero(~shots.rays["is_certified"])
+        sound = _for_each(
+            searches, np.append(0, doubtful + 1), np.append(doubtful, len(shots.rays) - 1)
         )
+        self._found = _with_room(self._found, self._count, self._count + 4 * len(searches))
+        self._append(
+            lambda: scan_fan(shots, itinerary, self._queries, sound, self._found, self._count), code
+        )
+        if len(doubtful):
+            self.trace(shots, itinerary, _for_each(searches, doubtful, doubtful + 1), code)
 
     def finish(self) -> Records:
         # Leads wait until every panel has spoken: by then most are known to come too late.
@@ -143,6 +148,17 @@ class Search:
         if count > self._count:
             self._found["code"][self._count : count] = code
             self._count = count
+
+
+def _for_each(searches: Records, firsts: Integers, stops: Integers) -> Records:
+    """Each search's row, with each of these runs of intervals."""
+    runs = np.zeros((len(searches), len(firsts)), SEARCH)
+    runs["row"], runs["first_interval"], runs["stop_interval"] = (
+        searches["row"][:, None],
+        firsts,
+        stops,
+    )
+    return runs.reshape(-1)
 
 
 @lru_cache(8)

@@ -46,9 +46,8 @@ def breaks(earth, phase, depth_km, receiver_km, method="trace", distance_deg=DIS
 
 
 def may_jump(before, after):
-    """Only in the core's shadow once diffraction has run out, or onto an arch's stand-in."""
-    in_shadow = re.search("[PS]diff", before) or before in ("PKiKP", "PKIKP")
-    return before != after and bool(in_shadow or re.fullmatch(r"[psky]\^[\d.]+[PSKI]ed", after))
+    """Only in the core's shadow, once diffraction has run out."""
+    return before != after and bool(re.search("[PS]diff", before) or before in ("PKiKP", "PKIKP"))
 
 
 def sweep(earth, ends_km):

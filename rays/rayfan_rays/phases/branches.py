@@ -34,7 +34,8 @@ def label_branches(
     )
     constant = np.zeros(ray_param_s.shape, np.intp)
     core_km = mantle_bottom_km(model)
-    if not route.legs or max(route.source_zone_km[0], route.receiver_zone_km[0], 0) >= core_km:
+    is_nameless = not route.legs or route.legs[0].arches
+    if is_nameless or max(route.source_zone_km[0], route.receiver_zone_km[0], 0) >= core_km:
         return constant, (route.name,)
     legs = _as_iaspei_sees_them(route.legs, model)
     if len(legs) == 1 and legs[0].motion != Motion.TURN:

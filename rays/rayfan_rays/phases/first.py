@@ -1,7 +1,7 @@
 """first_P and first_S: the routes among which the first arrival always lies.
 
 By Fermat's principle the quickest way between two points is a ray that goes straight up or down,
-one that turns once, or one that creeps along a lid. These are listed for each pair of tiers in
+one that turns once, either way, or one that creeps along a lid. These are listed for each pair of tiers in
 which the ends may lie. first_S is S in the solid crust and mantle, and P in fluids and the core.
 """
 
@@ -22,7 +22,7 @@ from rayfan_rays.phases.assembly import (
     to_buried_receivers,
 )
 from rayfan_rays.phases.landmarks import Zone, shell_zone_km
-from rayfan_rays.phases.lids import Lid, column, lids
+from rayfan_rays.phases.lids import Lid, column, lids, rising_stretches
 from rayfan_rays.phases.placement import Setting
 from rayfan_rays.phases.shadow import bridged_to_km
 from rayfan_rays.phases.spelling import Shell
@@ -61,7 +61,7 @@ def first_routes(wave: int, setting: Setting) -> list[Route]:
                     routes += _across_core_shadow(route, tiers, ends, wave, setting)
                 else:
                     routes.append(route)
-    return routes
+    return [*routes, *_arches(setting.model, wave, tiers)]
 
 
 def _tiers(model: Model, wave: int) -> list[Tier]:
@@ -134,10 +134,22 @@ def _creeping(tiers: list[Tier], lid: Lid, source: Tier, receiver: Tier) -> Iter
         for route in _route([*before, glide, *after], UNLIMITED_DEG, core_km):
             yield from restricted(route, lid.reach_km, lid.reach_km)
     if lid.roofs_channel and source in below and receiver in below:
-        # Short of the creeping wave, the true first ray arches over beneath the lid. No leg does
-        # that, so the reflection from the lid's underside stands in, under its own name.
+        # Short of the creeping wave, the first ray is reflected from beneath the lid, or arches.
         for route in _route([*inward[-1], *outward[-1]]):
             yield from restricted(route, lid.reach_km, lid.reach_km)
+
+
+def _arches(model: Model, wave: int, tiers: list[Tier]) -> Iterator[Route]:
+    """A ray that turns back down, for each stretch of a tier in which η grows with depth."""
+    for tier in tiers:
+        for top_km, bottom_km, floor_km in rising_stretches(model, wave, tier.zone_km):
+            own, zone_km = S_WAVE if tier.letter == "S" else P_WAVE, (top_km, bottom_km)
+            legs = (
+                Leg(own, Motion.UP, None, top_km, zone_km),
+                Leg(own, Motion.DOWN, top_km, None, zone_km),
+            )
+            ends_km = top_km, just_below(floor_km)
+            yield Route(f"{_UPGOING[tier.letter]}^{tier.letter}ed", legs, ends_km, ends_km)
 
 
 def _across_core_shadow(

@@ -55,3 +55,22 @@ def lids(layers: Records) -> list[Lid]:
 
 def lid_depths_km(model: Model, wave: int) -> tuple[float, ...]:
     return tuple(lid.depth_km for lid in lids(column(model, wave)))
+
+
+def rising_stretches(model: Model, wave: int, zone_km: Zone) -> list[tuple[float, float, float]]:
+    """Where η grows with depth between interfaces: the top, the bottom, and the channel's floor.
+
+    From below the floor no ray can turn in that stretch.
+    """
+    layers = column(model, wave)
+    layers = layers[(layers["top_km"] >= zone_km[0]) & (layers["bottom_km"] <= zone_km[1])]
+    rises = layers["bottom_eta_s"] > layers["top_eta_s"]
+    carries_on = np.append(False, rises[:-1]) & ~np.isin(layers["top_km"], model.interfaces_km)
+    least_s, stretches = np.minimum(layers["top_eta_s"], layers["bottom_eta_s"]), []
+    for first in np.flatnonzero(rises & ~carries_on):
+        ends = np.append(~(rises & carries_on)[first + 1 :], True)
+        bottom_km = layers["bottom_km"][first + ends.argmax()]
+        floors_km = layers["bottom_km"][first:][least_s[first:] < layers["top_eta_s"][first]]
+        floor_km = floors_km.min(initial=layers["bottom_km"][-1])
+        stretches.append((float(layers["top_km"][first]), float(bottom_km), float(floor_km)))
+    return stretches

@@ -94,6 +94,13 @@ def shoot_into(
             return NO_RAY
         elif leg.motion == Motion.TURN.value:
             walk = _turn(shot, walk, leg, index, start_km, end_km)
+        elif leg.zone_bottom_km < math.inf:  # the two halves of an arch
+            is_rising = leg.motion == Motion.UP.value
+            walk = (
+                _rise(shot, walk, leg, index, start_km)
+                if is_rising
+                else _travel_on(shot, walk, end_km, False)
+            )
         elif start_km != end_km:
             place = Place(index, leg.wave, layer_at(layers, start_km, end_km < start_km))
             walk = _travel(shot, walk, place, start_km, end_km)
@@ -207,6 +214,25 @@ def _turn(shot: Shot, walk: Walk, leg: Record, index: int, start_km: float, end_
     if walk.taken == NO_RAY:
         return walk
     return _travel_on(shot, sampled(shot, walk, Point.TURNING.value), end_km, True)
+
+
+@compiled
+def _rise(shot: Shot, walk: Walk, leg: Record, index: int, start_km: float) -> Walk:
+    """Up to where the ray is refracted back down."""
+    first = apex = layer_at(shot.layers, start_km, True)
+    while apex > 0 and shot.p < shot.layers[leg.wave, apex].top_eta_s:
+        apex -= 1
+    layer = shot.layers[leg.wave, apex]
+    if not leg.zone_top_km <= layer.top_km < leg.zone_bottom_km:
+        return lost(walk)
+    walk = _enter(shot, walk, Place(index, leg.wave, first), start_km, True)
+    if apex < first:
+        walk = _travel_on(shot, walk, layer.bottom_km, True)
+        if walk.taken != NO_RAY:
+            walk = _enter(shot, walk, Place(index, leg.wave, apex), layer.bottom_km, True)
+    if walk.taken != NO_RAY:
+        walk = advanced(shot, walk, math.nan, 0.0)
+    return walk if walk.taken == NO_RAY else sampled(shot, walk, Point.TURNING.value)
 
 
 @compiled

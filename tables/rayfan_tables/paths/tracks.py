@@ -12,12 +12,15 @@ from rayfan_rays.itinerary import (
     AT_AN_END,
     DIFFRACT,
     TURN,
+    UP,
     End,
     Itinerary,
+    apex_layer,
     leg_course,
     locate_ends,
 )
 from rayfan_rays.layers import radius_km
+from rayfan_rays.quadrature import turning_depth_km
 from rayfan_rays.two_point import cell
 from rayfan_tables.marks import Fan, Slot, slot_of
 from rayfan_tables.measures import Rays
@@ -156,6 +159,10 @@ def _lay(
             _level_km(layers, leg.start_layer, source),
             _level_km(layers, leg.end_layer, receiver),
         )
+        if leg.arches:
+            apex_km = _apex_km(fan, leg, slot, source if leg.motion == UP else receiver)
+            start_km, end_km = (start_km, apex_km) if leg.motion == UP else (apex_km, end_km)
+            trail = _marked(trail, TURNING) if number and trail.at > first else trail
         lower_km = max(start_km, end_km)
         # The slabs before `shared` are crossed once, and those from it on both down and up.
         shared = count = descend(fan, leg.wave, slot, min(start_km, end_km), lower_km, slabs, 0)
@@ -185,6 +192,13 @@ def _lay(
         before = waypoints[trail.at - 1]
         _put(waypoints, trail, RECEIVER, before.direction, before.wave, before.leg, before.layer)
     return trail.at
+
+
+@inlined
+def _apex_km(fan: Fan, leg: Record, slot: Slot, end: End) -> float:
+    """A hair above it, so that the integrals see a turning point."""
+    layer = fan.shots.layers[leg.wave, apex_layer(fan.shots, leg, slot.gap, end)]
+    return max(turning_depth_km(layer, slot.ray_param) - 1e-9, layer.top_km)
 
 
 @inlined
