@@ -1,16 +1,16 @@
 """Seismic travel times and rays in a spherically symmetric planet, by the million."""
 
-from rayfan.earth import Earth
-from rayfan.errors import InvalidInput
-from rayfan.opening import open
-from rayfan.paths import Paths, TooManyPoints
-from rayfan.pool import supervised
-from rayfan.result import Result
-from rayfan.tomography.grid import Grid
-from rayfan.tomography.model_3d import Model3D, VelocityGrid, load_model_3d
-from rayfan.tomography.rows import TooManyEntries
-from rayfan.waves.beams import fresnel_zones, gaussian_beams, paraxial_rays
-from rayfan.waves.coefficients import interface_coefficients
+from rayfan._earth import Earth
+from rayfan._errors import InvalidInput
+from rayfan._opening import open
+from rayfan._paths import Paths, TooManyPoints
+from rayfan._queries.pool import supervised
+from rayfan._result import Result
+from rayfan._tomography.grid import Grid
+from rayfan._tomography.model_3d import Model3D, VelocityGrid, load_model_3d
+from rayfan._tomography.rows import TooManyEntries
+from rayfan._waves.beams import fresnel_zones, gaussian_beams, paraxial_rays
+from rayfan._waves.coefficients import interface_coefficients
 from rayfan_rays.model import Model, ModelError
 from rayfan_rays.models import model_from_arrays
 from rayfan_rays.phases import PhaseError

@@ -28,6 +28,8 @@ from typing import Any, Protocol, TypeVar
 
 import rayfan
 
+__all__ = ["EarthRecipe", "TaskMap", "local_cluster", "task_map"]
+
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 

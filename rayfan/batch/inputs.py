@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 import rayfan
+from rayfan._queries.geography import Geometry
 from rayfan.files import lists
 from rayfan.files.block import Block, Notify
 from rayfan.files.errors import UnreadableFile, shown
 from rayfan.files.headers import QUERY_ALIASES, find_headers, listed, plain, renamed
 from rayfan.files.joining import repeated
 from rayfan.files.opening import Source, numbered, open_table
-from rayfan.geography import Geometry
 
 DEFAULT_LIST_PHASE = "first_P"
 

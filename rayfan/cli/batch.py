@@ -1,19 +1,16 @@
 """`rayfan batch`."""
 
 import os
-import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 from tqdm import tqdm
 
+from rayfan.cli._long_runs import INPUT, parse_renames, progress_bar, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
 
-_INPUT = click.Path(exists=True, allow_dash=True, path_type=Path)
 _PLACE = click.Path(exists=True, resolve_path=True, path_type=Path)  # as workers must find it
 _FORMATS = {"csv": "csv", "parquet": "parquet", "arrow": "arrow_file", "arrows": "arrow"}
 
@@ -22,18 +19,12 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _renames(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
-    if not all("=" in pair.strip("=") for pair in pairs):
-        raise click.BadParameter("write OLD=NEW, as in evdp=depth_m")
-    return dict(pair.rsplit("=", 1) for pair in pairs)
-
-
 @click.command()
-@click.argument("table", type=_INPUT, required=False)
+@click.argument("table", type=INPUT, required=False)
 @click.option("-o", "--output", metavar="PATH", help="A file, or a folder/ of parts [stdout].")
 @click.option("--format", type=click.Choice(list(_FORMATS)), help="By the output's name.")
-@click.option("--events", type=_INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
-@click.option("--stations", type=_INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
+@click.option("--events", type=INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
+@click.option("--stations", type=INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
 @click.option("--min-distance-deg", default=0.0, help="Of the pairs made from two lists.")
 @click.option("--max-distance-deg", default=180.0)
 @click.option(
@@ -44,7 +35,9 @@ def _renames(ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...])
 )
 @click.option("--depth-km", type=float, help="Of every source, if no column gives it.")
 @click.option("--receiver-depth-km", type=float, help="Of every sensor, likewise.")
-@click.option("--rename", multiple=True, metavar="OLD=NEW", callback=_renames, help="A column.")
+@click.option(
+    "--rename", multiple=True, metavar="OLD=NEW", callback=parse_renames, help="A column."
+)
 @click.option("--encoding", help="Of text that is not Unicode, such as cp1250.")
 @click.option("--strict", is_flag=True, help="Stop at the first row that is not answered.")
 @click.option("--quiet", is_flag=True, help="No progress bar, notes or summary.")
@@ -111,9 +104,9 @@ def command(model: str, opening: dict[str, Any], quiet: bool, **given: Any) -> N
             tqdm.write(note, sys.stderr)
 
     with (
-        _tidy_on_termination(),
+        tidy_on_termination(),
         task_map(given["scheduler"], given["workers"]) as mapped,
-        _progress(quiet) as progress,
+        progress_bar(quiet) as progress,
     ):
         output = _output(given["output"], given["format"])
         summary = run(inputs, job, output, task_map=mapped, notify=notify, progress=progress)
@@ -127,25 +120,3 @@ def _output(name: str | None, format: str | None) -> Any:
     if name is None or name == "-":
         return Output(None, format)
     return Output(Path(name), format, folder=name.endswith(("/", os.sep)) or Path(name).is_dir())
-
-
-@contextmanager
-def _progress(quiet: bool) -> Iterator[Any]:
-    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
-    with tqdm(total=1.0, bar_format=layout, delay=0.5, leave=False, disable=quiet or None) as bar:
-
-        def show(rows: int, share: float) -> None:
-            bar.set_description_str(f"{rows:,} rows", refresh=False)
-            bar.update(min(share, 1.0) - bar.n)
-
-        yield show
-
-
-@contextmanager
-def _tidy_on_termination() -> Iterator[None]:
-    """A job scheduler's SIGTERM unwinds like Ctrl-C, so that no half-written draft is left."""
-    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)

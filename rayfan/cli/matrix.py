@@ -9,16 +9,16 @@ import click
 from tqdm import tqdm
 
 import rayfan
+from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
+from rayfan.cli._long_runs import INPUT, parse_renames, progress_bar, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
-from rayfan.cli.batch import _INPUT, _progress, _renames, _tidy_on_termination
-from rayfan.tomography.files import matrix_format, parse_edges, write_matrix
 
 _OUTPUT = click.Path(dir_okay=False, path_type=Path)
 _EDGES = ("lat_edges", "lon_edges", "depth_edges_km")
 
 
 @click.command()
-@click.argument("table", type=_INPUT, required=False)
+@click.argument("table", type=INPUT, required=False)
 @click.option("-o", "--output", type=_OUTPUT, required=True, help="NAME.npz, .mtx or .mtx.gz.")
 @click.option("--rays", type=_OUTPUT, help="A table of the picks by row, with status and residual.")
 @click.option("--lat-edges", required=True, help="Numbers and FIRST:LAST:STEP, between commas.")
@@ -28,12 +28,14 @@ _EDGES = ("lat_edges", "lon_edges", "depth_edges_km")
 @click.option("--separate-waves", is_flag=True, help="Columns for P legs, then for S legs.")
 @click.option("--period-s", type=float, help="Of the kernel.")
 @click.option("--samples-per-cell", type=float, help="Of the kernel [200].")
-@click.option("--events", type=_INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
-@click.option("--stations", type=_INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
+@click.option("--events", type=INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
+@click.option("--stations", type=INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
 @click.option("--phase", "phases", multiple=True, help="If no column names it.")
 @click.option("--depth-km", type=float, help="Of every source, if no column gives it.")
 @click.option("--receiver-depth-km", type=float, help="Of every sensor, likewise.")
-@click.option("--rename", multiple=True, metavar="OLD=NEW", callback=_renames, help="A column.")
+@click.option(
+    "--rename", multiple=True, metavar="OLD=NEW", callback=parse_renames, help="A column."
+)
 @click.option("--encoding", help="Of text that is not Unicode, such as cp1250.")
 @click.option("--strict", is_flag=True, help="Stop at the first pick whose row would be empty.")
 @click.option("--quiet", is_flag=True, help="No progress bar, notes or summary.")
@@ -51,11 +53,11 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
     TABLE is anything that `rayfan batch` reads. A pick without a ray keeps an empty row. Longitude
     varies fastest along the columns, then latitude, then depth.
     """
+    from rayfan._tomography.running import matrix_of_picks
     from rayfan.batch import Inputs
     from rayfan.cluster import task_map
     from rayfan.files.output import format_of, whole_file
     from rayfan.files.writing import table_writer
-    from rayfan.tomography.running import matrix_of_picks
 
     def notify(note: str) -> None:
         if not quiet:
@@ -71,13 +73,13 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
         if any(path.resolve().is_relative_to(source.resolve()) for source in inputs.paths):
             raise ValueError(f"{path} would overwrite an input: name another place")
     with ExitStack() as stack:
-        stack.enter_context(_tidy_on_termination())
+        stack.enter_context(tidy_on_termination())
         file, more = stack.enter_context(whole_file(output)), {}
         if rays:
             writer = table_writer(stack.enter_context(whole_file(rays)), format_of(rays))
             more["write_picks"] = stack.enter_context(writer)
         mapped = stack.enter_context(task_map(given["scheduler"], given["workers"]))
-        progress = stack.enter_context(_progress(quiet))
+        progress = stack.enter_context(progress_bar(quiet))
         matrix, statuses = matrix_of_picks(
             inputs, job, task_map=mapped, notify=notify, progress=progress, **more
         )
@@ -88,9 +90,9 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
 
 
 def _job(given: dict[str, Any]) -> Any:
+    from rayfan._tomography.running import MatrixJob
     from rayfan.batch import Job
     from rayfan.cluster import EarthRecipe
-    from rayfan.tomography.running import MatrixJob
 
     def chosen(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names if given[name] is not None}

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan.server_settings import Limits, Settings, variable_of
+from rayfan._server_settings import Limits, Settings, variable_of
 from rayfan_rays.models import BUILT_IN
 
 APP = "rayfan_server.app:create_app"

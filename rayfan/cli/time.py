@@ -6,9 +6,9 @@ import click
 import numpy as np
 
 import rayfan
+from rayfan._queries.labels import Labels
+from rayfan._result import Column
 from rayfan.cli._options import Numbers, earth_options, method_option, naming_option
-from rayfan.labels import Labels
-from rayfan.result import Column
 
 SHOWN = ("phase", "branch", "time_s", "ray_param_s_deg", "takeoff_deg", "incidence_deg", "method")
 AMPLITUDES = ("amplitude_up", "amplitude_radial", "amplitude_transverse", "amplitude_reason")

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rayfan.errors import InvalidInput
+from rayfan._errors import InvalidInput
 from rayfan.files.cells import Mask, whole
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from rayfan._queries.inputs import TENSOR_COLUMNS
 from rayfan.files.errors import UnreadableFile, shown
-from rayfan.inputs import TENSOR_COLUMNS
 
 Aliases = Mapping[str, Sequence[str]]
 """For each of our names, its other spellings, best first, as `plain` gives them."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rayfan.errors import InvalidInput
+from rayfan._errors import InvalidInput
 from rayfan.files.cells import Mask
 from rayfan.files.faults import Faults
 from rayfan.files.headers import Header

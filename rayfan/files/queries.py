@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rayfan.errors import InvalidInput
+from rayfan._errors import InvalidInput
+from rayfan._queries.inputs import TENSOR_COLUMNS
 from rayfan.files.cells import as_mask, is_text, parse_moments, parse_numbers, whole
 from rayfan.files.errors import shown
 from rayfan.files.faults import Faults
 from rayfan.files.headers import LATITUDE, LONGITUDE, QUERY_ALIASES, Header, find_headers, listed
 from rayfan.files.plausible import check_plausible
-from rayfan.inputs import TENSOR_COLUMNS
 
 Kind = Literal["times", "pairs"]
 

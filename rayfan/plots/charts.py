@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MultipleLocator
 
-from rayfan.earth import Earth
+from rayfan._earth import Earth
+from rayfan._result import Result
 from rayfan.plots import canvas
 from rayfan.plots.sections import ray_tube
-from rayfan.result import Result
 from rayfan_rays.arrays import Floats
 
 CURVE_STEPS = 720

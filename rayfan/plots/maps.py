@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from rayfan.corrections.crust import CrustChoice, load_crust
-from rayfan.corrections.crust.mapping import crust_map_s
-from rayfan.corrections.crust.models import ICE
-from rayfan.earth import Earth
+from rayfan._corrections.crust import CrustChoice, load_crust
+from rayfan._corrections.crust.mapping import crust_map_s
+from rayfan._corrections.crust.models import ICE
+from rayfan._earth import Earth
 from rayfan.plots import canvas
 
 

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from rayfan.earth import Earth
-from rayfan.errors import InvalidInput
-from rayfan.paths import Paths
+from rayfan._earth import Earth
+from rayfan._errors import InvalidInput
+from rayfan._paths import Paths
+from rayfan._waves.beams import fresnel_zones
+from rayfan._waves.pulse import Spectrum, pulse_of
 from rayfan.plots import canvas
 from rayfan.plots.canvas import draw_planet, frame, mark_ends, section_km
-from rayfan.waves.beams import fresnel_zones
-from rayfan.waves.pulse import Spectrum, pulse_of
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.layers import knot_depths_km
 from rayfan_rays.shots import Shots

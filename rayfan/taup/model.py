@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from geographiclib.geodesic import Geodesic
 
-from rayfan.errors import InvalidInput
-from rayfan.opening import open as open_earth
-from rayfan.paths import Paths
-from rayfan.result import Result
+from rayfan._errors import InvalidInput
+from rayfan._opening import open as open_earth
+from rayfan._paths import Paths
+from rayfan._result import Result
 from rayfan.taup.arrivals import Arrival, Arrivals, Planet, TimeDist, TimeDistGeo
 from rayfan.taup.names import model_named, phase_names, purist_name
 from rayfan_rays.model import Model

@@ -9,7 +9,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from rayfan.gather import as_names
+from rayfan._queries.gather import as_names
 from rayfan_rays.model import Model, ModelError
 from rayfan_rays.models import BUILT_IN, model_from_arrays
 from rayfan_rays.phases import GROUPS

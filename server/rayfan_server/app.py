@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
-from rayfan.server_settings import Limits, Settings
+from rayfan._server_settings import Limits, Settings
 from rayfan_server import openapi
 from rayfan_server.gate import Gate
 from rayfan_server.problems import Problem, problem_of

@@ -7,9 +7,9 @@ from urllib.parse import unquote_plus
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 
-from rayfan.pairs import CORRECTIONS
-from rayfan.server_settings import comma_list
-from rayfan.waves.amplitude import asks_for_amplitude
+from rayfan._queries.pairs import CORRECTIONS
+from rayfan._server_settings import comma_list
+from rayfan._waves.amplitude import asks_for_amplitude
 
 
 def _numbers(text: Any) -> Any:

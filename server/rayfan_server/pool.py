@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from starlette.types import Receive
 
 import rayfan
-from rayfan.server_settings import MIB, Limits, Settings
+from rayfan._server_settings import MIB, Limits, Settings
 from rayfan_server.metrics import Metrics
 from rayfan_server.problems import Busy, ClientLeft, OverLimit, enforce
 

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 import rayfan
-from rayfan.server_settings import Limits
+from rayfan._server_settings import Limits
 
 MEDIA_TYPE = "application/problem+json"
 MAX_TEXT_LENGTH = 600

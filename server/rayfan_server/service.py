@@ -7,8 +7,8 @@ from typing import Any
 from starlette.requests import Request
 
 import rayfan
-from rayfan.corrections.crust import load_crust
-from rayfan.server_settings import Limits, Settings, named_sources
+from rayfan._corrections.crust import load_crust
+from rayfan._server_settings import Limits, Settings, named_sources
 from rayfan_server.metrics import Metrics
 from rayfan_server.pool import Pool
 from rayfan_server.problems import Problem

@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from rayfan.server_settings import MIB, Limits
+from rayfan._server_settings import MIB, Limits
 from rayfan_server.problems import BadInput, ClientLeft, Problem, enforce
 from rayfan_server.service import Service, service_of
 

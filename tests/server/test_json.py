@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from rayfan.server_settings import Limits
+from rayfan._server_settings import Limits
 from rayfan_server.wire.json_reader import as_table, read_json
 from rayfan_server.wire.json_survey import Shape, survey
 from rayfan_server.wire.json_writer import columns_object, records_list

@@ -12,7 +12,7 @@ import psutil
 import pyarrow as pa
 import pytest
 
-from rayfan.server_settings import MIB, Limits
+from rayfan._server_settings import MIB, Limits
 from rayfan_server.pool import Job
 from rayfan_server.problems import OverLimit
 from serving import serving

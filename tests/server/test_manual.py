@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from rayfan.server_settings import Limits, Settings
+from rayfan._server_settings import Limits, Settings
 
 DOCS = Path(__file__).parents[2] / "docs"
 

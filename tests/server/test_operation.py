@@ -8,8 +8,8 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
+from rayfan._server_settings import Settings
 from rayfan.cli import main
-from rayfan.server_settings import Settings
 from wire_tables import metric, post, problem, random_times
 
 SMALL = "/v1/times?phase=P&depth_km=0&distance_deg=60"

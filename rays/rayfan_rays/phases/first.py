@@ -1,8 +1,9 @@
 """first_P and first_S: the routes among which the first arrival always lies.
 
 By Fermat's principle the quickest way between two points is a ray that goes straight up or down,
-one that turns once, either way, or one that creeps along a lid. These are listed for each pair of tiers in
-which the ends may lie. first_S is S in the solid crust and mantle, and P in fluids and the core.
+one that turns once, either way, or one that creeps along a lid. These are listed for each pair of
+tiers in which the ends may lie. first_S is S in the solid crust and mantle, and P in fluids and the
+core.
 """
 
 import math

@@ -12,7 +12,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
 import rayfan
-from rayfan.server_settings import comma_list
+from rayfan._server_settings import comma_list
 from rayfan_server.answering import count_rows
 from rayfan_server.inquiry import count_phases
 from rayfan_server.openapi import PROBLEMS

@@ -11,8 +11,8 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationInfo
 
 import rayfan
-from rayfan.tomography.files import parse_edges, write_matrix
-from rayfan.tomography.lags import IMAGE
+from rayfan._tomography.files import parse_edges, write_matrix
+from rayfan._tomography.lags import IMAGE
 from rayfan_server.answering import Task, answer_body, answer_query_string
 from rayfan_server.inquiry import Inquiry
 from rayfan_server.joining import with_users_columns

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from rayfan.server_settings import Limits
+from rayfan._server_settings import Limits
 from rayfan_server.problems import BadInput, enforce
 from rayfan_server.wire.json_survey import survey
 

@@ -1,0 +1,40 @@
+"""The crust correction of one kind of ray, all over the map."""
+
+import math
+
+import numpy as np
+
+from rayfan._corrections.crust.models import Crust
+from rayfan._corrections.crust.slabs import SKY_KM, Crusts, cross, stack_crusts
+from rayfan._errors import InvalidInput
+from rayfan_rays.arrays import Floats
+from rayfan_rays.compiled import kernel
+from rayfan_rays.model import Model
+
+
+def crust_map_s(model: Model, crust: Crust, wave: str, incidence_deg: float) -> Floats:
+    """By cell, Tian's (22) from the mantle up to the ground, for an angle at the surface."""
+    if wave not in ("P", "S"):
+        raise InvalidInput(None, "wave", f"{wave!r:.60} is not one of P, S")
+    if not 0 <= incidence_deg <= 90:
+        raise InvalidInput(None, "incidence_deg", f"{incidence_deg:g} is not between 0 and 90")
+    if not model.is_earth:
+        raise InvalidInput(None, "crust", f"is that of the Earth, which {model.name} is not")
+    ground = np.argmax(model.vs_km_s > 0)
+    speed_km_s = (model.vp_km_s if wave == "P" else model.vs_km_s)[ground]
+    ground_km = float(model.depth_km[ground])
+    ray_param = (model.radius_km - ground_km) * math.sin(math.radians(incidence_deg)) / speed_km_s
+    map_s = np.empty(crust.top_km.shape[:2])
+    _fill_map(stack_crusts(crust, model), "PS".index(wave), ray_param, ground_km, map_s)
+    return map_s
+
+
+@kernel
+def _fill_map(crusts: Crusts, wave: int, ray_param: float, ground_km: float, map_s: Floats) -> None:
+    for row in range(map_s.shape[0]):
+        for column in range(map_s.shape[1]):
+            real, radius_km = crusts.real[wave, row, column], crusts.radius_km
+            join_km = max(real[-1].top_km, crusts.model_moho_km)
+            added = cross(real, radius_km, ray_param, real[0].bottom_km, join_km, SKY_KM)
+            removed = cross(crusts.model[wave], radius_km, ray_param, ground_km, join_km, SKY_KM)
+            map_s[row, column] = added.delay_s - removed.delay_s

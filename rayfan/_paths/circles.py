@@ -1,0 +1,87 @@
+"""The great circles that rays follow, and the latitudes and longitudes along them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan._queries.block import Block
+from rayfan._queries.geography import sine_cosine
+from rayfan_rays.arrays import Floats, Integers
+from rayfan_rays.compiled import kernel, unsigned
+
+# A ray is over `source cos Δ + ahead sin Δ`. The axes point to (0°, 0°), (0°, 90° E) and north.
+CIRCLE = np.dtype([(f"{vector}_{axis}", "f8") for vector in ("source", "ahead") for axis in "xyz"])
+
+
+class Circles(NamedTuple):
+    records: np.ndarray  # `CIRCLE`, by ray
+    tangent_ratio: float  # tan(geocentric latitude) / tan(geographic latitude)
+
+
+def circles_of(block: Block) -> Circles:
+    """Rays between antipodes, or to their own epicentre, leave northward."""
+    geometry = block.geometry
+    assert geometry is not None
+    sine, cosine = block.by_ray(geometry.event_sine), block.by_ray(geometry.event_cosine)
+    longitude = np.radians(block.by_ray(block.arguments["event_lon"]))
+    x, y = np.cos(longitude), np.sin(longitude)
+    east, north = (block.by_ray(part) * block.way_round for part in geometry.heading)
+    circles = np.empty(len(block), CIRCLE)
+    circles["source_x"], circles["source_y"], circles["source_z"] = cosine * x, cosine * y, sine
+    circles["ahead_x"] = -east * y - north * sine * x
+    circles["ahead_y"] = east * x - north * sine * y
+    circles["ahead_z"] = north * cosine
+    return Circles(circles, geometry.tangent_ratio)
+
+
+def fill_places(
+    circles: Circles, offsets: Integers, distance_deg: Floats, lat: Floats, lon: Floats
+) -> None:
+    """The geographic latitude and longitude of each point of each ray."""
+    x = np.empty(len(lon))
+    _fill_tangents(circles, offsets, distance_deg, lat, lon, x)
+    np.arctan(lat, out=lat)
+    np.arctan2(lon, x, out=lon)
+    lat *= 180 / np.pi
+    lon *= 180 / np.pi
+
+
+@kernel
+def _fill_tangents(
+    circles: Circles, offsets: Integers, distance_deg: Floats, slope: Floats, y: Floats, x: Floats
+) -> None:
+    for ray, circle in enumerate(circles.records):
+        source = circle.source_x, circle.source_y, circle.source_z / circles.tangent_ratio
+        ahead = circle.ahead_x, circle.ahead_y, circle.ahead_z / circles.tangent_ratio
+        for at in range(unsigned(offsets[ray]), unsigned(offsets[ray + 1])):
+            sine, cosine = sine_cosine(distance_deg[at])
+            x[at] = along = source[0] * cosine + ahead[0] * sine
+            y[at] = across = source[1] * cosine + ahead[1] * sine
+            slope[at] = (source[2] * cosine + ahead[2] * sine) / math.sqrt(along**2 + across**2)
+
+
+def unit_vectors(lat: Floats, lon: Floats, tangent_ratio: float) -> Floats:
+    """By [place, axis], from geographic latitudes."""
+    lat_rad, lon_rad = np.radians(lat), np.radians(lon)
+    level = np.cos(lat_rad)
+    vectors = np.column_stack(
+        [level * np.cos(lon_rad), level * np.sin(lon_rad), tangent_ratio * np.sin(lat_rad)]
+    )
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def circles_from(source: Floats, ahead: Floats) -> np.ndarray:
+    return np.hstack([source, ahead]).view(CIRCLE)[:, 0].copy()
+
+
+def vectors_of(circles: np.ndarray) -> tuple[Floats, Floats]:
+    both = circles.view(np.float64).reshape(-1, 6)
+    return both[:, :3], both[:, 3:]
+
+
+def moved(circles: np.ndarray, distance_rad: Floats) -> np.ndarray:
+    """The same circles, starting further along."""
+    source, ahead = vectors_of(circles)
+    sine, cosine = np.sin(distance_rad)[:, None], np.cos(distance_rad)[:, None]
+    return circles_from(source * cosine + ahead * sine, ahead * cosine - source * sine)

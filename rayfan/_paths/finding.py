@@ -1,0 +1,247 @@
+"""Paths for a call. Points are counted first, so that they are written once, in their places."""
+
+import math
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from rayfan._errors import InvalidInput
+from rayfan._paths.circles import circles_of, fill_places
+from rayfan._paths.result import DYNAMIC_FIELDS, PLACE_FIELDS, POINT_FIELDS, Paths, TooManyPoints
+from rayfan._paths.traced import Traced, trace_paths
+from rayfan._paths.tracks import tracks_of
+from rayfan._queries.block import Block, Family
+from rayfan._queries.columns import ON_REQUEST, USUAL, Maker
+from rayfan._queries.engine import TRACED_BLOCK_ROWS, Engine
+from rayfan._queries.gather import as_names, choose_columns, join_blocks
+from rayfan._queries.inputs import Inputs
+from rayfan._queries.options import Options
+from rayfan._queries.pairs import pair_columns
+from rayfan._queries.pool import report_work, run_all
+from rayfan._result import Column, Result
+from rayfan_rays.arrays import Floats, Integers
+from rayfan_rays.layers import HIGHEST_KM
+from rayfan_rays.model import Model
+from rayfan_rays.shooting import SHORTEST_STEP_KM
+from rayfan_rays.two_point import as_column
+from rayfan_tables.paths.propagator import Propagator, propagate
+from rayfan_tables.paths.sampling import Points, count_points, pierce, sample_points
+
+BLOCK_ROWS = 1 << 11
+MAX_POINTS = 200_000_000  # 7 GB without the propagator
+ALWAYS = ("row", "phase", "status", "method", "time_s")
+
+_TYPES = {"wave": np.int8, "leg": np.int8, "point": np.int8, "arc": np.int32}
+_NO_OFFSETS = np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Which points are wanted: those at `depths_km`, or else every `step_km`."""
+
+    step_km: float = math.inf
+    dynamic: bool = False
+    depths_km: Floats | None = None
+    max_points: int | None = MAX_POINTS
+
+    def __post_init__(self) -> None:
+        check_limit("max_points", self.max_points)
+        if not (isinstance(self.step_km, Real) and self.step_km >= SHORTEST_STEP_KM):
+            cause = f"{self.step_km!r:.60} is not one number of at least {SHORTEST_STEP_KM:g}"
+            raise InvalidInput(None, "step_km", cause)
+        if not isinstance(self.dynamic, bool | np.bool_):
+            raise InvalidInput(None, "dynamic", f"{self.dynamic!r:.60} is not True or False")
+
+
+def check_limit(name: str, limit: object) -> None:
+    if limit is not None and not (isinstance(limit, Integral) and int(limit) >= 0):
+        raise InvalidInput(None, name, f"{limit!r:.60} is not a whole number or None")
+
+
+def pair_numbers(*columns: Any) -> dict[str, Any]:
+    names = ("event_lat", "event_lon", "depth_km", "station_lat", "station_lon")
+    return dict(zip(names, columns, strict=True))
+
+
+def piercing(model: Model, depths_km: Any, max_points: int | None) -> Sampling:
+    """At the model's interfaces, if no depths are given."""
+    try:
+        depths = np.unique(
+            np.asarray(model.interfaces_km if depths_km is None else depths_km, "f8")
+        )
+    except (TypeError, ValueError):
+        raise InvalidInput(None, "pierce_depth_km", f"{depths_km!r:.60} are not numbers") from None
+    for depth in depths[~((depths >= -HIGHEST_KM) & (depths <= model.radius_km))]:
+        cause = f"{depth:g} is not between {-HIGHEST_KM:g} and {model.radius_km:g}"
+        raise InvalidInput(None, "pierce_depth_km", cause)
+    return Sampling(depths_km=as_column(depths), max_points=max_points)
+
+
+@dataclass
+class _Counted:
+    """A block between its two passes."""
+
+    block: Block
+    ray_columns: dict[str, Column]
+    counts: Integers
+    families: list[Family] = field(default_factory=list)  # those that are read from tracks
+    traced: list[Traced] = field(default_factory=list)
+
+
+def find_paths(
+    engine: Engine,
+    phase: Any,
+    numbers: Mapping[str, Any],
+    sampling: Sampling,
+    *,
+    receiver_depth_km: Any = 0,
+    fields: Iterable[str] | str | None = None,
+    **choices: Any,
+) -> Paths:
+    """`numbers` are the arguments of `times`, or those of `pairs`; `choices` are `Options`."""
+    options, has_places = Options(**choices), "event_lat" in numbers
+    inputs = Inputs(
+        phase, {**numbers, "receiver_depth_km": receiver_depth_km}, options.on_invalid == "flag"
+    )
+    shown, makers = _choose_fields(fields, options, has_places, sampling.dynamic)
+    lock, least_points = threading.Lock(), 0.0
+
+    def count(block: Block) -> _Counted:
+        nonlocal least_points
+        with lock:  # before any ray is traced at a step that is too fine
+            least_points += np.nansum(block.measures["length_km"] // sampling.step_km)
+            _check_count(int(least_points), sampling)
+        columns = ray_columns(block, makers)
+        return _count(_Counted(block, columns, np.zeros(len(block), np.int64)), sampling)
+
+    block_rows = TRACED_BLOCK_ROWS if options.method == "trace" else BLOCK_ROWS
+    parts = engine.run(inputs, options, count, block_rows=block_rows)
+    offsets = np.cumsum(np.concatenate([[0], *(part.counts for part in parts)]))
+    _check_count(int(offsets[-1]), sampling)
+    columns = _empty_columns(int(offsets[-1]), sampling, bool({*PLACE_FIELDS} & {*shown}))
+    starts = np.cumsum([0, *(len(part.block) for part in parts)])
+
+    def fill(number: int) -> None:
+        report_work(0)
+        own = offsets[starts[number] : starts[number + 1] + 1]
+        views = {name: column[own[0] : own[-1]] for name, column in columns.items()}
+        _fill(parts[number], sampling, own - own[0], views)
+
+    run_all(fill, range(len(parts)), engine.threads)
+    shape = inputs.shape if options.arrivals == "first" else (len(offsets) - 1,)
+    rays = Result(join_blocks([part.ray_columns for part in parts]), shape)
+    return Paths(rays, offsets, columns, shown, is_line=sampling.depths_km is None)
+
+
+def paths_of(block: Block, sampling: Sampling) -> Paths:
+    """The points of one block, without places or columns of the rays."""
+    part = _count(_Counted(block, {}, np.zeros(len(block), np.int64)), sampling)
+    offsets = np.append(0, np.cumsum(part.counts))
+    columns = _empty_columns(int(offsets[-1]), sampling, has_places=False)
+    _fill(part, sampling, offsets, columns)
+    fields = (*POINT_FIELDS, *DYNAMIC_FIELDS * bool(sampling.dynamic))
+    return Paths(Result({}, (len(block),)), offsets, columns, fields)
+
+
+def ray_columns(block: Block, makers: Mapping[str, Maker]) -> dict[str, Column]:
+    """With a value for each ray, also where the block has one for all."""
+    columns = {name: make(block) for name, make in makers.items()}
+    return {
+        name: np.broadcast_to(made, len(block)).copy() if isinstance(made, np.ndarray) else made
+        for name, made in columns.items()
+    }
+
+
+def _empty_columns(points: int, sampling: Sampling, has_places: bool) -> dict[str, np.ndarray]:
+    names = (
+        *POINT_FIELDS,
+        *Propagator._fields * bool(sampling.dynamic),
+        *PLACE_FIELDS * has_places,
+    )
+    return {
+        name: np.zeros(points, _TYPES[name]) if name in _TYPES else np.empty(points)
+        for name in names
+    }
+
+
+def _choose_fields(
+    fields: Iterable[str] | str | None, options: Options, has_places: bool, dynamic: bool
+) -> tuple[tuple[str, ...], Mapping[str, Maker]]:
+    """The columns of the points, and those of the rays."""
+    known = (*POINT_FIELDS, *PLACE_FIELDS * has_places, *DYNAMIC_FIELDS * bool(dynamic))
+    makers = pair_columns({}) if has_places else (USUAL, ON_REQUEST)
+    if fields is None:
+        return known, choose_columns(None, options, *makers)
+    names = as_names("fields", fields)
+    for name in names:
+        if name in DYNAMIC_FIELDS and not dynamic:
+            raise InvalidInput(None, "fields", f"{name!r} needs paths with dynamic=True")
+        if name in PLACE_FIELDS and not has_places:
+            raise InvalidInput(
+                None, "fields", f"{name!r} needs events and stations: see pair_paths"
+            )
+    of_rays = [*ALWAYS, *["reason"] * (options.on_invalid == "flag")]
+    of_rays += [name for name in names if name not in known]
+    of_points = tuple(name for name in names if name in known)
+    return of_points or known, choose_columns(of_rays, options, *makers)
+
+
+def _check_count(points: int, sampling: Sampling) -> None:
+    if sampling.max_points is not None and points > sampling.max_points:
+        raise TooManyPoints(
+            None,
+            "max_points",
+            f"the paths have at least {points:,} points, and the limit is {sampling.max_points:,}; "
+            "take a longer step_km or fewer rays at a time",
+        )
+
+
+def _count(part: _Counted, sampling: Sampling) -> _Counted:
+    step_km, dynamic = float(sampling.step_km), bool(sampling.dynamic)
+    for family in part.block.families():
+        if family.is_traced and family.route.legs and sampling.depths_km is None:
+            for traced in trace_paths(part.block, family, step_km, dynamic):
+                part.counts[traced.rays] = traced.counts
+                part.traced.append(traced)
+            family = family._replace(rays=family.rays[part.counts[family.rays] == 0])
+        # Neighbours in the fan share its lines of the cache, and take the same branches.
+        order = part.block.found.ray_param[family.rays].argsort()
+        part.families.append(family._replace(rays=family.rays[order]))
+    nowhere = Points(*(np.zeros(0, _TYPES.get(name, np.float64)) for name in Points._fields))
+    for laid in tracks_of(part.block, part.families):
+        if sampling.depths_km is None:
+            count_points(laid, step_km, dynamic, part.counts)
+        else:
+            pierce(laid, sampling.depths_km, _NO_OFFSETS, nowhere, part.counts)
+    return part
+
+
+def _fill(
+    part: _Counted, sampling: Sampling, offsets: Integers, columns: dict[str, np.ndarray]
+) -> None:
+    arc = np.empty(offsets[-1] * bool(sampling.dynamic), np.int32)
+    points = Points(**{name: columns[name] for name in POINT_FIELDS}, arc=arc)
+    for laid in tracks_of(part.block, part.families):
+        if sampling.depths_km is None:
+            sample_points(laid, float(sampling.step_km), offsets, points)
+        else:
+            pierce(laid, sampling.depths_km, offsets, points, part.counts)
+        if sampling.dynamic:
+            propagate(
+                laid, offsets, points, Propagator(*map(columns.__getitem__, Propagator._fields))
+            )
+    while part.traced:
+        rays, counts, traced = part.traced.pop()
+        places = np.arange(counts.sum()) + (offsets[rays] - np.cumsum(counts) + counts).repeat(
+            counts
+        )
+        for name, column in traced.items():
+            columns[name][places] = column
+    if "lat" in columns:
+        fill_places(
+            circles_of(part.block), offsets, points.distance_deg, columns["lat"], columns["lon"]
+        )

@@ -1,0 +1,125 @@
+"""Paths of the rays that no table covers, from the dynamic ray tracer."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rayfan._queries.block import Block, Family
+from rayfan._queries.pool import report_work
+from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.compiled import kernel
+from rayfan_rays.routes import Motion
+from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot_into
+from rayfan_rays.two_point import cell
+from rayfan_tables.measures import Rays
+from rayfan_tables.paths.tracks import BOUNCE, CROSSING, GLIDE, INCIDENT, KINDS
+
+SAMPLES = 1 << 14
+# A ray that grazes a node is so sensitive that the tracer may pass it on the other side.
+GREATEST_MISS_KM = 0.01
+
+_KINDS = np.array(
+    [CROSSING if point is Point.LEAVING else KINDS.index(point.name.lower()) for point in Point],
+    np.int8,
+)
+
+
+class Traced(NamedTuple):
+    """Some rays of a block, and the columns of their points end to end."""
+
+    rays: Integers
+    counts: Integers
+    columns: dict[str, np.ndarray]
+
+
+def trace_paths(block: Block, family: Family, step_km: float, dynamic: bool) -> Iterator[Traced]:
+    """A ray that the tracer cannot bring to its receiver has a count of 0."""
+    layers, legs = block.engine.layers, leg_records(family.route)
+    is_gliding = np.isin(legs["motion"], (Motion.DIFFRACT, Motion.HEAD))
+    glide_rad = np.zeros(len(block))
+    if is_gliding.any():
+        spans_rad = np.diff(block.leg_ends_rad[:, : len(legs)], prepend=0.0)
+        glide_rad = spans_rad[:, is_gliding].sum(axis=1)
+    rays = block.exact_rays
+    steps = math.ceil(block.measures["length_km"][family.rays].max() / step_km)
+    samples = np.empty(SAMPLES + steps + sample_capacity(layers, family.route, math.inf), SAMPLE)
+    waiting = family.rays
+    while len(waiting):
+        report_work(0)
+        counts = np.zeros(min(len(waiting), SAMPLES), np.int64)
+        done = _shoot(layers, legs, rays, glide_rad, waiting, step_km, samples, counts)
+        yield _as_columns(block, waiting[:done], counts[:done], samples, is_gliding, dynamic)
+        waiting = waiting[done:]
+
+
+@kernel
+def _shoot(
+    layers: Records,
+    legs: Records,
+    rays: Rays,
+    glide_rad: Floats,
+    chosen: Integers,
+    step_km: float,
+    samples: Records,
+    counts: Integers,
+) -> int:
+    """Trace rays until `SAMPLES` are taken, and return their number."""
+    taken = 0
+    for number in range(len(counts)):
+        ray = chosen[number]
+        source_km, receiver_km = cell(rays.source_km, ray), cell(rays.receiver_km, ray)
+        p, room = rays.ray_param[ray], samples[taken:]
+        count = shoot_into(room, layers, legs, p, source_km, receiver_km, step_km, glide_rad[ray])
+        if 0 < count <= len(room):
+            end = room[count - 1]
+            if abs(end.distance_rad - rays.travelled_rad[ray]) * end.radius_km < GREATEST_MISS_KM:
+                counts[number] = count
+                taken += count
+        if taken >= SAMPLES:
+            return number + 1
+    return len(counts)
+
+
+def _as_columns(
+    block: Block,
+    rays: Integers,
+    counts: Integers,
+    samples: Records,
+    is_gliding: np.ndarray,
+    dynamic: bool,
+) -> Traced:
+    stops = np.cumsum(counts)
+    samples = samples[: stops[-1]]
+    kinds, q = _KINDS[samples["point"]], samples["radial_param_s"]
+    leaving = np.flatnonzero(kinds == CROSSING)
+    kinds[leaving[q[leaving] * q[leaving - 1] < 0]] = BOUNCE
+    glides = is_gliding[samples["leg"][leaving]] | is_gliding[samples["leg"][leaving - 1]]
+    kinds[leaving[glides]] = GLIDE
+    columns = {name: samples[name] for name in ("path_km", "depth_km", "time_s", "wave", "leg")}
+    columns |= {"distance_deg": np.degrees(samples["distance_rad"]), "point": kinds}
+    arrived, ends = rays[counts > 0], stops[counts > 0] - 1
+    totals = {"distance_deg": np.degrees(block.found.travelled_rad), "time_s": block.found.time_s}
+    for name, total in totals.items():  # the tracer's own ends differ by millimetres
+        scale = total[arrived] / np.maximum(columns[name][ends], 1e-300)
+        columns[name] = columns[name] * scale.repeat(counts[counts > 0])
+        columns[name][ends] = total[arrived]
+    if dynamic:
+        ray_params = block.measures["ray_param"][rays].repeat(counts)
+        columns |= {name: samples[name.removesuffix(unit)] for name, unit in _UNITS.items()}
+        columns["ray_angle_deg"] = np.degrees(np.arctan2(ray_params, -q))
+        return Traced(rays, counts, {name: column.copy() for name, column in columns.items()})
+    is_kept = kinds != INCIDENT
+    counts = np.diff(np.append(0, np.cumsum(is_kept))[stops], prepend=0)
+    return Traced(rays, counts, {name: column[is_kept] for name, column in columns.items()})
+
+
+# Our columns, and the units that the tracer's names for them lack
+_UNITS = {
+    "velocity_km_s": "",
+    **{f"q{axis}_km2_s": "_km2_s" for axis in (1, 2)},
+    **{f"p{axis}": "" for axis in (1, 2)},
+    **{f"q{axis}_tilde": "" for axis in (1, 2)},
+    **{f"p{axis}_tilde_s_km2": "_s_km2" for axis in (1, 2)},
+}

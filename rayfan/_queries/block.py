@@ -1,0 +1,197 @@
+"""A block of rays that have been found, and what is worked out about them on demand."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from rayfan._queries.geography import Geometry
+from rayfan._queries.inputs import part_of
+from rayfan._queries.labels import Labels, rows_by_code
+from rayfan._queries.plan import FIRST_ROUTE, Plan
+from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.compiled import kernel, signed, unsigned
+from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.layers import radius_km, velocity_km_s
+from rayfan_rays.roots import ARRIVAL
+from rayfan_rays.routes import Route
+from rayfan_rays.two_point import as_column, cell
+from rayfan_tables.cells import Cells, layer_of_end
+from rayfan_tables.details import measure_from_details
+from rayfan_tables.fan import TALLY
+from rayfan_tables.lookup import Earliest
+from rayfan_tables.marks import Fan
+from rayfan_tables.measures import MEASURE, Rays, find_leg_ends, measure_rays
+
+if TYPE_CHECKING:
+    from rayfan._queries.engine import Engine
+
+Made = TypeVar("Made")
+
+NO_TALLIES = np.zeros((0, 0, 0), TALLY)
+NOT_MEASURED = np.array((*[np.nan] * 7, -1), MEASURE)
+
+
+class Family(NamedTuple):
+    """The rays of a block that share a route and a method, with the fan that describes them."""
+
+    route: Route
+    is_traced: bool
+    fan: Fan
+    itinerary: Itinerary
+    rays: Integers
+
+
+class Direction(NamedTuple):
+    """A ray at its source or its receiver."""
+
+    cosine: Floats  # of TauP's angle: positive leaving downward, and arriving upward
+    time_by_depth_s_km: Floats  # ∂T/∂(the end's depth)
+
+
+@dataclass
+class Block:
+    """All here has a value for each ray, or a single one for all, unless it says otherwise.
+
+    Under `arrivals="first"` each query has one line, which is NaN where there is no ray.
+    """
+
+    engine: "Engine"
+    plan: Plan
+    rows: slice  # of the call
+    arguments: Mapping[str, Floats]  # by query
+    geometry: Geometry | None  # by query, for pairs
+    reasons: Labels | None  # by query; code 0 is a valid one
+    row_of_ray: Integers | None  # within the block; None for one line a query
+    found: Earliest
+    _made: dict[Callable[["Block"], Any], Any] = field(default_factory=dict)
+
+    def once(self, make: Callable[["Block"], Made]) -> Made:
+        """What `make` gives for this block, however many columns need it."""
+        if make not in self._made:
+            self._made[make] = make(self)
+        return cast(Made, self._made[make])
+
+    def __len__(self) -> int:
+        return len(self.found.time_s)
+
+    def by_ray(self, by_query: np.ndarray) -> np.ndarray:
+        return by_query if self.row_of_ray is None else part_of(by_query, self.row_of_ray)
+
+    @cached_property
+    def rays(self) -> Rays:
+        depths_km = (
+            self.by_ray(self.arguments[name]) for name in ("depth_km", "receiver_depth_km")
+        )
+        return Rays(*map(as_column, (*depths_km, self.found.ray_param, self.found.travelled_rad)))
+
+    @cached_property
+    def at_source(self) -> Direction:
+        return self._direction("source", self.rays.source_km)
+
+    @cached_property
+    def at_receiver(self) -> Direction:
+        return self._direction("receiver", self.rays.receiver_km)
+
+    @cached_property
+    def way_round(self) -> Floats:
+        """+1 for a ray that leaves toward the station, -1 for one that leaves away from it."""
+        laps = self.found.travelled_rad * (1 / (2 * np.pi))
+        return np.copysign(1.0, laps - np.rint(laps))
+
+    def families(self) -> list[Family]:
+        return self._known_families
+
+    @cached_property
+    def _known_families(self) -> list[Family]:
+        return list(self._families())
+
+    def _families(self) -> Iterator[Family]:
+        finder = self.engine.finder
+        for code, rays in rows_by_code(self.found.code):
+            if code < FIRST_ROUTE:
+                continue
+            route = self.plan.route_of(code)
+            if code & 1:
+                fan, itinerary = (
+                    Fan(finder.tracer.shots, NO_TALLIES),
+                    finder.traced_itinerary(route),
+                )
+            else:
+                shelved = finder.shelf.surface(route)
+                assert shelved is not None
+                fan, itinerary = (
+                    Fan(shelved.table.shots, finder.shelf.tallies),
+                    shelved.table.itinerary,
+                )
+            yield Family(route, bool(code & 1), fan, itinerary, rays)
+
+    @cached_property
+    def measures(self) -> Records:
+        """`MEASURE` records. Their ray parameters are exact, as paths and amplitudes need."""
+        measures, scratch = np.empty(len(self), MEASURE), np.empty(8, ARRIVAL)
+        measures[np.flatnonzero(self.found.code < FIRST_ROUTE)] = NOT_MEASURED
+        for route, is_traced, fan, itinerary, rays in self.families():
+            if not is_traced and (details := self.engine.finder.shelf.details(route)):
+                left = np.empty_like(rays)
+                rays = left[: measure_from_details(details, self.rays, rays, measures, left)]
+            if len(rays):
+                measure_rays(fan, itinerary, self.rays, rays, measures, scratch)
+        return measures
+
+    @cached_property
+    def leg_ends_rad(self) -> Floats:
+        """By [ray, leg], the distance from the source at which each leg ends; NaN past the last."""
+        legs = max((len(route.legs) for route in self.plan.routes), default=0)
+        ends_rad = np.full((len(self), legs), np.nan)
+        for route, _, fan, itinerary, rays in self.families():
+            if len(route.legs) == 1:
+                ends_rad[rays, 0] = self.found.travelled_rad[rays]
+            else:
+                find_leg_ends(fan, itinerary, self.exact_rays, rays, ends_rad)
+        return ends_rad
+
+    @cached_property
+    def exact_rays(self) -> Rays:
+        """`rays`, with the ray parameters of `measures`."""
+        return self.rays._replace(ray_param=as_column(self.measures["ray_param"]))
+
+    def _direction(self, end: str, depths_km: Floats) -> Direction:
+        direction = Direction(np.empty(len(self)), np.empty(len(self)))
+        layers, cells, plan = self.engine.layers, self.engine.layer_cells, self.plan
+        find_directions(
+            layers, cells, *plan.ends[end], plan.ceilings_km[end], depths_km, self.found, direction
+        )
+        return direction
+
+
+@kernel
+def find_directions(
+    layers: Records,
+    cells: Cells,
+    waves: Integers,
+    signs: Integers,
+    ceilings_km: Floats,
+    depths_km: Floats,
+    found: Earliest,
+    direction: Direction,
+) -> None:
+    # The first loop looks velocities up; the second is then free to use vector instructions.
+    signed_velocity, radius = direction
+    for ray in range(unsigned(len(found.code))):
+        code, depth_km = unsigned(found.code[ray]), cell(depths_km, signed(ray))
+        depth_km = min(depth_km, ceilings_km[code]) if code >= FIRST_ROUTE else 0.0
+        layer = layers[unsigned(waves[code]), layer_of_end(cells, signs[code], depth_km)]
+        signed_velocity[ray] = -signs[code] * velocity_km_s(layer, depth_km)
+        radius[ray] = radius_km(layer, depth_km)
+    for ray in range(unsigned(len(found.code))):
+        velocity = signed_velocity[ray]
+        scale = 1 / (radius[ray] * velocity) if velocity != 0 else 0.0
+        sine = found.ray_param[ray] * velocity * velocity * scale
+        squared = (1 - sine) * (1 + sine)
+        size = math.sqrt(0.0 if squared < 0 else squared)
+        direction.time_by_depth_s_km[ray] = -size * radius[ray] * scale
+        direction.cosine[ray] = size * np.sign(velocity)

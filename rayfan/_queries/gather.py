@@ -1,0 +1,101 @@
+"""Choosing a result's columns, and gathering them from the blocks of a call."""
+
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from rayfan._errors import InvalidInput
+from rayfan._queries.block import Block
+from rayfan._queries.columns import ON_REQUEST, USUAL, Maker
+from rayfan._queries.engine import Engine
+from rayfan._queries.inputs import Inputs
+from rayfan._queries.labels import Labels
+from rayfan._queries.options import Options
+from rayfan._result import Column, Result
+
+
+def as_names(option: str, names: Iterable[str] | str) -> list[str]:
+    """From a list, or from one string with commas."""
+    try:
+        listed = names.split(",") if isinstance(names, str) else list(names)
+        return list(dict.fromkeys(name.strip() for name in listed if name.strip()))
+    except (TypeError, AttributeError):
+        raise InvalidInput(None, option, f"{names!r:.60} is not a list of names") from None
+
+
+def choose_columns(
+    fields: Iterable[str] | str | None,
+    options: Options,
+    usual: Mapping[str, Maker] = USUAL,
+    on_request: Mapping[str, Maker] = ON_REQUEST,
+) -> Mapping[str, Maker]:
+    if fields is None:
+        return {**usual, "reason": on_request["reason"]} if options.on_invalid == "flag" else usual
+    known, names = {**usual, **on_request}, as_names("fields", fields)
+    for name in names or [""]:
+        if name not in known:
+            raise InvalidInput(None, "fields", f"{name!r:.60} is not one of {', '.join(known)}")
+    if options.arrivals == "all" and "row" not in names:
+        names.insert(0, "row")  # without it, rays could not be told from each other's queries
+    return {name: known[name] for name in names}
+
+
+def gather(engine: Engine, inputs: Inputs, options: Options, makers: Mapping[str, Maker]) -> Result:
+    is_first = options.arrivals == "first"
+    time_only = is_first and makers.get("time_s") is USUAL["time_s"] and len(makers) == 1
+    whole: dict[str, np.ndarray] = {}
+    lock = threading.Lock()
+
+    def consume(block: Block) -> dict[str, Column]:
+        columns = {name: _filled(make(block), len(block)) for name, make in makers.items()}
+        if is_first and len(block) < inputs.rows:
+            # Numbers go to their places at once, so that a block's scratch is soon used again.
+            for name, column in list(columns.items()):
+                if isinstance(column, np.ndarray):
+                    with lock:
+                        if name not in whole:
+                            whole[name] = np.empty(inputs.rows, column.dtype)
+                    whole[name][block.rows] = columns.pop(name)
+        return columns
+
+    parts = engine.run(inputs, options, consume, time_only=time_only)
+    joined = join_blocks(parts)
+    columns = {name: whole[name] if name in whole else joined[name] for name in makers}
+    return Result(columns, inputs.shape if is_first else (len(joined["row"]),))
+
+
+def join_blocks(parts: Sequence[dict[str, Column]]) -> dict[str, Column]:
+    """End to end. The parts are emptied as they go."""
+    if len(parts) == 1:
+        return parts[0]
+    return {name: _joined([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+def _filled(column: Column, length: int) -> Column:
+    if not isinstance(column, np.ndarray):
+        return column
+    return (
+        column.repeat(length)
+        if len(column) != length
+        else np.require(column, requirements=["C", "W"])
+    )
+
+
+def _joined(columns: list[Column]) -> Column:
+    first = columns[0]
+    if isinstance(first, range):
+        return range(sum(map(len, columns)))
+    labels = [column for column in columns if isinstance(column, Labels)]
+    if not labels:
+        return np.concatenate([np.asarray(column) for column in columns])
+    if all(part.names == labels[0].names for part in labels):
+        return Labels(np.concatenate([part.codes for part in labels]), labels[0].names)
+    numbers: dict[str, int] = {}
+    codes = [
+        np.array([numbers.setdefault(name, len(numbers)) for name in part.names], np.int32)[
+            part.codes
+        ]
+        for part in labels
+    ]
+    return Labels(np.concatenate(codes), tuple(numbers))

@@ -1,0 +1,125 @@
+"""One plain query, by the kernels of the engine but without its blocks, checks and allocations.
+
+Locators ask one at a time, and then Python is nearly all of the cost. Whatever is not plain
+(another receiver depth, a rarer column, bad input, no table) is left to the engine.
+"""
+
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from rayfan._queries.block import Direction, find_directions
+from rayfan._queries.columns import PER_DEGREE, USUAL
+from rayfan._queries.engine import Engine
+from rayfan._queries.labels import Labels
+from rayfan._queries.options import Naming, Options
+from rayfan._queries.plan import Plan
+from rayfan._queries.pool import report_work
+from rayfan._result import Column, Result
+from rayfan_rays.two_point import make_queries
+from rayfan_tables.lookup import Earliest
+from rayfan_tables.search import Search
+
+PLAIN_OPTIONS = frozenset({Options(naming="taup"), Options(naming="iaspei")})
+NUMBERS = frozenset({float, int, np.float64})
+# The numbers of an answer share one array. Each has the factor that brings it to its unit.
+SHOWN = {
+    "time_s": 1.0,
+    "ray_param_s_deg": PER_DEGREE,
+    "dtdz_s_km": 1.0,
+    "takeoff_deg": 1 / PER_DEGREE,
+    "incidence_deg": 1 / PER_DEGREE,
+}
+SLOTS = {
+    name: slice(at, at + 1) for at, name in enumerate((*SHOWN, "travelled", "dtdz_at_receiver"))
+}
+FACTORS = np.array([SHOWN.get(name, 1.0) for name in SLOTS])
+
+
+class _Desk(threading.local):
+    """The arrays that one thread uses again and again."""
+
+    def __init__(self) -> None:
+        self.asked = np.zeros(3)
+        self.queries = make_queries(*self.asked[:, None])
+        self.values = np.zeros(len(SLOTS))
+        slot = {name: self.values[place] for name, place in SLOTS.items()}
+        code = np.zeros(1, np.int16)
+        self.earliest = Earliest(slot["time_s"], slot["ray_param_s_deg"], slot["travelled"], code)
+        self.at_source = Direction(slot["takeoff_deg"], slot["dtdz_s_km"])
+        self.at_receiver = Direction(slot["incidence_deg"], slot["dtdz_at_receiver"])
+        self.cosines = self.values[SLOTS["takeoff_deg"].start : SLOTS["incidence_deg"].stop]
+        self.search = Search(self.queries, 1, self.earliest)
+
+
+_desk = _Desk()
+
+
+def first_arrival(
+    engine: Engine,
+    phase: Any,
+    depth_km: Any,
+    distance_deg: Any,
+    naming: Naming,
+    fields: Iterable[str] | None,
+) -> Result | None:
+    """At a receiver on the surface; None if the query is not plain."""
+    if not (type(phase) is str and type(depth_km) in NUMBERS and type(distance_deg) in NUMBERS):
+        return None
+    if fields is not None and not (
+        type(fields) in (list, tuple) and fields and all(map(_is_usual, fields))
+    ):
+        return None
+    if not (0 <= depth_km < engine.model.radius_km and 0 <= distance_deg <= 180):
+        return None
+    plan, desk = engine.plan((phase,), naming), _desk
+    if plan.faults or not _look_up(engine, plan, depth_km, distance_deg, desk):
+        return None
+    columns = _columns(engine, plan, desk)
+    return Result(columns if fields is None else {name: columns[name] for name in fields}, ())
+
+
+def _is_usual(field: Any) -> bool:
+    return type(field) is str and field in USUAL
+
+
+def _look_up(engine: Engine, plan: Plan, depth_km: float, distance_deg: float, desk: _Desk) -> bool:
+    report_work(0)
+    shelf, search = engine.finder.shelf, desk.search
+    if depth_km > shelf.settings.greatest_depth_km:
+        return False
+    desk.asked[0], desk.asked[2] = depth_km, distance_deg
+    desk.values.fill(np.nan)
+    desk.earliest.code[0] = 0
+    search.start_again()
+    for route, code, sources_km, receivers_km, ceiling_km in plan.stops_of_entry[0]:
+        if sources_km[0] <= depth_km <= sources_km[1] and receivers_km[0] <= 0 <= receivers_km[1]:
+            if depth_km > ceiling_km or (shelved := shelf.surface(route)) is None:
+                return False
+            least_deg, greatest_deg = shelved.table.distances_deg
+            if least_deg <= distance_deg <= greatest_deg:
+                search.look_up(shelved.table, code)
+    search.finish()
+    return True
+
+
+def _columns(engine: Engine, plan: Plan, desk: _Desk) -> dict[str, Column]:
+    layers, cells, found, queries = engine.layers, engine.layer_cells, desk.earliest, desk.queries
+    for end, depth_km, direction in (
+        ("source", queries.source_km, desk.at_source),
+        ("receiver", queries.receiver_km, desk.at_receiver),
+    ):
+        find_directions(
+            layers, cells, *plan.ends[end], plan.ceilings_km[end], depth_km, found, direction
+        )
+    np.arccos(desk.cosines, out=desk.cosines)
+    values, code = desk.values * FACTORS, found.code.copy()
+    return {
+        "row": range(1),
+        "phase": Labels(code, plan.phases),
+        "status": Labels(code, plan.statuses),
+        "method": Labels(code, plan.methods),
+        **{name: values[SLOTS[name]] for name in SHOWN},
+    }

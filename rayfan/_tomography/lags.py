@@ -1,0 +1,187 @@
+"""The lag of a P-to-S conversion behind the incident P wave, by Pavlis's (4)-(9) or his (1)."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from rayfan._corrections.mantle_3d import mantle_3d_s
+from rayfan._errors import InvalidInput
+from rayfan._paths.circles import circles_from, circles_of, moved, unit_vectors, vectors_of
+from rayfan._paths.tracks import lay
+from rayfan._queries.block import NO_TALLIES, Block, Family
+from rayfan._queries.columns import USUAL, Maker
+from rayfan._queries.engine import Engine
+from rayfan._queries.gather import gather
+from rayfan._queries.inputs import Inputs, find_faults, value_range
+from rayfan._queries.labels import Labels
+from rayfan._queries.options import Method, Options
+from rayfan._result import Result
+from rayfan._tomography.delays import add_delays, nodes_of
+from rayfan._tomography.model_3d import Model3D, Model3DChoice, as_model_3d
+from rayfan_rays.arrays import Floats, Records
+from rayfan_rays.compiled import kernel
+from rayfan_rays.itinerary import plan_itinerary
+from rayfan_rays.routes import P_WAVE, Leg, Motion, Route
+from rayfan_rays.two_point import as_column
+from rayfan_tables.marks import Fan
+from rayfan_tables.measures import Rays
+from rayfan_tables.paths.slabs import gain_in_layer
+
+Form = Literal["plane_wave", "exact"]
+
+EVENT = ("event_lat", "event_lon", "depth_km")
+STATION = ("station_lat", "station_lon")
+IMAGE = ("image_lat", "image_lon", "image_depth_km")
+STATUSES = ("ok", "no_arrival")
+
+_RISING = Route("p", (Leg(P_WAVE, Motion.UP, None, None),))
+
+
+def conversion_lags(
+    engine: Engine,
+    columns: tuple[Any, ...],
+    *,
+    phase: str = "P",
+    form: Form = "plane_wave",
+    model_3d: Model3DChoice = None,
+    method: Method = "auto",
+) -> Result:
+    """`columns` are those of `EVENT`, `STATION` and `IMAGE`."""
+    if form not in get_args(Form):
+        raise InvalidInput(None, "form", f"{form!r:.60} is not one of {', '.join(get_args(Form))}")
+    inputs = Inputs(phase, dict(zip((*EVENT, *STATION, *IMAGE), columns, strict=True)), False)
+    given = _checked(engine, inputs, phase)
+    legs = _Legs(
+        engine, Options(method=method), None if model_3d is None else as_model_3d(model_3d)
+    )
+    event, station, image = ([given[name] for name in names] for names in (EVENT, STATION, IMAGE))
+    converted = legs.between("s,S", image, [*station, 0.0])
+    if form == "exact":
+        to_image, to_station = (legs.between(phase, event, end) for end in (image, [*station, 0.0]))
+        incident = {name: to_image[name] - to_station[name] for name in converted}
+    else:
+        incident = legs.plane_wave(phase, event, station, image)
+    lag_s, delay_s = (
+        np.broadcast_to(converted[name] + incident[name], inputs.rows) for name in converted
+    )
+    status = Labels(np.isnan(lag_s).astype(np.int8), STATUSES)
+    found = {"row": range(inputs.rows), "status": status, "lag_s": lag_s + delay_s}
+    if model_3d is not None:
+        found |= {"model_lag_s": lag_s.copy(), "mantle_3d_s": delay_s + 0 * lag_s}
+    return Result(found, inputs.shape)  # type: ignore[arg-type]
+
+
+def _checked(engine: Engine, inputs: Inputs, phase: str) -> dict[str, Floats]:
+    if not isinstance(phase, str):
+        raise InvalidInput(None, "phase", "must be one name for all rows")
+    for route in engine.routes_of(phase, "taup"):
+        if not route.legs or route.legs[-1].wave != P_WAVE:
+            raise InvalidInput(None, "phase", f"{route.name} does not arrive as a P wave")
+    given, rules = inputs.block(slice(0, inputs.rows)), dict(engine.rules)
+    rules |= {image: rules[event] for image, event in zip(IMAGE, EVENT, strict=True)}
+    rules["image_depth_km"] = rules["depth_km"]._replace(
+        least=0.0, too_small="is above the surface"
+    )
+    ranges = {name: value_range(column) for name, column in given.items()}
+    for name, cause, rows in find_faults(given, ranges, rules):
+        row = int(rows.argmax())
+        raise InvalidInput(row, name, f"{given[name][row]:.10g} {cause}")
+    return given
+
+
+class _Legs:
+    """Times in the 1-D model, `time_s`, and what the 3-D one adds to them, `delay_s`."""
+
+    def __init__(self, engine: Engine, options: Options, model_3d: Model3D | None) -> None:
+        self.engine, self.options, self.model_3d = engine, options, model_3d
+
+    def between(self, phase: str, start: list[Any], end: list[Any]) -> dict[str, Floats]:
+        def delay_s(block: Block) -> Floats:
+            return mantle_3d_s(block, self.model_3d) if self.model_3d else np.zeros(len(block))
+
+        return self._ask(phase, start, end, {"time_s": USUAL["time_s"], "delay_s": delay_s})
+
+    def plane_wave(
+        self, phase: str, event: list[Any], station: list[Any], image: list[Any]
+    ) -> dict[str, Floats]:
+        """T_P(x) - T_P(r), from the one P ray that reaches the station."""
+
+        def both(block: Block) -> tuple[Floats, Floats]:
+            own = (c[block.rows] if len(c) > 1 else c.repeat(len(block)) for c in image)
+            return self._ahead_of_station(block, *own)
+
+        rows = max(len(column) for column in image) if all(map(len, image)) else 0
+        event = [*event[:2], np.broadcast_to(event[2], rows) if rows != 1 else event[2]]
+        makers: dict[str, Maker] = {
+            "time_s": lambda block: block.once(both)[0],
+            "delay_s": lambda block: block.once(both)[1],
+        }
+        return self._ask(phase, event, [*station, 0.0], makers)
+
+    def _ask(
+        self, phase: str, start: list[Any], end: list[Any], makers: Mapping[str, Maker]
+    ) -> dict[str, Floats]:
+        numbers = dict(zip((*EVENT, *STATION, "receiver_depth_km"), (*start, *end), strict=True))
+        result = gather(self.engine, Inputs(phase, numbers, False), self.options, makers)
+        return {name: result[name] for name in makers}
+
+    def _ahead_of_station(
+        self, block: Block, lat: Floats, lon: Floats, depth_km: Floats
+    ) -> tuple[Floats, Floats]:
+        p, circles = block.measures["ray_param"].copy(), circles_of(block)
+        p[depth_km > block.measures["deepest_km"]] = np.nan  # the ray turns above the image point
+        rise_rad, rise_s = self._rise(p, depth_km, np.zeros(len(p)))
+        # Where the station's own ray passes the image point's level, and its direction there
+        over, ahead = vectors_of(moved(circles.records, block.found.travelled_rad - rise_rad))
+        image = unit_vectors(lat, lon, circles.tangent_ratio)
+        apart_rad = np.arccos(np.clip(np.vecdot(over, image), -1, 1))
+        advance_rad = np.vecdot(ahead, image) / np.sinc(
+            apart_rad / np.pi
+        )  # Δ and the cosine of (9)
+        delay_s = np.zeros(len(p))
+        if self.model_3d:
+            parallel = ahead - image * np.vecdot(ahead, image)[:, None]
+            parallel /= np.linalg.norm(parallel, axis=1, keepdims=True)
+            at_station = moved(circles.records, block.found.travelled_rad)
+            delay_s = self._rising_delay_s(block, p, circles_from(image, parallel), depth_km)
+            delay_s -= self._rising_delay_s(block, p, at_station, np.zeros(len(p)))
+        return p * advance_rad - rise_s, delay_s
+
+    def _rise(self, p: Floats, from_km: Floats, to_km: Floats) -> tuple[Floats, Floats]:
+        distance_rad, time_s = np.empty(len(p)), np.empty(len(p))
+        depths_km = as_column(from_km), as_column(to_km)
+        _rise(self.engine.layers, as_column(p), *depths_km, distance_rad, time_s)
+        return distance_rad, time_s
+
+    def _rising_delay_s(self, block: Block, p: Floats, ends: Records, end_km: Floats) -> Floats:
+        """On the P ray that rises to the source of each circle, from the base of the image volume:
+        the 3-D model's bottom, the core or the ray's turning point, whichever comes first."""
+        assert self.model_3d is not None
+        engine = self.engine
+        nodes = nodes_of(self.model_3d, P_WAVE, engine.model)
+        floor_km = min(nodes.depth_km[-1], engine.model.core_km or np.inf)
+        base_km = np.fmax(np.minimum(block.measures["deepest_km"], floor_km), end_km)
+        distance_rad, time_s = self._rise(p, base_km, end_km)
+        fan = Fan(engine.finder.tracer.shots, NO_TALLIES)
+        chosen = np.flatnonzero(time_s > 0)
+        family = Family(_RISING, True, fan, plan_itinerary(engine.layers, _RISING), chosen)
+        rays = Rays(*map(as_column, (base_km, end_km, p, distance_rad)))
+        delay_s, batches = np.zeros(len(p)), lay(engine.layers, [family], rays, time_s)
+        add_delays(batches, moved(ends, -distance_rad), nodes, P_WAVE, delay_s)
+        return delay_s
+
+
+@kernel
+def _rise(
+    layers: Records, p: Floats, from_km: Floats, to_km: Floats, distance_rad: Floats, time_s: Floats
+) -> None:
+    """NaN where the P ray cannot rise all the way."""
+    for ray in range(len(p)):
+        distance_rad[ray] = time_s[ray] = 0 * p[ray]
+        for layer in layers[P_WAVE]:
+            top_km, bottom_km = max(layer.top_km, to_km[ray]), min(layer.bottom_km, from_km[ray])
+            if top_km < bottom_km:
+                gain = gain_in_layer(layer, p[ray], top_km, bottom_km)
+                distance_rad[ray] += gain.distance_rad
+                time_s[ray] += gain.time_s if gain.length_km > 0 else np.nan

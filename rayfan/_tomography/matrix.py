@@ -1,0 +1,131 @@
+"""The sparse matrix of picks by cells."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from numbers import Real
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from rayfan._errors import InvalidInput
+from rayfan._paths.finding import ALWAYS, check_limit, ray_columns
+from rayfan._queries.block import Block
+from rayfan._queries.engine import TRACED_BLOCK_ROWS, Engine
+from rayfan._queries.gather import as_names, choose_columns, join_blocks
+from rayfan._queries.geography import tangent_ratio
+from rayfan._queries.inputs import Inputs
+from rayfan._queries.labels import Labels
+from rayfan._queries.options import Options
+from rayfan._queries.pairs import pair_columns
+from rayfan._result import Column, Result
+from rayfan._tomography.grid import Grid
+from rayfan._tomography.kernel_rows import KernelRows
+from rayfan._tomography.ray_rows import ray_rows
+from rayfan._tomography.rows import Rows, RowStack, in_ray_order
+from rayfan._tomography.walls import make_walls
+from rayfan._waves.pulse import Spectrum, pulse_of
+from rayfan_rays.arrays import Integers
+from rayfan_rays.model import Model
+
+Kind = Literal["length", "time", "kernel"]
+RowMaker = Callable[[Block], Iterator[tuple[Integers, Rows]]]
+
+BLOCK_ROWS, KERNEL_BLOCK_ROWS = 1 << 11, 16
+SAMPLES_PER_CELL = 200
+
+
+def build_matrix(
+    engine: Engine,
+    phase: Any,
+    numbers: Mapping[str, Any],
+    grid: Grid,
+    kind: Kind,
+    *,
+    separate_waves: bool = False,
+    return_rays: bool = False,
+    period_s: float | None = None,
+    spectrum: Spectrum | None = None,
+    samples_per_cell: float | None = None,
+    max_entries: int | None = None,
+    receiver_depth_km: Any = 0,
+    fields: Iterable[str] | str | None = None,
+    **choices: Any,
+) -> Any:
+    """`numbers` are the arguments of `pairs`, and `choices` are `Options`."""
+    options = Options(**choices)
+    check_limit("max_entries", max_entries)
+    for name, flag in (("separate_waves", separate_waves), ("return_rays", return_rays)):
+        if not isinstance(flag, bool | np.bool_):
+            raise InvalidInput(None, name, f"{flag!r:.60} is not True or False")
+    if fields is not None and not return_rays:
+        raise InvalidInput(None, "fields", "has no effect without return_rays=True")
+    rows_of = _row_maker(
+        engine.model, grid, kind, bool(separate_waves), period_s, spectrum, samples_per_cell
+    )
+    names = [
+        *ALWAYS,
+        *["reason"] * (options.on_invalid == "flag"),
+        *as_names("fields", fields or ()),
+    ]
+    makers = choose_columns(names, options, *pair_columns({})) if return_rays else {}
+    numbers = {**numbers, "receiver_depth_km": receiver_depth_km}
+    inputs = Inputs(phase, numbers, options.on_invalid == "flag")
+    stack = RowStack(grid.size * (2 if separate_waves else 1), max_entries)
+
+    def consume(block: Block) -> dict[str, Column]:
+        parts, entries = [], 0
+        for rays, rows in rows_of(block):
+            parts.append((rays, rows))
+            stack.check_room(entries := entries + len(rows.values))
+        stack.add(block.rows, in_ray_order(parts, len(block)))
+        columns = ray_columns(block, makers)
+        if return_rays and kind == "kernel":
+            columns["status"] = _kernel_status(block)
+        return columns
+
+    block_rows = TRACED_BLOCK_ROWS if options.method == "trace" else BLOCK_ROWS
+    block_rows = KERNEL_BLOCK_ROWS if kind == "kernel" else block_rows
+    parts = engine.run(inputs, options, consume, block_rows=block_rows)
+    matrix = stack.finish()
+    return (matrix, Result(join_blocks(parts), matrix.shape[:1])) if return_rays else matrix
+
+
+def _row_maker(
+    model: Model,
+    grid: Grid,
+    kind: Kind,
+    separate_waves: bool,
+    period_s: float | None,
+    spectrum: Spectrum | None,
+    samples_per_cell: float | None,
+) -> RowMaker:
+    if not isinstance(grid, Grid):
+        raise InvalidInput(None, "grid", f"{grid!r:.60} is not a rayfan.Grid")
+    if kind not in get_args(Kind):
+        raise InvalidInput(None, "kind", f"{kind!r:.60} is not one of {', '.join(get_args(Kind))}")
+    if np.abs(grid.depth_edges_km).max() > 1.5 * model.radius_km:
+        cause = (
+            f"reach far beyond {model.name}, of radius {model.radius_km:g} km (are they metres?)"
+        )
+        raise InvalidInput(None, "depth_edges_km", cause)
+    walls = make_walls(grid.lat_edges, grid.lon_edges, grid.depth_edges_km, tangent_ratio(model))
+    if kind == "kernel":
+        samples = SAMPLES_PER_CELL if samples_per_cell is None else samples_per_cell
+        if not (isinstance(samples, Real) and samples > 0):
+            raise InvalidInput(
+                None, "samples_per_cell", f"{samples!r:.60} is not a positive number"
+            )
+        pulse = pulse_of(period_s, spectrum)
+        return KernelRows(model, grid, walls, pulse, float(samples), separate_waves)
+    unused = {"period_s": period_s, "spectrum": spectrum, "samples_per_cell": samples_per_cell}
+    for name, value in unused.items():
+        if value is not None:
+            raise InvalidInput(None, name, 'has no effect without kind="kernel"')
+    return partial(ray_rows, walls=walls, by_time=kind == "time", separate_waves=separate_waves)
+
+
+def _kernel_status(block: Block) -> Labels:
+    """A wave that glides along an interface has no ray tube, and so no kernel."""
+    names = (*block.plan.statuses, "no_kernel")
+    glides = np.isinf(block.measures["distance_slope"])
+    return Labels(np.where(glides, len(names) - 1, block.found.code).astype(np.int16), names)

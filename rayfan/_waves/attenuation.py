@@ -1,0 +1,19 @@
+"""What a wave loses on its way."""
+
+import numpy as np
+
+from rayfan._errors import InvalidInput
+from rayfan._queries.block import Block
+from rayfan_rays.arrays import Floats
+
+
+def tstar_s(block: Block) -> Floats:
+    model = block.engine.model
+    if not model.has_q:
+        raise InvalidInput(
+            None,
+            "tstar_s",
+            f"the model {model.name} has no Q. Borrow that of another by opening it with "
+            'q_from="ak135f" (--q-from ak135f)',
+        )
+    return np.asarray(block.measures["tstar_s"])

@@ -1,5 +1,0 @@
-"""Ray paths, pierce points and the propagator along the ray."""
-
-from rayfan.paths.result import Paths, TooManyPoints
-
-__all__ = ["Paths", "TooManyPoints"]
