@@ -20,16 +20,16 @@ NEAREST_SHARE = 0.005
 
 def is_at_caustic(block: Block) -> Booleans:
     """Between linear nodes PKP's point B can be a corner of Δ(p), where no spreading is small."""
-    engine, measures = block.engine, block.measures
+    engine, finder, measures = block.engine, block.engine.finder, block.measures
     is_at = ~(block.once(spreading_km) > LEAST_SPREADING_PER_LENGTH * measures["length_km"])
     for family in block.families():
-        if _turns_in_outer_core(engine.model, family.route):
-            source_km = part_of(block.rays.source_km, family.rays)
+        if not _turns_in_outer_core(engine.model, family.route):
+            continue
+        for receiver_layer, rays in finder.by_receiver_layer(block.rays.receiver_km, family.rays):
+            source_km = part_of(block.rays.source_km, rays)
             layers = engine.layers[0]["top_km"].searchsorted(source_km, "right") - 1
-            folds = _fold_ray_params(engine.model, engine.finder.tracer, family.route)[layers]
-            is_at[family.rays] |= (
-                abs(measures["ray_param"][family.rays] / folds - 1) < NEAREST_SHARE
-            )
+            folds = _fold_ray_params(engine.model, finder.tracer, family.route, receiver_layer)
+            is_at[rays] |= abs(measures["ray_param"][rays] / folds[layers] - 1) < NEAREST_SHARE
     return np.asarray(is_at)
 
 
@@ -40,12 +40,12 @@ def _turns_in_outer_core(model: Model, route: Route) -> bool:
 
 
 @functools.lru_cache(256)
-def _fold_ray_params(model: Model, tracer: Tracer, route: Route) -> Floats:
+def _fold_ray_params(model: Model, tracer: Tracer, route: Route, receiver_layer: int) -> Floats:
     """By the source's layer; NaN where the least distance is only the end of the branch."""
     layers = tracer.layers
     edges_km = [depth_km for depth_km in (model.core_km, model.inner_core_km) if depth_km]
     below = layers[0]["top_km"].searchsorted(edges_km)
     grazing = np.append(layers["top_eta_s"][:, below], layers["bottom_eta_s"][:, below - 1])
-    shortest = tracer.caustic_ray_params(route)
+    shortest = tracer.caustic_ray_params(route, receiver_layer)
     is_end = np.isclose(shortest[:, None], [0, *grazing], rtol=4 * NEAREST_SHARE).any(axis=1)
     return np.where(is_end, np.nan, shortest)
