@@ -27,6 +27,7 @@ def run(report: Report) -> None:
         unmatched = (np.abs(ours - theirs[nearest]) > 1e-3).sum()
         unmatched += (np.abs(theirs - ours[_nearest(theirs, ours)]) > 1e-3).sum()
         is_apart = np.diff(theirs, prepend=-1, append=np.inf) > 5e-3
+        # Twins within 0.5 ms are reported as one, and which of them it is may differ.
         is_lone = (is_apart[:-1] & is_apart[1:])[nearest]  # so, away from a caustic
         time_ms, slowness, takeoff_deg, length_km = (
             scale * np.abs(tabled[name] - traced[name][nearest])[is_lone].max()

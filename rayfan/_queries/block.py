@@ -179,19 +179,25 @@ def find_directions(
     found: Earliest,
     direction: Direction,
 ) -> None:
-    # The first loop looks velocities up; the second is then free to use vector instructions.
+    # The first loop looks velocities up; the second is then free to use vector instructions. It
+    # writes the cosine over the velocity, and the time by depth over the radius.
     signed_velocity, radius = direction
+    known_code, velocity, radius_here = -1, 0.0, 0.0
     for ray in range(unsigned(len(found.code))):
-        code, depth_km = unsigned(found.code[ray]), cell(depths_km, signed(ray))
-        depth_km = min(depth_km, ceilings_km[code]) if code >= FIRST_ROUTE else 0.0
-        layer = layers[unsigned(waves[code]), layer_of_end(cells, signs[code], depth_km)]
-        signed_velocity[ray] = -signs[code] * velocity_km_s(layer, depth_km)
-        radius[ray] = radius_km(layer, depth_km)
+        if len(depths_km) > 1 or found.code[ray] != known_code:
+            known_code, code = signed(found.code[ray]), unsigned(found.code[ray])
+            depth_km = min(cell(depths_km, signed(ray)), ceilings_km[code])
+            depth_km = depth_km if known_code >= FIRST_ROUTE else 0.0
+            layer = layers[unsigned(waves[code]), layer_of_end(cells, signs[code], depth_km)]
+            velocity = -signs[code] * velocity_km_s(layer, depth_km)
+            radius_here = radius_km(layer, depth_km)
+        signed_velocity[ray], radius[ray] = velocity, radius_here
     for ray in range(unsigned(len(found.code))):
-        velocity = signed_velocity[ray]
-        scale = 1 / (radius[ray] * velocity) if velocity != 0 else 0.0
+        velocity, radius_here = signed_velocity[ray], radius[ray]
+        scale = 1 / (radius_here * velocity)
+        scale = scale if velocity != 0 else 0.0
         sine = found.ray_param[ray] * velocity * velocity * scale
         squared = (1 - sine) * (1 + sine)
         size = math.sqrt(0.0 if squared < 0 else squared)
-        direction.time_by_depth_s_km[ray] = -size * radius[ray] * scale
-        direction.cosine[ray] = size * np.sign(velocity)
+        radius[ray] = -size * radius_here * scale
+        signed_velocity[ray] = (size if velocity > 0 else -size) * (velocity != 0)

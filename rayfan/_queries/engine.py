@@ -26,7 +26,7 @@ from rayfan._queries.ordering import TWIN_TIME_S, order_rays
 from rayfan._queries.plan import INVALID, Plan, Stop
 from rayfan._queries.pool import report_work, run_all
 from rayfan_builder.shelf import Shelf
-from rayfan_rays.arrays import Integers, Records
+from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.itinerary import plan_itinerary
 from rayfan_rays.model import Model
 from rayfan_rays.phases import parse_entry
@@ -72,11 +72,14 @@ class Engine:
         consume: Callable[[Block], Outcome],
         *,
         block_rows: int | None = None,
-        time_only: bool = False,
+        only_times_s: Floats | None = None,
     ) -> list[Outcome]:
-        """`consume` each block of rays, on any thread, and return its outcomes in order."""
+        """`consume` each block of rays, on any thread, and return its outcomes in order.
+
+        With `only_times_s`, the first arrivals' times go there and nothing else is found out.
+        """
         plan = self.plan(inputs.entries, options.naming)
-        step = block_rows or self._block_rows(inputs.rows, plan, options)
+        step = block_rows or self._block_rows(inputs.rows, plan, options, only_times_s is not None)
         blocks = [
             slice(start, min(start + step, inputs.rows))
             for start in range(0, inputs.rows or 1, step)
@@ -84,14 +87,14 @@ class Engine:
 
         def work(rows: slice) -> Outcome:
             report_work(0)
-            return consume(_Job(self, plan, inputs, options, rows, time_only).answer())
+            return consume(_Job(self, plan, inputs, options, rows, only_times_s).answer())
 
         return run_all(work, blocks, self.threads)
 
-    def _block_rows(self, rows: int, plan: Plan, options: Options) -> int:
+    def _block_rows(self, rows: int, plan: Plan, options: Options, time_only: bool) -> int:
         if options.method == "trace":
             return TRACED_BLOCK_ROWS
-        most = BLOCK_ROWS
+        most = BLOCK_ROWS * (2 if time_only else 1)
         if len(plan.entries) > 1:
             most *= 4  # each entry has its share of the Python
         elif options.arrivals == "all" and len(plan.routes) > 8:
@@ -110,9 +113,10 @@ class _Job:
         inputs: Inputs,
         options: Options,
         rows: slice,
-        time_only: bool,
+        only_times_s: Floats | None,
     ) -> None:
-        self.engine, self.plan, self.options, self.time_only = engine, plan, options, time_only
+        self.engine, self.plan, self.options = engine, plan, options
+        self.only_times_s = None if only_times_s is None else only_times_s[rows]
         self.rows, self.count = rows, rows.stop - rows.start
         self.blocks = inputs.rows / max(self.count, 1)
         self.columns = inputs.block(rows)
@@ -176,7 +180,7 @@ class _Job:
         )
 
     def _first(self, queries: Queries) -> Earliest:
-        earliest = self._no_rays(self.count)
+        earliest = self._no_rays(self.count, self.only_times_s)
         for stops, rows in self._groups():
             if isinstance(rows, slice):
                 self._find(stops, queries, rows, earliest.part(rows))
@@ -210,10 +214,12 @@ class _Job:
             twin_time_s = max(twin_time_s, self.engine.finder.shelf.settings.tolerance_s / 2)
         return order_rays(found, self.count, self.plan.phase_numbers, twin_time_s)
 
-    def _no_rays(self, count: int) -> Earliest:
-        if self.time_only:
-            return Earliest(np.full(count, np.nan), NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
-        time_s, ray_param, travelled_rad = (np.full(count, np.nan) for _ in range(3))
+    def _no_rays(self, count: int, time_s: Floats | None = None) -> Earliest:
+        time_s = np.empty(count) if time_s is None else time_s
+        time_s.fill(np.nan)
+        if self.only_times_s is not None:
+            return Earliest(time_s, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
+        ray_param, travelled_rad = np.full(count, np.nan), np.full(count, np.nan)
         return Earliest(time_s, ray_param, travelled_rad, np.zeros(count, np.int16))
 
     def _groups(self) -> Iterator[tuple[list[Stop], slice | Integers]]:

@@ -43,26 +43,37 @@ def choose_columns(
 
 def gather(engine: Engine, inputs: Inputs, options: Options, makers: Mapping[str, Maker]) -> Result:
     is_first = options.arrivals == "first"
-    time_only = is_first and makers.get("time_s") is USUAL["time_s"] and len(makers) == 1
+    if is_first and makers.get("time_s") is USUAL["time_s"] and len(makers) == 1:
+        time_s = np.empty(inputs.rows)
+        engine.run(inputs, options, len, only_times_s=time_s)
+        return Result({"time_s": time_s}, inputs.shape)
     whole: dict[str, np.ndarray] = {}
     lock = threading.Lock()
 
-    def consume(block: Block) -> dict[str, Column]:
-        columns = {name: _filled(make(block), len(block)) for name, make in makers.items()}
-        if is_first and len(block) < inputs.rows:
-            # Numbers go to their places at once, so that a block's scratch is soon used again.
-            for name, column in list(columns.items()):
-                if isinstance(column, np.ndarray):
-                    with lock:
-                        if name not in whole:
-                            whole[name] = np.empty(inputs.rows, column.dtype)
-                    whole[name][block.rows] = columns.pop(name)
-        return columns
+    def place(name: str, block: Block, values: np.ndarray) -> np.ndarray:
+        with lock:
+            if name not in whole:
+                whole[name] = np.empty(inputs.rows, values.dtype)
+        whole[name][block.rows] = values
+        return whole[name]
 
-    parts = engine.run(inputs, options, consume, time_only=time_only)
-    joined = join_blocks(parts)
-    columns = {name: whole[name] if name in whole else joined[name] for name in makers}
-    return Result(columns, inputs.shape if is_first else (len(joined["row"]),))
+    def consume(block: Block) -> dict[str, Column]:
+        """Columns go to their places at once if they can, and a block's scratch is used again."""
+        columns = {name: make(block) for name, make in makers.items()}
+        if not is_first or len(block) == inputs.rows:
+            return {name: _filled(column, len(block)) for name, column in columns.items()}
+        codes = place("", block, block.found.code)  # phase, status and method share these
+        for name, column in columns.items():
+            if isinstance(column, np.ndarray):
+                placed[name] = place(name, block, column)
+            elif isinstance(column, Labels) and column.codes is block.found.code:
+                placed[name] = Labels(codes, column.names)
+        return {name: column for name, column in columns.items() if name not in placed}
+
+    placed: dict[str, Column] = {}
+    joined = join_blocks(engine.run(inputs, options, consume)) | placed
+    shape = inputs.shape if is_first else (len(joined["row"]),)
+    return Result({name: joined[name] for name in makers}, shape)
 
 
 def join_blocks(parts: Sequence[dict[str, Column]]) -> dict[str, Column]:

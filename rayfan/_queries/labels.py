@@ -119,8 +119,13 @@ def rows_by_code(codes: Integers) -> Iterator[tuple[int, Integers]]:
     """Each code that occurs, with its rows in order."""
     if not len(codes):
         return
+    least, greatest = int(codes.min()), int(codes.max())
+    is_least, is_greatest = codes == least, codes == greatest
+    if (is_least | is_greatest).all():  # as for one phase, found or not
+        yield from {least: np.flatnonzero(is_least), greatest: np.flatnonzero(is_greatest)}.items()
+        return
     codes = np.require(codes, np.int32, ["C", "A", "W"])
-    stops, rows = np.zeros(int(codes.max()) + 2, np.int64), np.empty(len(codes), np.int64)
+    stops, rows = np.zeros(greatest + 2, np.int64), np.empty(len(codes), np.int64)
     _sort_rows(codes, stops, rows)
     start = 0
     for code, stop in enumerate(stops[:-1].tolist()):

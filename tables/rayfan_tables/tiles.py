@@ -20,6 +20,7 @@ from rayfan_tables.sheet import SPARE_BINS, Sheet
 
 TILES_PER_DEGREE = 4
 ROW_TILES = 180 * TILES_PER_DEGREE + SPARE_BINS
+PAST_THE_END_DEG = (ROW_TILES - 1) / TILES_PER_DEGREE
 
 # Powers of x, the kilometres below the tile's top; of y, the share of the way across it; and of r,
 # the kilometres from the top of the receiver's band.
@@ -169,12 +170,13 @@ def _load(tiling: Tiling, queries: Queries, first: int, size: int, batch: Record
     zone, top_km = zone_of(tiling.terms[0]), tiling.rows.edges[0]
     for at in range(unsigned(size)):
         source_km, receiver_km = batch.source_x_km[at], batch.receiver_x_km[at]
-        is_admitted = admits(zone, source_km, receiver_km)
-        along = batch.distance_rad[at] * TILES_PER_DEGREE if is_admitted else ROW_TILES - 1.0
+        distance_deg, is_admitted = batch.distance_rad[at], admits(zone, source_km, receiver_km)
+        along = (distance_deg if is_admitted else PAST_THE_END_DEG) * TILES_PER_DEGREE
+        column = np.int32(along)
         batch.source_x_km[at] = source_km if is_admitted else top_km
-        batch.distance_rad[at] = math.radians(batch.distance_rad[at])
-        batch.box[at] = np.int32(along)
-        batch.y[at], batch.r[at] = along - np.floor(along), receiver_km - tiling.receiver_origin_km
+        batch.distance_rad[at] = math.radians(distance_deg)
+        batch.box[at], batch.y[at] = column, along - column
+        batch.r[at] = receiver_km - tiling.receiver_origin_km
 
 
 @inlined

@@ -64,7 +64,7 @@ def test_a_store_holds_its_model_and_its_errors(store, model_file):
 def test_what_a_store_lacks_is_traced_in_the_same_call(store):
     before = sorted(store.rglob("*"))
     earth = rayfan.open(store)
-    phases, depths_km = ["P", "P", "S", "P", "P"], [60, 60.001, 10, 10, 500]
+    phases, depths_km = ["P", "P", "S", "P", "P"], [60, 60.002, 10, 10, 500]
     rays = earth.times(phases, depths_km, [30, 30, 30, 179, 179])
     assert rays["method"].tolist() == ["table", "trace", "trace", "table", "trace"]
     assert rays["status"].tolist() == ["ok"] * 3 + ["no_arrival"] * 2

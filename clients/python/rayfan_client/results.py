@@ -145,4 +145,4 @@ def _printed(name: str, parts: list[pa.ChunkedArray]) -> list[str]:
 def _cell(value: object) -> str:
     if not isinstance(value, float):
         return str(value)
-    return format(value, ".3e" if value and not 1e-4 <= abs(value) < 1e9 else ".4f")
+    return format(value, ".4g" if value and not 0.01 <= abs(value) < 1e9 else ".4f")
