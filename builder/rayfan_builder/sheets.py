@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from rayfan_builder.fans import round_mantissa
 from rayfan_builder.panels import Demands, Output, join_strips
 from rayfan_builder.samples import STRIP, Slab, sample_strips
 from rayfan_builder.settings import Settings
@@ -21,6 +22,7 @@ RAY_PARAM_TOLERANCE_S_DEG = 0.0015
 # Rays that pass near the horizontal bend fast with depth, and their cubics need thin slabs.
 # The direct waves, which are asked for most, get slabs half as thick again.
 THIN_SLAB_IN_RADII = 1 / 640
+KEPT_BITS_BY_POWER = (39, 31, 27, 23)
 GRAZING_SINE = 0.9
 THINNEST_SLAB_KM = 3.0  # on a small body
 SLIVER_KM = 1e-3
@@ -94,10 +96,23 @@ def lay_out(
     whole = Output(
         *(np.concatenate(same, dtype=same[0].dtype) for same in zip(*parts, strict=True))
     )
+    _drop_noise(whole)
     layout = Layout(
         edges_km, whole.lines, whole.panels, whole.windows, itinerary.caustic_ray_params
     )
     return layout, whole.receiver_cubics
+
+
+def _drop_noise(output: Output) -> None:
+    """So that the store compresses. Bounds are rounded outward."""
+    for name in ("distance_rad", "delay_s"):
+        for power, bits in enumerate(KEPT_BITS_BY_POWER):
+            output.lines[name][:, power] = round_mantissa(output.lines[name][:, power], bits)
+    output.lines["slack_rad"] = round_mantissa(1.1 * output.lines["slack_rad"], 4)
+    for bounded, step_rad in ((output.panels, 2.0**-14), (output.windows, 2.0**-20)):
+        bounded["least_rad"] = np.floor(bounded["least_rad"] / step_rad) * step_rad
+        bounded["greatest_rad"] = np.ceil(bounded["greatest_rad"] / step_rad) * step_rad
+    output.windows["least_delay_s"] = np.floor(output.windows["least_delay_s"] * 256) / 256
 
 
 def least_eta_s(layers: Records, slab: Slab) -> float:

@@ -5,7 +5,9 @@ import numpy as np
 from rayfan._queries.block import Block
 from rayfan._queries.inputs import part_of
 from rayfan_rays.arrays import Floats
+from rayfan_rays.compiled import kernel
 from rayfan_rays.routes import Motion, Route
+from rayfan_rays.two_point import as_column, cell
 
 
 def ellipticity_s(block: Block) -> Floats:
@@ -14,9 +16,10 @@ def ellipticity_s(block: Block) -> Floats:
     Along a great circle sin(latitude) = a cos Δ + b sin Δ, so λ is a sum of 1, cos 2Δ and sin 2Δ:
     the three coefficients that the fan holds (see `rayfan_rays.integrals.Tally`).
     """
-    left_out_s = block.once(core_arc_ellipticity_s)
     steady_s, turning_s = block.measures["figure_steady_s"], block.measures["figure_turning_s"]
-    return _weighted_s(*_latitude_terms(block), steady_s, turning_s) - left_out_s
+    whole_s = _weighted_s(*_latitude_terms(block), steady_s, turning_s)
+    whole_s -= block.once(core_arc_ellipticity_s)
+    return whole_s
 
 
 def core_arc_ellipticity_s(block: Block) -> Floats:
@@ -58,8 +61,17 @@ def _latitude_terms(block: Block) -> tuple[Floats, Floats]:
 
 def _weighted_s(a: Floats, b: Floats, steady: Floats, turning: np.ndarray) -> Floats:
     """The integral of λ, from those of 1 and of exp(2iΔ)."""
-    return np.asarray(
-        (1 / 3 - (a * a + b * b) / 2) * steady
-        - (a * a - b * b) / 2 * turning.real
-        - a * b * turning.imag
-    )
+    weighted = np.empty(len(steady))
+    _weigh(as_column(a), as_column(b), steady, turning, weighted)
+    return weighted
+
+
+@kernel
+def _weigh(sines: Floats, norths: Floats, steady: Floats, turning: np.ndarray, out: Floats) -> None:
+    for ray in range(len(out)):
+        a, b = cell(sines, ray), cell(norths, ray)
+        out[ray] = (
+            (1 / 3 - (a * a + b * b) / 2) * steady[ray]
+            - (a * a - b * b) / 2 * turning[ray].real
+            - a * b * turning[ray].imag
+        )

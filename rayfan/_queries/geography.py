@@ -86,9 +86,16 @@ def _in_degrees(angle_rad: Floats) -> Floats:
 
 
 def _compass_deg(east: Floats, north: Floats) -> Floats:
-    angle_deg = _in_degrees(np.arctan2(east + 0.0, north + 0.0))  # adding 0 makes -0 into 0
-    angle_deg += 360.0 * (angle_deg < -1e-13)
-    return np.abs(angle_deg, out=angle_deg)
+    angle_deg = _in_degrees(np.arctan2(east, north))
+    _wrap(angle_deg)
+    return angle_deg
+
+
+@kernel
+def _wrap(angle_deg: Floats) -> None:
+    for row in range(len(angle_deg)):
+        angle = angle_deg[row]
+        angle_deg[row] = angle + 360.0 if angle < -1e-13 else abs(angle)
 
 
 @inlined
@@ -130,8 +137,8 @@ def _solve_triangles(places: Places, tangent_ratio: float, solved: Triangles) ->
         sin_s, cos_s = station_sine[row], station_cosine[row]
         sin_turn, cos_turn = turn_sine[row], turn_cosine[row]
         east[row], back_east[row] = cos_s * sin_turn, -cos_e * sin_turn
-        north[row] = cos_e * sin_s - sin_e * cos_s * cos_turn
-        back_north[row] = cos_s * sin_e - sin_s * cos_e * cos_turn
+        north[row] = cos_e * sin_s - sin_e * cos_s * cos_turn + 0.0  # never -0, which is south
+        back_north[row] = cos_s * sin_e - sin_s * cos_e * cos_turn + 0.0
         up[row] = sin_e * sin_s + cos_e * cos_s * cos_turn
     for row in rows:
         length = math.sqrt(east[row] ** 2 + north[row] ** 2)

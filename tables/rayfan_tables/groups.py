@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.codecs import BloscCodec, Crc32cCodec, TransposeCodec
 
 CHUNK_VALUES = 1 << 17
 
@@ -38,6 +38,8 @@ def write_group(
             name,
             data=np.ascontiguousarray(values),
             chunks=_chunks(values.shape),
+            # A table's columns compress better one by one.
+            filters=[TransposeCodec(order=(1, 0))] if values.ndim == 2 else None,
             dimension_names=dimensions,
             compressors=(BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()),
             config={"write_empty_chunks": True},
