@@ -72,14 +72,17 @@ class Engine:
         consume: Callable[[Block], Outcome],
         *,
         block_rows: int | None = None,
+        is_light: bool = False,
         only_times_s: Floats | None = None,
     ) -> list[Outcome]:
         """`consume` each block of rays, on any thread, and return its outcomes in order.
 
+        A `consume` that `is_light` needs little scratch, and gets larger blocks.
         With `only_times_s`, the first arrivals' times go there and nothing else is found out.
         """
         plan = self.plan(inputs.entries, options.naming)
-        step = block_rows or self._block_rows(inputs.rows, plan, options, only_times_s is not None)
+        most = BLOCK_ROWS * (4 if only_times_s is not None else 2 if is_light else 1)
+        step = block_rows or self._block_rows(inputs.rows, plan, options, most)
         blocks = [
             slice(start, min(start + step, inputs.rows))
             for start in range(0, inputs.rows or 1, step)
@@ -91,14 +94,13 @@ class Engine:
 
         return run_all(work, blocks, self.threads)
 
-    def _block_rows(self, rows: int, plan: Plan, options: Options, time_only: bool) -> int:
+    def _block_rows(self, rows: int, plan: Plan, options: Options, most: int) -> int:
         if options.method == "trace":
             return TRACED_BLOCK_ROWS
-        most = BLOCK_ROWS * (2 if time_only else 1)
         if len(plan.entries) > 1:
-            most *= 4  # each entry has its share of the Python
-        elif options.arrivals == "all" and len(plan.routes) > 8:
-            most //= 8
+            most = 4 * BLOCK_ROWS  # each entry has its share of the Python
+        elif options.arrivals == "all":
+            most = BLOCK_ROWS // (8 if len(plan.routes) > 8 else 1)
         share = math.ceil(rows / self.threads / math.ceil(rows / self.threads / most or 1))
         return max(share, FEWEST_BLOCK_ROWS)
 

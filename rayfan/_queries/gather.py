@@ -71,7 +71,8 @@ def gather(engine: Engine, inputs: Inputs, options: Options, makers: Mapping[str
         return {name: column for name, column in columns.items() if name not in placed}
 
     placed: dict[str, Column] = {}
-    joined = join_blocks(engine.run(inputs, options, consume)) | placed
+    is_light = makers.keys() <= USUAL.keys() and "event_lat" not in inputs.names
+    joined = join_blocks(engine.run(inputs, options, consume, is_light=is_light)) | placed
     shape = inputs.shape if is_first else (len(joined["row"]),)
     return Result({name: joined[name] for name in makers}, shape)
 
