@@ -81,8 +81,7 @@ class Shelf:
         with self._lock, turn_to_write(path) as scratch, ThreadPoolExecutor(core_count()) as pool:
             store = None if force or not path.exists() else Store(path)
             if store is not None and settings in (None, _settings_of(store)):
-                self._adopt(store)
-                self._store_routes(store, routes, scratch, pool, on_progress)
+                self._store_routes(self._adopt(store), routes, scratch, pool, on_progress)
                 return
             _check_replaceable(path)
             fresh = scratch / "store"
@@ -100,17 +99,20 @@ class Shelf:
         self.details = lru_cache(DETAILS_KEPT)(self._details)
         self._bands = BandCache()
 
-    def _adopt(self, store: Store) -> None:
+    def _adopt(self, store: Store) -> Store:
+        """Read from this store. Returns the one already open if it is the same build."""
         if store.attributes["model_digest"] != self.model.digest:
             raise StoreError(
                 f"the store {store.location} holds another model than {self.model.name}"
             )
         current = self._source
-        if not isinstance(current, Store) or current.attributes != store.attributes:
-            self._source, self._settings = store, _settings_of(store)
-            self._forget_tables()
-        elif not self.may_build:
-            self._forget_tables()  # those known to be missing may be there now
+        if isinstance(current, Store) and current.attributes == store.attributes:
+            if not self.may_build:
+                self._forget_tables()  # those known to be missing may be there now
+            return current
+        self._source, self._settings = store, _settings_of(store)
+        self._forget_tables()
+        return store
 
     def _fan(self) -> Store | BuiltFan:
         assert self._source is not None, "no table has been asked for"
@@ -191,10 +193,7 @@ class Shelf:
                 on_progress(route.name)
         if not namesakes:
             return
-        known = self._source
-        shots = (
-            known if isinstance(known, Store) and known.attributes == store.attributes else store
-        ).shots
+        shots = store.shots
         builds = pool.map(
             lambda same: self._build_route(shots, same[0], settings), namesakes.values()
         )

@@ -1,7 +1,7 @@
 """A block of rays that have been found, and what is worked out about them on demand."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
@@ -103,13 +103,10 @@ class Block:
         return np.copysign(1.0, laps - np.rint(laps))
 
     def families(self) -> list[Family]:
-        return self._known_families
+        return self.once(Block._families)
 
-    @cached_property
-    def _known_families(self) -> list[Family]:
-        return list(self._families())
-
-    def _families(self) -> Iterator[Family]:
+    def _families(self) -> list[Family]:
+        families = []
         finder = self.engine.finder
         for code, rays in rows_by_code(self.found.code):
             if code < FIRST_ROUTE:
@@ -127,7 +124,8 @@ class Block:
                     Fan(shelved.table.shots, finder.shelf.tallies),
                     shelved.table.itinerary,
                 )
-            yield Family(route, bool(code & 1), fan, itinerary, rays)
+            families.append(Family(route, bool(code & 1), fan, itinerary, rays))
+        return families
 
     @cached_property
     def measures(self) -> Records:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -35,7 +35,7 @@ from rayfan_rays.routes import Route
 from rayfan_rays.two_point import Queries, Tracer, as_column
 from rayfan_tables.cells import index_cells
 from rayfan_tables.lookup import Earliest
-from rayfan_tables.search import NO_FLOATS
+from rayfan_tables.search import EVERY_RAY, NO_FLOATS
 
 Outcome = TypeVar("Outcome")
 
@@ -237,7 +237,11 @@ class _Job:
                 )
 
     def _find(
-        self, stops: list[Stop], queries: Queries, rows: slice | Integers, *earliest: Any
+        self,
+        stops: list[Stop],
+        queries: Queries,
+        rows: slice | Integers,
+        earliest: Earliest = EVERY_RAY,
     ) -> Records:
         count = int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
         if count != self.count:
@@ -250,6 +254,6 @@ class _Job:
         extent = Extent(sources, receivers, distances, self.blocks)
         try:
             finder, method = self.engine.finder, self.options.method
-            return finder.find(stops, queries, count, extent, method, *earliest)
+            return finder.find(stops, queries, count, extent, method, earliest)
         except NotInTables as error:
             raise NotInTables(np.arange(self.count)[rows][error.rows], error.phase) from None
