@@ -7,12 +7,11 @@ import numpy as np
 
 from rayfan_builder.settings import Settings
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.brackets import stored_reach
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.integrals import Tally, add_reach, extend_tally, no_reach, no_tally, tally_down
 from rayfan_rays.layers import knot_depths_km
 from rayfan_rays.shots import REACH, Shots, assemble_shots, knot_layers, starting_ray_params
-from rayfan_tables.fan import TALLY, interpolate, interpolate_reach, place_in_interval
+from rayfan_tables.fan import TALLY, interpolate_at_knot, place_in_interval
 
 MOST_HALVINGS = 12
 RAYS_PER_TASK = 256
@@ -157,15 +156,7 @@ def _compare(
         for knot in range(tallies.shape[1]):
             for index, ray in enumerate(intervals):
                 place = place_in_interval(shots.rays, ray, traced.ray_params[index])
-                reach = interpolate_reach(
-                    place,
-                    stored_reach(shots, wave, knot, ray),
-                    stored_reach(shots, wave, knot, ray + 1),
-                )
-                low, high = tallies[wave, knot, ray], tallies[wave, knot, ray + 1]
-                length_km, _ = interpolate(
-                    place, low.length_km, low.length_slope, high.length_km, high.length_slope
-                )
+                reach, length_km, _ = interpolate_at_knot(shots, tallies, wave, knot, ray, place)
                 exact, error = traced.reach[wave, knot, index], errors[index]
                 exact_km = traced.tallies[wave, knot, index].length_km
                 error.delay_s = _worse(error.delay_s, reach.delay_s - exact.delay_s)

@@ -62,14 +62,10 @@ def starting_ray_params(layers: Records) -> Floats:
 
 def shoot_all(layers: Records, ray_params: Floats) -> Shots:
     """Shots at sorted ray parameters that include the ends of every gap."""
-    return assemble_shots(layers, ray_params, reach_of_rays(layers, ray_params))
-
-
-def reach_of_rays(layers: Records, ray_params: Floats) -> Records:
     knots_km = knot_depths_km(layers)
     reach = np.zeros((2, len(knots_km), len(ray_params)), REACH)
     _fill_reach(layers, knot_layers(layers), knots_km, ray_params, reach)
-    return reach
+    return assemble_shots(layers, ray_params, reach)
 
 
 def assemble_shots(layers: Records, ray_params: Floats, reach: Records) -> Shots:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket, with_ends
+from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket, stored_reach, with_ends
 from rayfan_rays.compiled import inlined, kernel, signed
 from rayfan_rays.integrals import Reach
 from rayfan_rays.itinerary import Itinerary, locate_ends
@@ -68,6 +68,23 @@ def interpolate_reach(place: Place, low: Reach, high: Reach) -> Reach:
         place, low.delay_s, -low.distance_rad, high.delay_s, -high.distance_rad
     )
     return Reach(distance_rad, slope, delay_s)
+
+
+@inlined
+def interpolate_at_knot(
+    shots: Shots, tallies: Records, wave: int, knot: int, interval: int, place: Place
+) -> tuple[Reach, float, float]:
+    """A ray's reach from the top of the model to a knot, its length, and the length's slope."""
+    reach = interpolate_reach(
+        place,
+        stored_reach(shots, wave, knot, interval),
+        stored_reach(shots, wave, knot, interval + 1),
+    )
+    low, high = tallies[wave, knot, interval], tallies[wave, knot, interval + 1]
+    length_km, length_slope = interpolate(
+        place, low.length_km, low.length_slope, high.length_km, high.length_slope
+    )
+    return reach, length_km, length_slope
 
 
 @inlined

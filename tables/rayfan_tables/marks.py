@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.brackets import knot_top, stored_reach
+from rayfan_rays.brackets import knot_top
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.integrals import Reach, Tally, add_reach, extend_tally, tally_down
 from rayfan_rays.itinerary import End
 from rayfan_rays.shots import Shots, interval_of
-from rayfan_tables.fan import Place, interpolate, interpolate_reach, place_in_interval
+from rayfan_tables.fan import Place, interpolate_at_knot, place_in_interval
 
 
 class Fan(NamedTuple):
@@ -46,15 +46,10 @@ def mark_at_knot(fan: Fan, wave: int, knot: int, slot: Slot) -> Mark:
     if not fan.tallies.size:
         return _integrated_mark(fan.shots.layers, wave, knot, slot.ray_param)
     ray, place = slot.interval, slot.place
-    reach = interpolate_reach(
-        place,
-        stored_reach(fan.shots, wave, knot, ray),
-        stored_reach(fan.shots, wave, knot, ray + 1),
+    reach, length_km, length_slope = interpolate_at_knot(
+        fan.shots, fan.tallies, wave, knot, ray, place
     )
     low, high = fan.tallies[wave, knot, ray], fan.tallies[wave, knot, ray + 1]
-    length_km, length_slope = interpolate(
-        place, low.length_km, low.length_slope, high.length_km, high.length_slope
-    )
     # The rest vary as the length does, and their ratios to it hardly at all.
     even_km = (1 - place.share) * low.length_km + place.share * high.length_km
     scale = length_km / even_km if even_km > 0 else 0.0

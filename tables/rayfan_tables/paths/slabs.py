@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Record, Records
-from rayfan_rays.brackets import stored_reach
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.layers import eta_s, layer_at, radius_km
 from rayfan_rays.quadrature import (
@@ -24,7 +23,7 @@ from rayfan_rays.quadrature import (
     slope_integrand,
     turning_depth_km,
 )
-from rayfan_tables.fan import interpolate, interpolate_reach
+from rayfan_tables.fan import interpolate_at_knot
 from rayfan_tables.marks import Fan, Slot
 
 # In units of the length over which r or v changes by its own size. A quintic then errs by less than
@@ -174,15 +173,8 @@ def _joins_knots(layers: Records, index: int) -> bool:
 
 @inlined
 def _gain_to_knot(fan: Fan, wave: int, knot: int, slot: Slot) -> Gain:
-    ray, place = slot.interval, slot.place
-    reach = interpolate_reach(
-        place,
-        stored_reach(fan.shots, wave, knot, ray),
-        stored_reach(fan.shots, wave, knot, ray + 1),
-    )
-    low, high = fan.tallies[wave, knot, ray], fan.tallies[wave, knot, ray + 1]
-    length_km, _ = interpolate(
-        place, float(low.length_km), low.length_slope, float(high.length_km), high.length_slope
+    reach, length_km, _ = interpolate_at_knot(
+        fan.shots, fan.tallies, wave, knot, slot.interval, slot.place
     )
     time_s = reach.delay_s + slot.ray_param * reach.distance_rad
     return Gain(length_km, time_s, reach.distance_rad, reach.distance_slope)
