@@ -8,7 +8,7 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from rayfan.cli._long_runs import INPUT, parse_renames, progress_bar, tidy_on_termination
+from rayfan.cli._long_runs import INPUT, picks_options, progress_bar, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
 
 _PLACE = click.Path(exists=True, resolve_path=True, path_type=Path)  # as workers must find it
@@ -23,8 +23,7 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 @click.argument("table", type=INPUT, required=False)
 @click.option("-o", "--output", metavar="PATH", help="A file, or a folder/ of parts [stdout].")
 @click.option("--format", type=click.Choice(list(_FORMATS)), help="By the output's name.")
-@click.option("--events", type=INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
-@click.option("--stations", type=INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
+@picks_options
 @click.option("--min-distance-deg", default=0.0, help="Of the pairs made from two lists.")
 @click.option("--max-distance-deg", default=180.0)
 @click.option(
@@ -33,17 +32,8 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 @click.option(
     "--phase", "phases", multiple=True, help="If no column names it; repeat for a row each."
 )
-@click.option("--depth-km", type=float, help="Of every source, if no column gives it.")
-@click.option("--receiver-depth-km", type=float, help="Of every sensor, likewise.")
-@click.option(
-    "--rename", multiple=True, metavar="OLD=NEW", callback=parse_renames, help="A column."
-)
-@click.option("--encoding", help="Of text that is not Unicode, such as cp1250.")
 @click.option("--strict", is_flag=True, help="Stop at the first row that is not answered.")
-@click.option("--quiet", is_flag=True, help="No progress bar, notes or summary.")
-@click.option("--arrivals", type=click.Choice(["first", "all"]), default="first")
 @click.option("--fields", callback=_names, help="The result columns, between commas.")
-@click.option("--naming", type=click.Choice(["taup", "iaspei"]), help="By the file's own evidence.")
 @click.option(
     "--generic-names/--no-generic-names",
     default=None,
@@ -62,8 +52,6 @@ def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list
 )
 @model_option
 @opening_options
-@click.option("--workers", type=click.IntRange(1), help="Run on this many local Dask processes.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def command(model: str, opening: dict[str, Any], quiet: bool, **given: Any) -> None:
     """Add travel times and residuals to each row of TABLE.
 

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 import rayfan
 from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
-from rayfan.cli._long_runs import INPUT, parse_renames, progress_bar, tidy_on_termination
+from rayfan.cli._long_runs import INPUT, picks_options, progress_bar, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
 
 _OUTPUT = click.Path(dir_okay=False, path_type=Path)
@@ -28,25 +28,13 @@ _EDGES = ("lat_edges", "lon_edges", "depth_edges_km")
 @click.option("--separate-waves", is_flag=True, help="Columns for P legs, then for S legs.")
 @click.option("--period-s", type=float, help="Of the kernel.")
 @click.option("--samples-per-cell", type=float, help="Of the kernel [200].")
-@click.option("--events", type=INPUT, help="CSV, ComCat, FDSN text or QuakeML.")
-@click.option("--stations", type=INPUT, help="CSV, FDSN text, the ISC registry or StationXML.")
+@picks_options
 @click.option("--phase", "phases", multiple=True, help="If no column names it.")
-@click.option("--depth-km", type=float, help="Of every source, if no column gives it.")
-@click.option("--receiver-depth-km", type=float, help="Of every sensor, likewise.")
-@click.option(
-    "--rename", multiple=True, metavar="OLD=NEW", callback=parse_renames, help="A column."
-)
-@click.option("--encoding", help="Of text that is not Unicode, such as cp1250.")
 @click.option("--strict", is_flag=True, help="Stop at the first pick whose row would be empty.")
-@click.option("--quiet", is_flag=True, help="No progress bar, notes or summary.")
-@click.option("--arrivals", type=click.Choice(["first", "all"]), default="first")
 @click.option("--fields", help="More columns for --rays, between commas.")
-@click.option("--naming", type=click.Choice(["taup", "iaspei"]), help="By the file's own evidence.")
 @method_option
 @model_option
 @opening_options
-@click.option("--workers", type=click.IntRange(1), help="Run on this many local Dask processes.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
     """Write the sparse matrix of the picks in TABLE by the cells of a grid.
 
