@@ -10,8 +10,8 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from benchmarks.harness import MILLION, best_seconds, duration, random_pairs
-from rayfan import batch
-from rayfan.cluster import EarthRecipe, task_map
+from rayfan import _batch as batch
+from rayfan._cluster import EarthRecipe, task_map
 
 CLUSTER_MILLIONS = 4
 

@@ -16,7 +16,7 @@ from fastapi import FastAPI
 
 import rayfan
 from benchmarks.harness import MILLION, Report, best_seconds, duration, random_pairs, random_queries
-from rayfan.files import write_table
+from rayfan._files import write_table
 
 GETS = 4096
 EMPTY = [sys.executable, "-m", "uvicorn", "benchmarks.server:empty_app", "--no-access-log"]

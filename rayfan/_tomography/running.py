@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from rayfan._batch import Inputs, Job
+from rayfan._batch.naming import choose_naming
+from rayfan._cluster import TaskMap
+from rayfan._files import join_results
+from rayfan._files.block import Block, Notify, silent
+from rayfan._files.partitions import ParquetPart
 from rayfan._tomography.rows import Rows, RowStack
-from rayfan.batch import Inputs, Job
-from rayfan.batch.naming import choose_naming
-from rayfan.cluster import TaskMap
-from rayfan.files import join_results
-from rayfan.files.block import Block, Notify, silent
-from rayfan.files.partitions import ParquetPart
 
 # A task's rows travel back in one piece, and are held twice for a moment.
 TASK_PICKS, KERNEL_TASK_PICKS = 1 << 14, 1 << 7

@@ -99,9 +99,9 @@ def point_options(command: Command) -> Command:
 
 def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> dict[str, Any]:
     """Those of these columns of numbers that a table has."""
-    from rayfan.files import open_table
-    from rayfan.files.cells import parse_numbers
-    from rayfan.files.headers import find_headers, listed
+    from rayfan._files import open_table
+    from rayfan._files.cells import parse_numbers
+    from rayfan._files.headers import find_headers, listed
 
     parts: dict[str, list[np.ndarray]] = {}
     with open_table(path, notify=lambda note: click.echo(note, err=True)) as source:
@@ -133,8 +133,8 @@ def by_ray_and_point(
 
 
 def write(result: rayfan.Result, output: Path | None) -> None:
-    from rayfan.files.output import format_of, whole_file
-    from rayfan.files.writing import table_writer
+    from rayfan._files.output import format_of, whole_file
+    from rayfan._files.writing import table_writer
 
     with whole_file(output) as sink, table_writer(sink, format_of(output)) as append:
         append(result.to_arrow())

@@ -59,8 +59,8 @@ def command(model: str, opening: dict[str, Any], quiet: bool, **given: Any) -> N
     input. Its rows are station-event pairs, or depths and distances. Without it, each of --events
     is paired with each of --stations.
     """
-    from rayfan.batch import Inputs, Job, run
-    from rayfan.cluster import EarthRecipe, task_map
+    from rayfan._batch import Inputs, Job, run
+    from rayfan._cluster import EarthRecipe, task_map
 
     def chosen(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names if given[name] not in (None, ())}
@@ -102,7 +102,7 @@ def command(model: str, opening: dict[str, Any], quiet: bool, **given: Any) -> N
 
 
 def _output(name: str | None, format: str | None) -> Any:
-    from rayfan.batch import Output
+    from rayfan._batch import Output
 
     format = _FORMATS[format] if format else None
     if name is None or name == "-":

@@ -41,11 +41,11 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
     TABLE is anything that `rayfan batch` reads. A pick without a ray keeps an empty row. Longitude
     varies fastest along the columns, then latitude, then depth.
     """
+    from rayfan._batch import Inputs
+    from rayfan._cluster import task_map
+    from rayfan._files.output import format_of, whole_file
+    from rayfan._files.writing import table_writer
     from rayfan._tomography.running import matrix_of_picks
-    from rayfan.batch import Inputs
-    from rayfan.cluster import task_map
-    from rayfan.files.output import format_of, whole_file
-    from rayfan.files.writing import table_writer
 
     def notify(note: str) -> None:
         if not quiet:
@@ -78,9 +78,9 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
 
 
 def _job(given: dict[str, Any]) -> Any:
+    from rayfan._batch import Job
+    from rayfan._cluster import EarthRecipe
     from rayfan._tomography.running import MatrixJob
-    from rayfan.batch import Job
-    from rayfan.cluster import EarthRecipe
 
     def chosen(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names if given[name] is not None}

@@ -1,6 +1,6 @@
 """For scripts written against `obspy.taup`: its names, units and conventions, without ObsPy."""
 
-from rayfan.taup.arrivals import Arrival, Arrivals, TimeDist, TimeDistGeo
-from rayfan.taup.model import TauPyModel
+from rayfan.taup._arrivals import Arrival, Arrivals, TimeDist, TimeDistGeo
+from rayfan.taup._model import TauPyModel
 
 __all__ = ["Arrival", "Arrivals", "TauPyModel", "TimeDist", "TimeDistGeo"]

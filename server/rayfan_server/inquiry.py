@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from starlette.datastructures import Headers
 
 import rayfan
+from rayfan._files import Queries, TooLarge, query_columns, read_table
+from rayfan._files.cells import is_text
+from rayfan._files.queries import Kind
 from rayfan._server_settings import Limits
-from rayfan.files import Queries, TooLarge, query_columns, read_table
-from rayfan.files.cells import is_text
-from rayfan.files.queries import Kind
 from rayfan_server.parameters import LISTED, NEEDED, Asked, Question
 from rayfan_server.problems import BadInput, OverLimit, enforce
 from rayfan_server.service import Service

@@ -17,8 +17,8 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
+from rayfan._files import decoding, read_table
 from rayfan.cli import main
-from rayfan.files import decoding, read_table
 
 EXAMPLE = Path(__file__).parents[2] / "examples/pairs.csv"
 TRACE = "--method=trace"  # each run would read its tables afresh

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 from click.testing import CliRunner
 
-from rayfan import batch
+from rayfan import _batch as batch
+from rayfan._cluster import EarthRecipe, local_cluster, task_map
 from rayfan.cli import main
-from rayfan.cluster import EarthRecipe, local_cluster, task_map
 
 pytest.importorskip("distributed")
 PARTS, ROWS = 12, 500

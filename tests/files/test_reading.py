@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from rayfan.files import (
+from rayfan._files import (
     TooLarge,
     UnreadableFile,
     decoding,

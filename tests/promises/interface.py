@@ -9,9 +9,6 @@ import click
 RECORD = Path(__file__).with_name("interface.txt")
 PUBLIC_MODULES = (
     "rayfan",
-    "rayfan.batch",
-    "rayfan.cluster",
-    "rayfan.files",
     "rayfan.plots",
     "rayfan.taup",
     "rayfan_client",

@@ -16,11 +16,11 @@ from scipy.io import mmread
 from scipy.sparse import load_npz
 
 import rayfan
+from rayfan._batch import Inputs, Job
+from rayfan._cluster import EarthRecipe, local_cluster, task_map
 from rayfan._tomography.files import parse_edges
 from rayfan._tomography.running import MatrixJob, matrix_of_picks
-from rayfan.batch import Inputs, Job
 from rayfan.cli import main
-from rayfan.cluster import EarthRecipe, local_cluster, task_map
 
 EDGES = "--lat-edges -90:90:10 --lon-edges -180:180:10 --depth-edges-km 0,35,400:2900:500"
 GRID = rayfan.Grid(range(-90, 91, 10), range(-180, 181, 10), [0, 35, *range(400, 2901, 500)])

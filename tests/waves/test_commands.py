@@ -97,8 +97,8 @@ def test_refusals_name_the_cause_and_leave_no_file(line, message, tmp_path, monk
     ],
 )
 def test_each_picture_is_drawn_in_colour(line, tmp_path, monkeypatch):
-    monkeypatch.setattr("rayfan.plots.charts.ERROR_CELLS", (8, 30))
-    monkeypatch.setattr("rayfan.plots.sections.KERNEL_PIXELS", 100)
+    monkeypatch.setattr("rayfan.plots._charts.ERROR_CELLS", (8, 30))
+    monkeypatch.setattr("rayfan.plots._sections.KERNEL_PIXELS", 100)
     assert run(f"plot {line} --dpi 50 -o", tmp_path / "picture.png").exit_code == 0
     assert (np.ptp(imread(tmp_path / "picture.png")[..., :3], axis=-1) > 0.15).sum() > 200
 

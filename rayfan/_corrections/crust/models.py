@@ -83,7 +83,7 @@ def _crust1(paths: tuple[Path, ...], modified_ns: tuple[int, ...]) -> Crust:
 
 
 def _read_crust1(path: Path) -> Floats:
-    from rayfan.files.decoding import utf8_lines
+    from rayfan._files.decoding import utf8_lines
 
     try:
         with path.open("rb") as file:

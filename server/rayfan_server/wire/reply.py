@@ -6,7 +6,7 @@ from typing import IO, Any, cast
 import orjson
 import pyarrow as pa
 
-from rayfan.files.writing import table_writer
+from rayfan._files.writing import table_writer
 from rayfan_server.pool import Job
 from rayfan_server.problems import BadInput, enforce
 from rayfan_server.transfer import BulkResponse, Bytes

@@ -1,0 +1,133 @@
+"""One block of rows through the library."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rayfan._batch.summary import Summary
+from rayfan._cluster import EarthRecipe
+from rayfan._files import Queries, join_results, query_columns, with_numbers
+from rayfan._files.block import Block
+from rayfan._files.cells import as_mask, whole
+
+NO_RAY = "no ray of this phase at this depth and distance"
+_PAIRS_ONLY = ("corrections", "crust", "model_3d")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to compute for each row. It is small, and travels to the workers of a cluster."""
+
+    earth: EarthRecipe
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Keywords of `Earth.times` or `Earth.pairs`. Without `naming`, the file decides it."""
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """Arguments for which the table has no column."""
+    strict: bool = False
+    generic_names: bool | None = None
+    """Whether IASPEI's P also stands for Pg, Pb and Pn, and so on. If None, the file decides."""
+
+    def queries(self, block: Block) -> Queries:
+        queries = query_columns(
+            block.table,
+            constants=self.constants,
+            extras=self._extras(),
+            on_invalid="flag",
+            radius_km=self.earth.open().model.radius_km,
+            first_row=block.first_row,
+            row_faults=block.faults,
+        )
+        for name in self.constants:
+            if name in queries.headers:
+                raise ValueError(f"{name} is given, but the table has a column for it too")
+            if name not in queries.arguments:
+                raise ValueError(f"{name} has no effect with these corrections and fields")
+        for name in _PAIRS_ONLY:
+            if queries.kind == "times" and self.options.get(name, ["none"]) != ["none"]:
+                raise ValueError(f"{name} needs the coordinates of events and stations")
+        return queries
+
+    def _extras(self) -> list[str]:
+        """Columns that are arguments only when what they serve is asked for."""
+        if any(name.startswith("amplitude") for name in self.options.get("fields", ())):
+            return ["frequency_hz", "moment_tensor_n_m"]
+        return ["frequency_hz"] if "dispersion" in self.options.get("corrections", ()) else []
+
+    def ask(self, queries: Queries, **overrides: Any) -> pa.Table:
+        options = {**self.options, **overrides, "on_invalid": "flag"}
+        if queries.kind == "times":
+            options = {name: value for name, value in options.items() if name not in _PAIRS_ONLY}
+        if options.get("fields"):
+            options["fields"] = _with_needed_fields(options["fields"], queries, options)
+        arguments = queries.arguments
+        if self.generic_names and options.get("naming") == "iaspei":
+            asked = arguments["phase"]
+            entries = pa.array(map(with_regional_names, asked.dictionary.to_pylist()), pa.string())
+            arguments = arguments | {
+                "phase": pa.DictionaryArray.from_arrays(asked.indices, entries)
+            }
+        return getattr(self.earth.open(), queries.kind)(**arguments, **options).to_arrow()
+
+    def answer(self, block: Block, *, typed: bool = False) -> tuple[pa.Table, Summary]:
+        """The block's rows with their results. `typed` turns the numbers we read into floats."""
+        queries = self.queries(block)
+        results = self.ask(queries)
+        if self.options.get("arrivals") == "all":
+            results = _with_rayless_rows(results, len(block.table))
+        table = with_numbers(block.table, queries) if typed else block.table
+        joined = join_results(table, _explained(results), queries, first_row=block.first_row)
+        summary = Summary.of(joined, queries, block.first_row)
+        if self.strict and summary.troubles:
+            first = min(summary.troubles.values(), key=lambda trouble: trouble.first_row)
+            raise ValueError(f"row {first.first_row} (counting from 0): {first.example}")
+        return joined, summary
+
+
+def with_regional_names(name: str) -> str:
+    """P as Pg,Pb,Pn,P and PP as PnPn,PP. Other kinds of name are left alone."""
+    if not re.fullmatch("[ps]?(P+|S+)", name):
+        return name
+    suffixes = "gbn" if len(name) == 1 else "n"
+    return ",".join([*(re.sub("([PS])", rf"\1{suffix}", name) for suffix in suffixes), name])
+
+
+def _with_needed_fields(fields: list[str], queries: Queries, options: dict[str, Any]) -> list[str]:
+    fields = [name for name in fields if name != "residual_s"]  # ours, not the library's
+    needed = ["row"] if options.get("arrivals") == "all" else []
+    needed += ["status"] if queries.observed_time_s is None else ["status", "time_s"]
+    return list(
+        dict.fromkeys([*(name for name in needed if name not in fields), *fields, "reason"])
+    )
+
+
+def _with_rayless_rows(results: pa.Table, queries: int) -> pa.Table:
+    """The library gives one line for each ray. In a file, a row without any keeps a line too."""
+    rows = results["row"].to_numpy()
+    rayless = np.flatnonzero(np.bincount(rows, minlength=queries) == 0)
+    if len(rayless) == 0:
+        return results
+    given = {"row": pa.array(rayless), "status": pa.repeat("no_arrival", len(rayless))}
+    blanks = [
+        given.get(name, _blank(results[name].type, len(rayless))) for name in results.column_names
+    ]
+    both = pa.concat_tables([results, pa.Table.from_arrays(blanks, schema=results.schema)])
+    return both.take(np.argsort(np.concatenate([rows, rayless]), kind="stable"))
+
+
+def _blank(kind: pa.DataType, rows: int) -> pa.Array:
+    return pa.repeat(np.nan, rows) if pa.types.is_floating(kind) else pa.nulls(rows, kind)
+
+
+def _explained(results: pa.Table) -> pa.Table:
+    """With a reason in the rows that have no ray, too."""
+    rayless = as_mask(whole(pc.equal(results["status"], "no_arrival")))
+    if not rayless.any():
+        return results
+    reason = whole(results["reason"]).fill_null("")
+    reason = pc.if_else(rayless & as_mask(pc.equal(reason, "")), NO_RAY, reason)
+    return results.set_column(results.column_names.index("reason"), "reason", reason)

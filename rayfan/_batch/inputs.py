@@ -1,0 +1,124 @@
+"""The rows of a batch, from a table, a bulletin or two lists."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+import rayfan
+from rayfan._files import lists
+from rayfan._files.block import Block, Notify
+from rayfan._files.errors import UnreadableFile, shown
+from rayfan._files.headers import QUERY_ALIASES, find_headers, listed, plain, renamed
+from rayfan._files.joining import repeated
+from rayfan._files.opening import Source, numbered, open_table
+from rayfan._queries.geography import Geometry
+
+DEFAULT_LIST_PHASE = "first_P"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A table of picks, which the lists complete if given; or else the two lists alone."""
+
+    table: Path | None = None
+    events: Path | None = None
+    stations: Path | None = None
+    phases: Sequence[str] = ()
+    """For rows without a phase of their own: each row is asked once for each."""
+    range_deg: tuple[float, float] = (0.0, 180.0)
+    operating_only: bool = False
+    renames: Mapping[str, str] = field(default_factory=dict)
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.table is None and not (self.events and self.stations):
+            raise ValueError("give a table of picks, or both --events and --stations")
+        if self.table and (self.range_deg != (0, 180) or self.operating_only):
+            raise ValueError(
+                "the distance range and --operating-only choose pairs from two lists; "
+                "a table of picks keeps all its rows"
+            )
+        if not self.range_deg[0] <= self.range_deg[1]:
+            raise ValueError("the least distance is greater than the greatest")
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.table, self.events, self.stations) if path]
+
+    @contextmanager
+    def open(self, earth: rayfan.Earth, notify: Notify) -> Iterator[Source]:
+        events = stations = None
+        if self.events:
+            events = lists.read_events(self.events, self.encoding, notify, earth.model.radius_km)
+        if self.stations:
+            stations = lists.read_stations(self.stations, self.encoding, notify)
+        if self.table is None:
+            assert events and stations
+            pairs = lists.all_pairs(
+                events, stations, _distance(earth), self.range_deg, self.operating_only
+            )
+            yield Source("csv", numbered(_for_phases(pairs, self.phases or [DEFAULT_LIST_PHASE])))
+            return
+        with open_table(
+            self.table, encoding=self.encoding, notify=notify, renames=self.renames
+        ) as source:
+            blocks = source.blocks
+            if self.renames:
+                blocks = (_renamed(block, self.renames) for block in blocks)
+            if events:
+                blocks = lists.with_events(blocks, events)
+            if stations:
+                blocks = lists.with_stations(blocks, stations)
+            elif source.format == "isf":
+                blocks = _with_own_positions(blocks)
+            if self.phases:
+                blocks = numbered(_for_phases(blocks, self.phases))
+            yield source if blocks is source.blocks else Source(source.format, blocks)
+
+
+def _distance(earth: rayfan.Earth) -> lists.Distance:
+    """The distance that `pairs` will report, so that the range holds to the last digit."""
+
+    def distance_deg(*places: lists.Floats) -> lists.Floats:
+        names = ("event_lat", "event_lon", "station_lat", "station_lon")
+        with np.errstate(invalid="ignore"):
+            return Geometry(earth.model, dict(zip(names, places, strict=True))).distance_deg
+
+    return distance_deg
+
+
+def _with_own_positions(blocks: Iterator[Block]) -> Iterator[Block]:
+    first = next(blocks)
+    if "station_lat" not in first.table.column_names:
+        raise UnreadableFile(
+            "the bulletin does not say where its stations are: add --stations FILE"
+        )
+    return chain([first], blocks)
+
+
+def _renamed(block: Block, renames: Mapping[str, str]) -> Block:
+    names = block.table.column_names
+    for old in renames:
+        if plain(old) not in map(plain, names):
+            raise UnreadableFile(f"there is no column {shown(old)} to rename, only {listed(names)}")
+    return replace(block, table=block.table.rename_columns(renamed(names, renames)))
+
+
+def _for_phases(blocks: Iterator[Block], phases: Sequence[str]) -> Iterator[Block]:
+    count = len(phases)
+    for block in blocks:
+        if found := find_headers(block.table.column_names, {"phase": QUERY_ALIASES["phase"]}):
+            raise UnreadableFile(
+                f"the table names its own phases in {shown(found['phase'].text)}: "
+                "leave out --phase, or --rename that column"
+            )
+        row, phase = np.divmod(np.arange(len(block.table) * count), count)
+        table = repeated(block.table, row) if count > 1 else block.table
+        faults = {count * at + k: cause for at, cause in block.faults.items() for k in range(count)}
+        table = table.append_column("phase", pa.array(phases).take(phase))
+        yield replace(block, table=table, faults=faults)

@@ -1,0 +1,187 @@
+"""Cuts through the planet: rays, the fan, and a kernel."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from rayfan._earth import Earth
+from rayfan._errors import InvalidInput
+from rayfan._paths import Paths
+from rayfan._waves.beams import fresnel_zones
+from rayfan._waves.pulse import Spectrum, pulse_of
+from rayfan.plots import _canvas as canvas
+from rayfan.plots._canvas import draw_planet, frame, mark_ends, section_km
+from rayfan_rays.arrays import Floats, Records
+from rayfan_rays.layers import knot_depths_km
+from rayfan_rays.shots import Shots
+
+KERNEL_PIXELS = 700
+
+
+def rays(
+    earth: Earth,
+    phase: str,
+    depth_km: float,
+    distance_deg: ArrayLike,
+    *,
+    axes: Axes | None = None,
+    **options: Any,
+) -> Figure:
+    """Every ray to some distances, P legs solid and S legs dashed. Options are those of `paths`."""
+    depth_km, distances_deg = canvas.one_number("depth_km", depth_km), np.ravel(distance_deg)
+    options = {"arrivals": "all", "step_km": earth.model.radius_km / 300, **options}
+    paths = earth.paths(phase, depth_km, distances_deg, **options)
+    if not paths.offsets[-1]:
+        raise canvas.no_rays(phase, depth_km)
+    figure, drawn = canvas.new_axes(axes, 8, 7)
+    draw_planet(drawn, earth.model)
+    counts = np.diff(paths.offsets)
+    ends = paths.offsets[1:][counts > 0] - 1
+    ways = np.where(paths["distance_deg"][ends] % 360 > 180, -1, 1).repeat(counts[counts > 0])
+    turn_deg = min(distances_deg.max() / 2, 90) * (distances_deg.max() < 120)
+    x_km, y_km = section_km(earth.model, paths["depth_km"], ways * paths["distance_deg"] - turn_deg)
+    names, is_s = paths.rays["phase"].ravel().repeat(counts), paths["wave"] == "S"
+    colours = canvas.colours_of(names[ends].tolist())
+    breaks = np.union1d(paths.offsets, np.flatnonzero(np.diff(is_s)) + 1)
+    for start, stop in pairwise(breaks):
+        leg = slice(start, stop + (stop not in paths.offsets))
+        style = (0, (4, 1.5)) if is_s[start] else "-"
+        drawn.plot(
+            x_km[leg], y_km[leg], color=colours[names[start]], linewidth=1.1, linestyle=style
+        )
+    mark_ends(drawn, (x_km[0], y_km[0]), (x_km[ends], y_km[ends]))
+    whole_km = np.array([-1, 1]) * earth.model.radius_km
+    frame(drawn, (x_km, y_km) if turn_deg and ways.min() > 0 else (whole_km, whole_km), 0.04)
+    handles = [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+    columns = math.ceil(len(handles) / math.ceil(len(handles) / 7))
+    drawn.legend(handles=handles, ncols=columns, frameon=False, columnspacing=1, **place)
+    drawn.set_title(f"Rays in {earth.name} from {depth_km:g} km depth (S legs dashed)")
+    if axes is None:
+        canvas.fit_height(figure, drawn, 0.9)
+    return figure
+
+
+def fan(earth: Earth, wave: str = "P", *, count: int = 60, axes: Axes | None = None) -> Figure:
+    """Some of the fan's rays, from the surface to their deepest points, with the stored knots."""
+    if wave not in ("P", "S"):
+        raise InvalidInput(None, "wave", f"{wave!r:.60} is not one of P, S")
+    earth.times("p", 1.0, 0.0, method="table")  # the fan comes with the first table
+    shots, model = earth._shelf.shots, earth.model
+    knots_km = knot_depths_km(shots.layers)
+    lines = [_fan_ray(shots, "PS".index(wave), ray, knots_km) for ray in range(len(shots.rays))]
+    lines = [line for line in lines if len(line) > 1]
+    if not lines:
+        raise ValueError(f"no {wave} ray leaves the surface of {earth.name}")
+    ends = np.column_stack(section_km(model, *np.array([line[-1] for line in lines]).T))
+    # Evenly spaced along the locus of their deepest points, and on both sides of its leaps
+    locus_km = np.cumsum(np.hypot(*np.diff(ends, axis=0, prepend=ends[:1]).T).clip(max=100))
+    chosen = np.unique(np.searchsorted(locus_km, np.linspace(0, locus_km[-1], max(count, 2))))
+    shown = [np.column_stack(section_km(model, *lines[ray].T)) for ray in chosen]
+    figure, drawn = canvas.new_axes(axes, 7, 7)
+    draw_planet(drawn, model)
+    drawn.add_collection(LineCollection(shown, colors=canvas.BLUE, linewidths=0.5, alpha=0.7))
+    knots = np.concatenate([line[:-1] for line in shown])
+    drawn.plot(*knots.T, ".", markersize=1.6, color=canvas.INK, label="knots")
+    drawn.plot(
+        *ends.T, ".", markersize=2.5, color=canvas.RED, label="the deepest point of each ray"
+    )
+    frame(drawn, np.concatenate([ends, knots, [[model.radius_km, 0]]]).T, 0.02)
+    drawn.legend(loc="upper right", frameon=False, markerscale=3, fontsize="small")
+    drawn.set_title(f"The {wave} fan of {earth.name}: {len(shown)} of its {len(lines):,} rays")
+    if axes is None:
+        canvas.fit_height(figure, drawn, 0.5)
+    return figure
+
+
+def _fan_ray(shots: Shots, wave: int, ray: int, knots_km: Floats) -> Floats:
+    """Rows of depth and distance: the knots that a ray passes, and its deepest point."""
+    layers, ray_param = shots.layers[wave], shots.rays["ray_param"][ray]
+    first = 1 + int(np.argmax(layers["v0"][1:] > 0))
+    is_closed = np.minimum(layers["top_eta_s"], layers["bottom_eta_s"])[first:] <= ray_param
+    last: Records = layers[first + is_closed.argmax()]
+    fall_s = last["top_eta_s"] - last["bottom_eta_s"]
+    share = max(last["top_eta_s"] - ray_param, 0) / fall_s if fall_s > 0 else 0.0
+    deepest_km = last["top_km"] + share * (last["bottom_km"] - last["top_km"])
+    passed = np.flatnonzero((knots_km >= layers["top_km"][first]) & (knots_km < deepest_km))
+    if not len(passed):
+        return np.zeros((0, 2))
+    distance_deg = np.degrees(shots.reach["distance_rad"][wave, passed[0] : passed[-1] + 2, ray])
+    return np.column_stack([[*knots_km[passed], deepest_km], distance_deg - distance_deg[0]])
+
+
+def kernel(
+    earth: Earth,
+    phase: str,
+    depth_km: float,
+    distance_deg: float,
+    *,
+    period_s: float | None = None,
+    spectrum: Spectrum | None = None,
+    axes: Axes | None = None,
+    **options: Any,
+) -> Figure:
+    """The first ray's travel-time kernel in its own plane. Options are those of `paths`."""
+    paths = ray_tube(earth, phase, depth_km, distance_deg, **options)
+    model, period = earth.model, pulse_of(period_s, spectrum).period_s
+    turn_deg = paths["distance_deg"][-1] / 2
+    ray_km = section_km(model, paths["depth_km"], paths["distance_deg"] - turn_deg)
+    width_km = min(np.median(fresnel_zones(paths, period)["fresnel1_km"]), model.radius_km / 4)
+    limits = _window_km(model.radius_km, ray_km, width_km)
+    figure, drawn = canvas.new_axes(axes, 9, 5)
+    step_km = max(map(np.ptp, limits)) / KERNEL_PIXELS
+    x_km, y_km = np.meshgrid(*(np.arange(low, high, step_km) for low, high in limits))
+    depths_km = model.radius_km - np.hypot(x_km, y_km)
+    angles_deg = np.degrees(np.arctan2(x_km, y_km)) + turn_deg
+    points = {"depth_km": depths_km.clip(0), "distance_deg": angles_deg}
+    values = earth.kernels(paths, period_s=period_s, spectrum=spectrum, **points)["kernel_s_km3"]
+    values = np.where(depths_km < 0, np.nan, 1e6 * values)
+    felt = np.abs(values[np.abs(values) > 1e-3 * np.nanmax(np.abs(values))])
+    greatest = float(np.percentile(felt, 88))
+    extent = (x_km.min(), x_km.max(), y_km.min(), y_km.max())
+    image = drawn.imshow(
+        values, "RdBu", vmin=-greatest, vmax=greatest, origin="lower", extent=extent
+    )
+    draw_planet(drawn, model, is_filled=False)
+    drawn.plot(*ray_km, color=canvas.INK, linewidth=0.6)
+    mark_ends(drawn, (ray_km[0][0], ray_km[1][0]), (ray_km[0][-1], ray_km[1][-1]))
+    frame(drawn, limits, 0.005)
+    label = "delay for a relative change of velocity (10⁻⁶ s/km³)"
+    figure.colorbar(
+        image, ax=drawn, location="bottom", shrink=0.5, pad=0.02, extend="both", label=label
+    )
+    place = f"{distance_deg:g}° from {depth_km:g} km depth"
+    drawn.set_title(f"{paths.rays['phase']} kernel in {earth.name}, {place}, period {period:.3g} s")
+    if axes is None:
+        canvas.fit_height(figure, drawn, 1.2)
+    return figure
+
+
+def _window_km(radius_km: float, ray_km: tuple[Floats, Floats], width_km: float) -> list[Floats]:
+    """The ranges of x and y that hold a ray's kernel, and the surface over it."""
+    x_km, y_km = ray_km
+    ranges = [x_km.min() - width_km, x_km.max() + width_km], [y_km.min() - 2.5 * width_km, np.inf]
+    edge_km = radius_km + 0.2 * width_km
+    return [np.clip(ends_km, -edge_km, edge_km) for ends_km in ranges]
+
+
+def ray_tube(
+    earth: Earth, phase: str, depth_km: float, distance_deg: float, **options: Any
+) -> Paths:
+    """The dynamic path of the first ray, which must have a propagator."""
+    place = canvas.one_number("depth_km", depth_km), canvas.one_number("distance_deg", distance_deg)
+    paths = earth.paths(phase, *place, dynamic=True, arrivals="first", **options)
+    if paths.offsets[-1] < 2 or not paths["path_km"][-1] > 0:
+        raise canvas.no_rays(phase, depth_km)
+    if np.isnan(paths["q1_km2_s"]).any():
+        raise ValueError(f"{paths.rays['phase']} glides along an interface, and has no ray tube")
+    if not np.isfinite(paths["h22_s_km2"]).any() or abs(paths["q2_km2_s"][-1]) < 1e-3:
+        raise ValueError(f"the receiver is at a caustic of {paths.rays['phase']}")
+    return paths

@@ -1,0 +1,98 @@
+"""ObsPy's results: an object for each ray, in a list."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+TimeDist = np.dtype([(name, np.float64) for name in ("p", "time", "dist", "depth")])
+TimeDistGeo = np.dtype([*TimeDist.descr, ("lat", np.float64), ("lon", np.float64)])
+
+
+class Planet(NamedTuple):
+    """What scripts read from ObsPy's `TauModel`, in km. An absent core lies at the centre."""
+
+    radius_of_planet: float
+    moho_depth: float
+    cmb_depth: float
+    iocb_depth: float
+    branch_depths: tuple[float, ...]
+
+    def get_branch_depths(self) -> list[float]:
+        return list(self.branch_depths)
+
+
+class Phase(NamedTuple):
+    name: str
+    source_depth: float
+    receiver_depth: float
+
+
+@dataclass(eq=False)
+class Arrival:
+    """Depths are in km, times in s, and angles in degrees, save where a comment says radians."""
+
+    name: str
+    purist_name: str  # with the true depths of the interfaces that it names
+    distance: float  # as it was asked for
+    purist_dist: float  # travelled, in radians
+    time: float
+    ray_param: float  # in s/radian
+    takeoff_angle: float
+    incident_angle: float
+    source_depth: float
+    receiver_depth: float
+    pierce: Any = field(default=None, repr=False)  # `TimeDist` records; `dist` is in radians
+    path: Any = field(default=None, repr=False)
+    azimuth: float | None = None  # in which the ray leaves; only the _geo methods know it
+
+    @property
+    def phase(self) -> Phase:
+        return Phase(self.name, self.source_depth, self.receiver_depth)
+
+    @property
+    def ray_param_sec_degree(self) -> float:
+        return math.radians(self.ray_param)
+
+    @property
+    def purist_distance(self) -> float:
+        return math.degrees(self.purist_dist)
+
+    def __str__(self) -> str:
+        return f"{self.name} phase arrival at {self.time:.3f} seconds"
+
+
+class Arrivals(list[Arrival]):
+    """Slices, sums and copies are `Arrivals` too."""
+
+    def __init__(self, arrivals: Iterable[Arrival], model: Planet) -> None:
+        super().__init__(arrivals)
+        self.model = model
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return Arrivals(found, self.model) if isinstance(index, slice) else found
+
+    def __add__(self, other: Any) -> Any:
+        return self.copy().__iadd__(other)
+
+    def __iadd__(self, other: Any) -> Any:
+        self.extend([other] if isinstance(other, Arrival) else other)
+        return self
+
+    def __mul__(self, count: Any) -> Any:
+        return Arrivals(super().__mul__(count), self.model)
+
+    def copy(self) -> "Arrivals":
+        return Arrivals(self, self.model)
+
+    def __str__(self) -> str:
+        return f"{len(self)} arrivals\n\t" + "\n\t".join(map(str, self))
+
+    def plot_rays(self, *arguments: Any, **options: Any) -> Any:
+        """Draws the paths and returns the axes; see `rayfan.taup._plotting.plot_rays`."""
+        from rayfan.taup._plotting import plot_rays
+
+        return plot_rays(self, *arguments, **options)
