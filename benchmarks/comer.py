@@ -16,7 +16,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 import rayfan
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.models import load_model
 from rayfan_rays.routes import P_WAVE, Leg, Motion, Route
 from rayfan_rays.shooting import Point, shoot

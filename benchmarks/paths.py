@@ -4,7 +4,7 @@ import numpy as np
 
 import rayfan
 from benchmarks.harness import Report, best_seconds, duration, random_pairs, random_queries
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.phases import parse_entry
 from rayfan_rays.routes import Motion
 from rayfan_rays.shooting import SAMPLE, leg_records, sample_capacity, shoot_into

@@ -14,7 +14,7 @@ from rayfan._waves.coefficients import interface_coefficients
 from rayfan_rays.model import Model, ModelError
 from rayfan_rays.models import model_from_arrays
 from rayfan_rays.phases import PhaseError
-from rayfan_tables.groups import StoreError
+from rayfan_tables.store.groups import StoreError
 
 __all__ = [
     "Earth",

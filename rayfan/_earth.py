@@ -34,9 +34,10 @@ from rayfan._waves.frames import place_points
 from rayfan._waves.kernels import find_kernels
 from rayfan._waves.paraxial import find_paraxial_times
 from rayfan._waves.pulse import Spectrum, pulse_of
+from rayfan_builder.cores import core_count
 from rayfan_builder.settings import Settings
-from rayfan_builder.shelf import Shelf, core_count
-from rayfan_rays.layers import cut_into_layers
+from rayfan_builder.shelf import Shelf
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.phases import DEFAULT_PHASES
 from rayfan_rays.routes import Route

@@ -7,8 +7,8 @@ from rayfan._earth import Earth
 from rayfan_builder.locations import store_path, stores_in, tables_folder
 from rayfan_rays.model import Interpolation, Model
 from rayfan_rays.models import BUILT_IN, load_model
-from rayfan_tables.groups import StoreError
-from rayfan_tables.store import Store
+from rayfan_tables.store.groups import StoreError
+from rayfan_tables.store.reading import Store
 
 
 def open(

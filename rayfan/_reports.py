@@ -3,7 +3,7 @@
 from typing import Any
 
 from rayfan_rays.model import Model
-from rayfan_tables.store import Store
+from rayfan_tables.store.reading import Store
 
 
 def describe_model(model: Model) -> dict[str, Any]:

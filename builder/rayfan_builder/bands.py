@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rayfan_tables.search import RouteTable
+from rayfan_tables.route_table import RouteTable
 
 FEWEST_QUERIES = 2000  # about as many as can be answered without a sheet in the time it takes
 MOST_BYTES = 400_000_000

@@ -10,10 +10,11 @@ from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach
 from rayfan_rays.compiled import kernel
 from rayfan_rays.itinerary import Itinerary, admits, locate_ends, zone_of
+from rayfan_rays.queries import make_queries
 from rayfan_rays.shots import Shots
-from rayfan_rays.two_point import make_queries
-from rayfan_tables.lookup import Earliest
-from rayfan_tables.search import EVERY_RAY, NO_FLOATS, RouteTable, Search
+from rayfan_tables.earliest import Earliest
+from rayfan_tables.route_table import RouteTable
+from rayfan_tables.search import EVERY_RAY, NO_FLOATS, Search
 
 PROBES = 1500
 # A branch's end is known to this. A probe that close to one may be answered a little way off.

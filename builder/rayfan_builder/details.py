@@ -16,7 +16,7 @@ from rayfan_tables.cells import index_cells
 from rayfan_tables.details import CUBIC_FIELDS, DETAIL, Details
 from rayfan_tables.marks import Fan
 from rayfan_tables.measures import MEASURE, measure_ray
-from rayfan_tables.search import RouteTable
+from rayfan_tables.route_table import RouteTable
 
 SLAB_IN_RADII = 1 / 250
 FITTED = [0, 2, 4, 6]  # of DOWNWARD; the others check the fit

@@ -13,10 +13,10 @@ from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.itinerary import Itinerary, plan_itinerary
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots
-from rayfan_tables.groups import Group
-from rayfan_tables.search import RouteTable
+from rayfan_tables.route_table import RouteTable
 from rayfan_tables.sheet import CUBICS, Band, Layout, distance_range_deg, index_sheet
-from rayfan_tables.store import Store
+from rayfan_tables.store.groups import Group
+from rayfan_tables.store.reading import Store
 from rayfan_tables.tiles import Tiles, index_tiles
 
 AT_THE_SURFACE = Band(0.0, 0.0, 0.0)

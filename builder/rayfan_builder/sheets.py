@@ -12,7 +12,7 @@ from rayfan_builder.settings import Settings
 from rayfan_builder.windows import bound_windows
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.itinerary import Itinerary
-from rayfan_rays.layers import subdivide
+from rayfan_rays.layering import subdivide
 from rayfan_rays.shots import Shots
 from rayfan_tables.sheet import CUBICS, LINE, PANEL, WINDOW, Layout
 

@@ -1,6 +1,5 @@
 """The tables of one model: read from its store, and built and stored where they are missing."""
 
-import os
 import threading
 import warnings
 from collections.abc import Callable, Iterable
@@ -10,6 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from rayfan_builder.bands import BandCache
+from rayfan_builder.cores import core_count
 from rayfan_builder.details import fit_details
 from rayfan_builder.dynamics import dynamic_derivatives
 from rayfan_builder.fans import BuiltFan, build_fan
@@ -23,16 +23,14 @@ from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import Tracer
 from rayfan_tables.details import Details
-from rayfan_tables.groups import StoreError
-from rayfan_tables.search import RouteTable
-from rayfan_tables.store import Store, route_key, write_store
+from rayfan_tables.route_table import RouteTable
+from rayfan_tables.store.groups import StoreError
+from rayfan_tables.store.names import route_key
+from rayfan_tables.store.reading import Store
+from rayfan_tables.store.writing import write_store
 
 ROUTES_KEPT = 1024
 DETAILS_KEPT = 256
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Shelf:

@@ -8,9 +8,10 @@ import numpy as np
 from rayfan_builder.samples import Slab
 from rayfan_builder.sheets import least_eta_s, slab_between
 from rayfan_rays.arrays import Booleans, Floats, Records
-from rayfan_rays.two_point import make_queries
-from rayfan_tables.lookup import Earliest
-from rayfan_tables.search import RouteTable, Search
+from rayfan_rays.queries import make_queries
+from rayfan_tables.earliest import Earliest
+from rayfan_tables.route_table import RouteTable
+from rayfan_tables.search import Search
 from rayfan_tables.sheet import PANEL, SPARE_BINS, Layout, Sheet, as_panels, boxes_reached
 from rayfan_tables.tiles import (
     NO_POLYNOMIAL,

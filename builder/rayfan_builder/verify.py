@@ -5,8 +5,9 @@ from typing import NamedTuple
 from rayfan_builder.certify import certify
 from rayfan_builder.routes import stored_table
 from rayfan_builder.sheets import surface_band
-from rayfan_tables.groups import StoreError
-from rayfan_tables.store import Store, route_of
+from rayfan_tables.store.groups import StoreError
+from rayfan_tables.store.names import route_of
+from rayfan_tables.store.reading import Store
 
 UNUSED_SEED = 1984
 

@@ -14,8 +14,9 @@ from filelock import FileLock
 
 from rayfan_builder.routes import BuiltRoute
 from rayfan_rays.routes import Route
-from rayfan_tables.groups import write_group
-from rayfan_tables.store import phase_path, route_key, route_path, write_route
+from rayfan_tables.store.groups import write_group
+from rayfan_tables.store.names import phase_path, route_key, route_path
+from rayfan_tables.store.writing import write_route
 
 
 @contextlib.contextmanager

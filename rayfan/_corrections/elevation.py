@@ -8,7 +8,7 @@ from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel
 from rayfan_rays.integrals import reach_down
 from rayfan_rays.layers import layer_at
-from rayfan_rays.two_point import as_column, cell
+from rayfan_rays.queries import as_column, cell
 from rayfan_tables.measures import Rays
 
 

@@ -6,8 +6,8 @@ from rayfan._queries.block import Block
 from rayfan._queries.inputs import part_of
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import kernel
+from rayfan_rays.queries import as_column, cell
 from rayfan_rays.routes import Motion, Route
-from rayfan_rays.two_point import as_column, cell
 
 
 def ellipticity_s(block: Block) -> Floats:

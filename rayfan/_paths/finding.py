@@ -26,8 +26,8 @@ from rayfan._result import Column, Result
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.layers import HIGHEST_KM
 from rayfan_rays.model import Model
+from rayfan_rays.queries import as_column
 from rayfan_rays.shooting import SHORTEST_STEP_KM
-from rayfan_rays.two_point import as_column
 from rayfan_tables.paths.propagator import Propagator, propagate
 from rayfan_tables.paths.sampling import Points, count_points, pierce, sample_points
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rayfan._queries.block import Block, Family
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.two_point import as_column
+from rayfan_rays.queries import as_column
 from rayfan_tables.measures import Rays
 from rayfan_tables.paths.slabs import SLAB
 from rayfan_tables.paths.tracks import TRACK, WAYPOINT, Tracks, lay_tracks

@@ -15,9 +15,10 @@ from rayfan_builder.routes import Shelved
 from rayfan_builder.shelf import Shelf
 from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.layers import SURFACE_LAYER
+from rayfan_rays.queries import Queries
 from rayfan_rays.shots import Shots
-from rayfan_rays.two_point import Queries, Tracer, search_everywhere
-from rayfan_tables.lookup import Earliest
+from rayfan_rays.two_point import Tracer, search_everywhere
+from rayfan_tables.earliest import Earliest
 from rayfan_tables.search import EVERY_RAY, Search
 
 TRACED_AT_ONCE = 512

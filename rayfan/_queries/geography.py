@@ -10,7 +10,7 @@ import numpy as np
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.model import Model
-from rayfan_rays.two_point import as_column
+from rayfan_rays.queries import as_column
 
 WGS84_FLATTENING = 1 / 298.257223563
 

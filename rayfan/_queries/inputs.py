@@ -11,7 +11,7 @@ from rayfan._queries.labels import as_labels
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.layers import HIGHEST_KM
 from rayfan_rays.model import Model
-from rayfan_rays.two_point import as_column
+from rayfan_rays.queries import as_column
 
 HIGHEST_STATION_M, LOWEST_STATION_M = 25_000.0, -15_000.0
 TENSOR_COLUMNS = ("mrr_n_m", "mtt_n_m", "mpp_n_m", "mrt_n_m", "mrp_n_m", "mtp_n_m")

@@ -4,7 +4,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel
-from rayfan_tables.lookup import Earliest
+from rayfan_tables.earliest import Earliest
 
 # Linear nodes make tiny triplications, and neighbouring panels overlap. Rays of one phase this
 # close in time are one, unless their slownesses show two branches that cross.

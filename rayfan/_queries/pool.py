@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from rayfan_builder.shelf import core_count
+from rayfan_builder.cores import core_count
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from rayfan._queries.block import Direction, find_directions
 from rayfan._queries.columns import PER_DEGREE, USUAL
+from rayfan._queries.directions import Direction, find_directions
 from rayfan._queries.engine import Engine
 from rayfan._queries.labels import Labels
 from rayfan._queries.options import Naming, Options
 from rayfan._queries.plan import Plan
 from rayfan._queries.pool import report_work
 from rayfan._result import Column, Result
-from rayfan_rays.two_point import make_queries
-from rayfan_tables.lookup import Earliest
+from rayfan_rays.queries import make_queries
+from rayfan_tables.earliest import Earliest
 from rayfan_tables.search import Search
 
 PLAIN_OPTIONS = frozenset({Options(naming="taup"), Options(naming="iaspei")})

@@ -22,8 +22,8 @@ from rayfan._tomography.model_3d import Model3D, Model3DChoice, as_model_3d
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.compiled import kernel
 from rayfan_rays.itinerary import plan_itinerary
+from rayfan_rays.queries import as_column
 from rayfan_rays.routes import P_WAVE, Leg, Motion, Route
-from rayfan_rays.two_point import as_column
 from rayfan_tables.marks import Fan
 from rayfan_tables.measures import Rays
 from rayfan_tables.paths.slabs import gain_in_layer

@@ -18,11 +18,12 @@ from rayfan_rays.itinerary import (
     leg_course,
     locate_ends,
 )
-from rayfan_rays.layers import cut_into_layers, velocity_km_s
+from rayfan_rays.layering import cut_into_layers
+from rayfan_rays.layers import velocity_km_s
 from rayfan_rays.model import NODE_COLUMNS, Model
+from rayfan_rays.queries import cell
 from rayfan_rays.routes import P_WAVE, S_WAVE
 from rayfan_rays.shots import Shots, interval_of
-from rayfan_rays.two_point import cell
 from rayfan_tables.measures import Rays
 
 SURFACE = 1  # an interface goes by the layer below it

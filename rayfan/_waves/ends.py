@@ -11,8 +11,8 @@ from rayfan._waves.spreading import cosine_at
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.itinerary import End, locate_ends
+from rayfan_rays.queries import cell
 from rayfan_rays.routes import P_WAVE, S_WAVE
-from rayfan_rays.two_point import cell
 from rayfan_tables.measures import Rays
 
 ENDS = np.dtype(

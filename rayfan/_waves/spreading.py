@@ -9,7 +9,7 @@ from rayfan._queries.geography import sine_cosine
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.itinerary import End, end_in_layer
-from rayfan_rays.two_point import cell
+from rayfan_rays.queries import cell
 from rayfan_tables.cells import Cells, layer_of_end
 from rayfan_tables.measures import Rays
 

@@ -6,7 +6,7 @@ import click
 
 from rayfan_builder.locations import stores_in
 from rayfan_builder.verify import verify_store
-from rayfan_tables.store import Store
+from rayfan_tables.store.reading import Store
 
 
 @click.command()

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.brackets import (
@@ -16,39 +14,16 @@ from rayfan_rays.brackets import (
     traced_reach,
     with_ends,
 )
-from rayfan_rays.compiled import inlined, kernel, signed, unsigned
+from rayfan_rays.compiled import inlined, kernel, signed
 from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary, zone_of
 from rayfan_rays.layers import SURFACE_LAYER
+from rayfan_rays.queries import Queries, cell
 from rayfan_rays.roots import Solve, bracket_solver, may_reach
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots, shoot_all, starting_ray_params
 
 # A query, and the intervals between shots that are to be searched for its rays
 SEARCH = np.dtype([("row", "i4"), ("first_interval", "i4"), ("stop_interval", "i4")])
-
-
-class Queries(NamedTuple):
-    """Read-only, contiguous columns. One of length 1 holds for every row."""
-
-    source_km: Floats
-    receiver_km: Floats
-    distance_deg: Floats
-
-
-def make_queries(source_km: ArrayLike, receiver_km: ArrayLike, distance_deg: ArrayLike) -> Queries:
-    return Queries(*map(as_column, (source_km, receiver_km, distance_deg)))
-
-
-def as_column(values: ArrayLike) -> Floats:
-    """The one array type that kernels are compiled for."""
-    column = np.require(values, np.float64, ["C", "A"]).reshape(-1)
-    column.flags.writeable = False
-    return column
-
-
-@inlined
-def cell(column: Floats, row: int) -> float:
-    return float(column[unsigned(min(row, len(column) - 1))])
 
 
 class Tracer:

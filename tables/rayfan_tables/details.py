@@ -11,7 +11,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
-from rayfan_rays.two_point import cell
+from rayfan_rays.queries import cell
 from rayfan_tables.cells import Cells, cell_of
 from rayfan_tables.hermite import hermite
 from rayfan_tables.measures import Rays

@@ -10,9 +10,10 @@ from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket, stored_r
 from rayfan_rays.compiled import inlined, kernel, signed
 from rayfan_rays.integrals import Reach
 from rayfan_rays.itinerary import Itinerary, locate_ends
+from rayfan_rays.queries import Queries, cell
 from rayfan_rays.roots import bracket_solver
 from rayfan_rays.shots import Shots
-from rayfan_rays.two_point import Queries, cell, ray_searcher
+from rayfan_rays.two_point import ray_searcher
 from rayfan_tables.hermite import hermite
 
 # The fields of `rayfan_rays.integrals.Tally`, by [wave, knot, ray] as `Shots.reach` is

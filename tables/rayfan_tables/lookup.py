@@ -12,9 +12,10 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.itinerary import admits, zone_of
+from rayfan_rays.queries import Queries
 from rayfan_rays.roots import LAP_RAD, SEAM_RAD, note_arrival
-from rayfan_rays.two_point import Queries
 from rayfan_tables.cells import cell_of
+from rayfan_tables.earliest import Earliest, keep_if_earlier
 from rayfan_tables.hermite import hermite
 from rayfan_tables.prefetch import prefetch
 from rayfan_tables.sheet import QUARTERS, SPARE_BINS, Index, Sheet, bin_of
@@ -53,20 +54,6 @@ class Crossing(NamedTuple):
     ray_param: float
 
 
-class Earliest(NamedTuple):
-    """The first arrival so far, by row. Times start as NaN. All but they may be left empty."""
-
-    time_s: Floats
-    ray_param: Floats
-    travelled_rad: Floats
-    code: Integers
-
-    def part(self, rows: slice) -> "Earliest":
-        return Earliest(
-            self.time_s[rows], self.ray_param[rows], self.travelled_rad[rows], self.code[rows]
-        )
-
-
 @inlined
 def across_panel(one: Crossing, other: Crossing, distance_rad: float) -> tuple[float, float]:
     """Time and ray parameter, by a Hermite cubic with the slopes of Comer's (13).
@@ -92,19 +79,6 @@ def is_between(value: float, one: float, other: float, slack: float) -> bool:
 @inlined
 def cubic(powers: Floats, x: float) -> float:
     return float(powers[0] + x * (powers[1] + x * (powers[2] + x * powers[3])))
-
-
-@inlined
-def keep_if_earlier(
-    earliest: Earliest, row: int, time_s: float, ray_param: float, travelled: float, code: int
-) -> None:
-    index = unsigned(row)
-    if not earliest.time_s[index] <= time_s:
-        earliest.time_s[index] = time_s
-        if len(earliest.code):
-            earliest.ray_param[index], earliest.code[index] = ray_param, code
-        if len(earliest.travelled_rad):
-            earliest.travelled_rad[index] = travelled
 
 
 @kernel
@@ -304,9 +278,3 @@ def _note_leads(batch: Record, hits: int, leads: Records, count: int) -> int:
         lead.row, lead.interval = batch.row[batch.query[at]], batch.interval[at]
         lead.soonest_s = batch.time_s[at]
     return count + hits
-
-
-@kernel
-def keep_earliest(found: Records, earliest: Earliest) -> None:
-    for ray in found:
-        keep_if_earlier(earliest, ray.row, ray.time_s, ray.ray_param, ray.travelled_rad, ray.code)

@@ -21,7 +21,7 @@ from rayfan_rays.itinerary import (
     locate_ends,
 )
 from rayfan_rays.quadrature import turning_depth_km
-from rayfan_rays.two_point import cell
+from rayfan_rays.queries import cell
 from rayfan_tables.marks import Fan, Mark, Slot, mark_at_end, mark_at_knot, slot_of
 from rayfan_tables.polish import polish_ray_param
 

@@ -2,33 +2,23 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from rayfan_rays.arrays import Integers, Records
 from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.queries import Queries
 from rayfan_rays.roots import ARRIVAL
 from rayfan_rays.shots import Shots
-from rayfan_rays.two_point import SEARCH, Queries, trace_rays
+from rayfan_rays.two_point import SEARCH, trace_rays
+from rayfan_tables.earliest import Earliest, keep_earliest
 from rayfan_tables.fan import LEAD, follow_leads, scan_fan
-from rayfan_tables.lookup import BATCH, Earliest, keep_earliest, look_up
-from rayfan_tables.sheet import Sheet
-from rayfan_tables.tiles import Tiling, agree_with_tiles, look_up_tiles
+from rayfan_tables.lookup import BATCH, look_up
+from rayfan_tables.route_table import RouteTable
+from rayfan_tables.tiles import agree_with_tiles, look_up_tiles
 
 NO_FLOATS = np.zeros(0)
 EVERY_RAY = Earliest(NO_FLOATS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
-
-
-class RouteTable(NamedTuple):
-    """A route's sheet for one band of receivers, with the fan that it rests on."""
-
-    shots: Shots
-    itinerary: Itinerary
-    sheet: Sheet
-    is_certified: bool  # every interval that the sheet names
-    distances_deg: tuple[float, float]  # it has no ray outside these
-    tiling: Tiling | None = None
 
 
 class Search:

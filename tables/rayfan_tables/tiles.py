@@ -12,9 +12,10 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
 from rayfan_rays.itinerary import admits, zone_of
-from rayfan_rays.two_point import Queries, cell
+from rayfan_rays.queries import Queries, cell
 from rayfan_tables.cells import Cells, cell_of, index_cells
-from rayfan_tables.lookup import BATCH_ROWS, Earliest
+from rayfan_tables.earliest import Earliest
+from rayfan_tables.lookup import BATCH_ROWS
 from rayfan_tables.prefetch import prefetch_aligned
 from rayfan_tables.sheet import SPARE_BINS, Sheet
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 
 RAYS = [
     ("P", 100, 60),

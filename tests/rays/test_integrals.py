@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from rayfan_rays.integrals import reach_down, tally_down
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.models import load_model, model_from_arrays
 
 STEEP = model_from_arrays([0, 0.5, 40, 60, 6371], [1.0, 6, 6.5, 5, 11], [0.4, 3, 3.5, 3, 6])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import NODE_COLUMNS, ModelError
 from rayfan_rays.models import BUILT_IN, ModelWarning, load_model, model_from_arrays
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.models import load_model
 from rayfan_rays.routes import P_WAVE as P

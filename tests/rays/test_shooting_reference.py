@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.models import load_model
 from rayfan_rays.phases import parse_entry
 from rayfan_rays.shooting import shoot

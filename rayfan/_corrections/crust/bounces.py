@@ -8,7 +8,7 @@ from rayfan._queries.block import Block
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.itinerary import Itinerary, locate_end
-from rayfan_rays.two_point import cell
+from rayfan_rays.queries import cell
 from rayfan_tables.marks import Fan, slot_of
 from rayfan_tables.measures import Rays, find_leg_ends, leg_distance_rad, mark_leg
 

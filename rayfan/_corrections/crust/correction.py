@@ -12,7 +12,7 @@ from rayfan._queries.block import Block
 from rayfan._queries.labels import Labels
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.model import Model
-from rayfan_rays.two_point import as_column
+from rayfan_rays.queries import as_column
 
 NOTES = ("", "rough: the ray is nearly horizontal in the crust")
 

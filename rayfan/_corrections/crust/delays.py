@@ -18,7 +18,7 @@ from rayfan._corrections.crust.slabs import (
 )
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.two_point import cell
+from rayfan_rays.queries import cell
 from rayfan_tables.prefetch import prefetch
 
 SOURCE, RECEIVER, GROUND, MOHO, TURNING = (int(level) for level in Level if level != Level.FIXED)

@@ -9,7 +9,7 @@ import numpy as np
 from rayfan._corrections.crust.models import ICE, MANTLE, UPPER_CRUST, WATER, Crust
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.compiled import inlined
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 
 SKY_KM, ABYSS_KM = -40.0, 160.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.layers import cut_into_layers
+from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.phases.landmarks import Zone, mantle_bottom_km
 from rayfan_rays.routes import P_WAVE, Motion

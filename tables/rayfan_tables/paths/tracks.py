@@ -21,7 +21,7 @@ from rayfan_rays.itinerary import (
 )
 from rayfan_rays.layers import radius_km
 from rayfan_rays.quadrature import turning_depth_km
-from rayfan_rays.two_point import cell
+from rayfan_rays.queries import cell
 from rayfan_tables.marks import Fan, Slot, slot_of
 from rayfan_tables.measures import Rays
 from rayfan_tables.paths.slabs import Gain, descend, descend_to_turn

@@ -1,0 +1,128 @@
+"""Reading a store back."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rayfan_rays.arrays import Records
+from rayfan_rays.layers import LAYER
+from rayfan_rays.model import NODE_COLUMNS, Model
+from rayfan_rays.routes import Route
+from rayfan_rays.shots import REACH, Shots, assemble_shots
+from rayfan_tables.fan import TALLY
+from rayfan_tables.sheet import Layout
+from rayfan_tables.store.groups import Group, StoreError
+from rayfan_tables.store.names import (
+    FORMAT_VERSION,
+    MODEL_ATTRIBUTES,
+    route_path,
+)
+from rayfan_tables.store.packing import (
+    SHEET_RECORDS,
+    from_columns,
+    read_fields,
+)
+from rayfan_tables.tiles import RECEIVER_TILE, Tiles, blank_tiles
+
+
+class Store:
+    """A store at a path or an fsspec URL. Each part is checked when it is first read."""
+
+    def __init__(self, location: str | Path) -> None:
+        self.location = str(location)
+        try:
+            root = Group(self.location)
+        except FileNotFoundError:
+            raise StoreError(f"{location} is not a rayfan store: it has no zarr.json") from None
+        version = root.attributes.get("rayfan_format")
+        if version is None:
+            raise StoreError(f"{location} is not a rayfan store: it names no rayfan_format")
+        if version != FORMAT_VERSION:
+            raise StoreError(
+                f"the store {location} has format version {version}, and this rayfan reads "
+                f"format {FORMAT_VERSION}. Upgrade rayfan, or rebuild the store with this one"
+            )
+        self._root = root.checked()
+        self.attributes = root.attributes
+
+    @cached_property
+    def model(self) -> Model:
+        group = self._part("model")
+        fields = {name: group.attributes[name] for name in (*MODEL_ATTRIBUTES, "named_depths_km")}
+        fields |= {name: group.array(name) for name in NODE_COLUMNS}
+        return Model(**fields, notes=tuple(group.attributes["notes"]))
+
+    @cached_property
+    def shots(self) -> Shots:
+        # The layers are read, not cut anew: each critical ray must match its η to the last bit.
+        layers = from_columns(self._part("layers").array("layers"), LAYER)
+        fan = self._part("fan")
+        shots = assemble_shots(layers, fan.array("ray_param_s_rad"), read_fields(fan, REACH))
+        shots.rays["is_certified"] = fan.array("is_certified")
+        return shots
+
+    @cached_property
+    def tallies(self) -> Records:
+        return read_fields(self._part("fan"), TALLY)
+
+    def route_group(self, route: Route) -> Group | None:
+        """None where the route has not been built on this store's fan."""
+        try:
+            group = Group(self.location, route_path(route)).checked()
+        except FileNotFoundError:
+            return None
+        return group if group.attributes["fan_id"] == self.attributes["fan_id"] else None
+
+    def layout(self, group: Group) -> Layout:
+        caustics = group.attributes["caustic_ray_params"] or np.zeros(self.shots.layers.shape[1])
+        return Layout(
+            slab_edges_km=np.array(group.attributes["slab_edges_km"], np.float64),
+            caustic_ray_params=np.array(caustics, np.float64),
+            **{name: from_columns(group.array(name), kind) for name, kind in SHEET_RECORDS.items()},
+        )
+
+    def tiles(self, group: Group) -> Tiles | None:
+        if "tile_edges_km" not in group.attributes:
+            return None
+        edges_km, columns = (
+            np.array(group.attributes["tile_edges_km"], np.float64),
+            group.array("tiles"),
+        )
+        tiles = blank_tiles(len(edges_km) - 1)
+        tiles["time_s"], tiles["terms"] = columns[:, 0], columns[:, 1:]
+        return Tiles(
+            edges_km, tiles, np.zeros(0, RECEIVER_TILE), group.attributes["tile_tolerance_s"]
+        )
+
+    def route_groups(self) -> Iterator[Group]:
+        for phase in self._folders("phases"):
+            for key in self._folders(f"phases/{phase}"):
+                yield self._part(f"phases/{phase}/{key}")
+
+    def check_every_array(self) -> int:
+        """Read the whole store against its checksums, and return the number of arrays."""
+        groups = [*map(self._part, ("model", "layers", "fan")), *self.route_groups()]
+        return sum(
+            group.array(name).ndim > 0 for group in groups for name in group.attributes["digests"]
+        )
+
+    def _folders(self, path: str) -> list[str]:
+        group, folder = self._part(path), Path(self.location, path)
+        if not folder.is_dir():
+            return group.subgroups()
+        # Listed by folder, so that a group which has lost its zarr.json is noticed
+        return sorted(entry.name for entry in folder.iterdir() if entry.is_dir())
+
+    def _part(self, path: str) -> Group:
+        try:
+            group = Group(self.location, path).checked()
+        except FileNotFoundError:
+            raise self._root.damaged(f"{path}/zarr.json", "is missing") from None
+        if group.attributes.get("fan_id", self.attributes["fan_id"]) != self.attributes["fan_id"]:
+            raise StoreError(
+                f"{path} of the store {self.location} belongs to another build. If the store was "
+                "rebuilt while it was open, open it again"
+            )
+        return group

@@ -1,0 +1,98 @@
+"""Writing the parts of a store into new folders."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rayfan_rays.arrays import Records
+from rayfan_rays.layers import LAYER, knot_depths_km
+from rayfan_rays.model import NODE_COLUMNS, Model
+from rayfan_rays.routes import Route
+from rayfan_rays.shots import Shots
+from rayfan_tables.sheet import Layout
+from rayfan_tables.store.groups import Variable, write_group
+from rayfan_tables.store.names import (
+    FAN_DIMENSIONS,
+    FORMAT_VERSION,
+    MODEL_ATTRIBUTES,
+    route_geometry,
+)
+from rayfan_tables.store.packing import (
+    SHEET_RECORDS,
+    column_names,
+    fields_of,
+    to_columns,
+)
+from rayfan_tables.tiles import Tiles
+
+
+def write_store(
+    folder: Path,
+    model: Model,
+    shots: Shots,
+    tallies: Records,
+    dynamics: Mapping[str, np.ndarray],
+    attributes: Mapping[str, Any],
+) -> None:
+    """Write all but the phases into a new folder. Phases name the fan that they rest on."""
+    fan_id = hashlib.sha256(json.dumps([model.digest, attributes], sort_keys=True).encode())
+    fan_id.update(shots.rays["ray_param"].tobytes())
+    identity = {"model_digest": model.digest, "fan_id": fan_id.hexdigest()[:16]}
+    write_group(folder, {"rayfan_format": FORMAT_VERSION, **identity, **attributes})
+    described = {name: getattr(model, name) for name in MODEL_ATTRIBUTES}
+    write_group(
+        folder / "model",
+        {
+            **identity,
+            **described,
+            "named_depths_km": dict(model.named_depths_km),
+            "notes": model.notes,
+        },
+        {name: Variable(("node",), getattr(model, name)) for name in NODE_COLUMNS},
+    )
+    write_group(
+        folder / "layers",
+        {**identity, "columns": LAYER.names},
+        {"layers": Variable(("wave", "layer", "column"), to_columns(shots.layers))},
+    )
+    by_knot = {**fields_of(shots.reach), **fields_of(tallies), **dynamics}
+    write_group(
+        folder / "fan",
+        identity,
+        {
+            "ray_param_s_rad": Variable(("ray",), shots.rays["ray_param"]),
+            "is_certified": Variable(("ray",), shots.rays["is_certified"]),
+            "knot_depth_km": Variable(("knot",), knot_depths_km(shots.layers)),
+            **{name: Variable(FAN_DIMENSIONS, values) for name, values in by_knot.items()},
+        },
+    )
+    write_group(folder / "phases", {})
+
+
+def write_route(
+    folder: Path, route: Route, layout: Layout, tiles: Tiles | None, attributes: Mapping[str, Any]
+) -> None:
+    records = {name: getattr(layout, name) for name in SHEET_RECORDS}
+    caustics = layout.caustic_ray_params
+    described: dict[str, Any] = {
+        "phase": route.name,
+        "geometry": route_geometry(route),
+        "slab_edges_km": layout.slab_edges_km.tolist(),
+        "caustic_ray_params": caustics.tolist() if caustics.any() else [],
+    }
+    if tiles is not None:
+        records["tiles"] = tiles.tiles[["time_s", "terms"]]
+        described |= {
+            "tile_edges_km": tiles.row_edges_km.tolist(),
+            "tile_tolerance_s": tiles.tolerance_s,
+        }
+    described["columns"] = {name: column_names(values.dtype) for name, values in records.items()}
+    variables = {
+        name: Variable((name[:-1], f"{name[:-1]}_column"), to_columns(values))
+        for name, values in records.items()
+    }
+    write_group(folder, {**attributes, **described}, variables)
