@@ -7,7 +7,6 @@ import numpy as np
 
 from rayfan._waves.coefficients import SH_WAVE, Medium, scatter, speed_km_s, vertical_slowness
 from rayfan._waves.crossings import SURFACE, media_at, medium_in
-from rayfan._waves.spreading import cosine_at
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.itinerary import End, locate_ends
@@ -53,7 +52,7 @@ def describe_ends(
         )
         end.leaves_as_p = source.wave == P_WAVE
         end.takeoff_sine = ray_param / source.eta_s
-        end.takeoff_cosine = -source.sign * cosine_at(source, ray_param)
+        end.takeoff_cosine = -source.sign * math.sqrt(max(1 - end.takeoff_sine**2, 0.0))
         slowness_s_km = ray_param / (receiver.eta_s * speed_km_s(near, receiver.wave))
         motion = _ground_motion(near, far, receiver.wave, slowness_s_km)
         end.up, end.forward = -receiver.sign * motion.onward, motion.forward

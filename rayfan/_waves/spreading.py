@@ -1,14 +1,15 @@
 """The ray tube of a point source: its width at the receiver, and the caustics it has passed."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rayfan._queries.block import Block
 from rayfan._queries.geography import sine_cosine
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.itinerary import End, end_in_layer
+from rayfan_rays.compiled import inlined, kernel, unsigned
+from rayfan_rays.layers import eta_s
 from rayfan_rays.queries import cell
 from rayfan_tables.cells import Cells, layer_of_end
 from rayfan_tables.measures import Rays
@@ -18,14 +19,28 @@ NO_INDEX = -1
 AXIAL_RAY_PARAM = 1e-3
 
 
+class Tube(NamedTuple):
+    """Columns by ray, of what the width of its tube depends on."""
+
+    source_eta_s: Floats
+    receiver_eta_s: Floats
+    receiver_radius_km: Floats
+    ray_param: Floats
+    distance_slope: Floats
+
+
 def spreading_km(block: Block) -> Floats:
     """The root of the tube's cross-section per solid angle at the source (Červený et al., 3.2)."""
-    spreading = np.full(len(block), np.nan)
+    engine, rays = block.engine, block.rays
+    tube = Tube(*np.full((len(Tube._fields), len(block)), np.nan))
     for family in block.families():
         terms = family.itinerary.terms
         if not terms[0]["glide_ray_param"]:
-            layers, cells = block.engine.layers, block.engine.layer_cells
-            _spread(layers, cells, terms, block.rays, family.rays, block.measures, spreading)
+            _describe(
+                engine.layers, engine.layer_cells, terms, rays, family.rays, block.measures, tube
+            )
+    spreading = np.empty(len(block))
+    _spread(tube, rays.travelled_rad, spreading)
     return spreading
 
 
@@ -38,43 +53,51 @@ def kmah(block: Block) -> Integers:
 
 
 @inlined
-def cosine_at(end: End, ray_param: float) -> float:
-    """Of the ray's angle from the vertical."""
-    return math.sqrt(max((end.eta_s - ray_param) * (end.eta_s + ray_param), 0.0)) / end.eta_s
-
-
-@inlined
-def _end(layers: Records, cells: Cells, wave: int, sign: int, depth_km: float) -> End:
-    layer = int(np.int64(layer_of_end(cells, sign, depth_km)))
-    return end_in_layer(layers, wave, sign, layer, depth_km)
+def _eta_at(layers: Records, cells: Cells, wave: int, sign: int, depth_km: float) -> float:
+    return eta_s(layers[unsigned(wave), layer_of_end(cells, sign, depth_km)], depth_km)
 
 
 @kernel
-def _spread(
+def _describe(
     layers: Records,
     cells: Cells,
     terms: Records,
     rays: Rays,
     chosen: Integers,
     measures: Records,
-    spreading: Floats,
+    tube: Tube,
 ) -> None:
-    planet_km = layers[0, -1].bottom_km
-    for ray in chosen:
-        source = _end(
-            layers, cells, terms[0].source_wave, terms[0].source_sign, cell(rays.source_km, ray)
+    source_wave, source_sign = terms[0].source_wave, terms[0].source_sign
+    receiver_wave, receiver_sign = terms[0].receiver_wave, terms[0].receiver_sign
+    planet_km, receiver_km, receiver_eta_s = layers[0, -1].bottom_km, math.nan, math.nan
+    for index in chosen:
+        ray = unsigned(index)
+        if cell(rays.receiver_km, index) != receiver_km:
+            receiver_km = cell(rays.receiver_km, index)
+            receiver_eta_s = _eta_at(layers, cells, receiver_wave, receiver_sign, receiver_km)
+        source_km = cell(rays.source_km, index)
+        tube.source_eta_s[ray] = _eta_at(layers, cells, source_wave, source_sign, source_km)
+        tube.receiver_eta_s[ray] = receiver_eta_s
+        tube.receiver_radius_km[ray] = planet_km - receiver_km
+        tube.ray_param[ray] = measures[ray].ray_param
+        tube.distance_slope[ray] = measures[ray].distance_slope
+
+
+@kernel
+def _spread(tube: Tube, travelled_rad: Floats, spreading: Floats) -> None:
+    """L = r η₀ √|cos i₀ cos i (∂Δ/∂p) sin Δ / p|, in a loop that can use vector instructions."""
+    for ray in range(len(spreading)):
+        p, slope = tube.ray_param[ray], abs(tube.distance_slope[ray])
+        source, receiver = tube.source_eta_s[ray], tube.receiver_eta_s[ray]
+        cosines = math.sqrt(_rise_squared(source, p) * _rise_squared(receiver, p)) / (
+            source * receiver
         )
-        receiver = _end(
-            layers,
-            cells,
-            terms[0].receiver_wave,
-            terms[0].receiver_sign,
-            cell(rays.receiver_km, ray),
-        )
-        ray_param, slope = measures[ray].ray_param, abs(measures[ray].distance_slope)
-        in_plane = slope * cosine_at(source, ray_param) * cosine_at(receiver, ray_param)
-        sine = abs(sine_cosine(math.degrees(rays.travelled_rad[ray]))[0])
-        across = sine / ray_param if ray_param > AXIAL_RAY_PARAM else slope
-        spreading[ray] = (
-            (planet_km - receiver.depth_km) * source.eta_s * math.sqrt(in_plane * across)
-        )
+        sine = abs(sine_cosine(math.degrees(travelled_rad[ray]))[0])
+        across = sine / p if p > AXIAL_RAY_PARAM else slope
+        spreading[ray] = tube.receiver_radius_km[ray] * source * math.sqrt(slope * cosines * across)
+
+
+@inlined
+def _rise_squared(eta: float, ray_param: float) -> float:
+    """(η cos i)²."""
+    return max((eta - ray_param) * (eta + ray_param), 0.0)

@@ -1,16 +1,18 @@
 """The crust's columns of a block of pairs."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from rayfan._corrections.crust.bounces import NO_BOUNCES, find_bounces
-from rayfan._corrections.crust.delays import DELAY, Pairs, add_delays
+from rayfan._corrections.crust.delays import Delays, Pairs, fill_delays, fill_water_delays
 from rayfan._corrections.crust.models import Crust
-from rayfan._corrections.crust.parts import crustal_parts
+from rayfan._corrections.crust.parts import FIRST_BOUNCE, crustal_parts
+from rayfan._corrections.crust.places import map_cells
 from rayfan._corrections.crust.slabs import stack_crusts
 from rayfan._corrections.elevation import elevation_s
 from rayfan._queries.block import Block
 from rayfan._queries.labels import Labels
-from rayfan_rays.arrays import Floats, Records
+from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.model import Model
 from rayfan_rays.queries import as_column
 
@@ -22,28 +24,39 @@ class CrustCorrection:
 
     def __init__(self, model: Model, crust: Crust, beside_elevation: bool) -> None:
         self._model, self._beside_elevation = model, beside_elevation
-        self._crusts = stack_crusts(crust, model)
+        self._crusts, self._map_shape = stack_crusts(crust, model), crust.map_shape
 
     def __call__(self, block: Block) -> Floats:
-        crust_s: Floats = block.once(self._delays)["crust_s"]
+        crust_s = block.once(self._delays).crust_s
         return crust_s - block.once(elevation_s) if self._beside_elevation else crust_s
 
     def note(self, block: Block) -> Labels:
-        return Labels(block.once(self._delays)["is_rough"].astype(np.int32), NOTES)
+        return Labels(block.once(self._delays).is_rough, NOTES)
 
     def water_s(self, block: Block) -> Floats:
         """What crossing the sea at each bounce would add: pwP less pP."""
-        return np.asarray(block.once(self._delays)["water_s"])
+        water_s = np.full(len(block), np.nan)
+        for parts, rays in self._parts(block):
+            fill_water_delays(self._crusts, parts, block.once(self._pairs), rays, water_s)
+        return water_s
 
-    def _delays(self, block: Block) -> Records:
-        arguments = (block.by_ray(block.arguments[name]) for name in Pairs._fields[:-1])
-        pairs = Pairs(*map(as_column, (*arguments, block.found.ray_param)))
-        delays = np.zeros(len(block), DELAY)
-        delays["crust_s"] = delays["water_s"] = np.nan
-        bounces = NO_BOUNCES
-        for family in block.families():
-            parts = crustal_parts(self._model, family.route, self._crusts.deepest_moho_km)
-            if bounces is NO_BOUNCES and (parts["place"] >= 0).any():
-                bounces = find_bounces(block)
-            add_delays(self._crusts, parts, pairs, bounces, family.rays, delays)
+    def _delays(self, block: Block) -> Delays:
+        delays = Delays(np.full(len(block), np.nan), np.zeros(len(block), np.int32))
+        for parts, rays in self._parts(block):
+            fill_delays(self._crusts, parts, block.once(self._pairs), rays, delays)
         return delays
+
+    def _parts(self, block: Block) -> Iterator[tuple[Records, Integers]]:
+        """The parts of each route, with its rays."""
+        for family in block.families():
+            yield (
+                crustal_parts(self._model, family.route, self._crusts.deepest_moho_km),
+                family.rays,
+            )
+
+    def _pairs(self, block: Block) -> Pairs:
+        has_bounces = any((parts["place"] >= FIRST_BOUNCE).any() for parts, _ in self._parts(block))
+        elevation_m = as_column(block.by_ray(block.arguments["station_elevation_m"]))
+        cells = map_cells(block, self._map_shape, has_bounces)
+        rays = block.rays
+        return Pairs(rays.source_km, rays.receiver_km, elevation_m, rays.ray_param, cells)

@@ -3,21 +3,20 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from rayfan._corrections.crust.bounces import Bounces
-from rayfan._corrections.crust.parts import AT_RECEIVER, AT_SOURCE, Level
+from rayfan._corrections.crust.parts import FIRST_BOUNCE, Level
 from rayfan._corrections.crust.slabs import (
     ABYSS_KM,
     SKY_KM,
+    Column,
     Crossing,
     Crusts,
+    column_of,
     cross,
     steep_delay_s,
     turning_km,
 )
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.compiled import compiled, inlined, kernel, unsigned
 from rayfan_rays.queries import cell
 from rayfan_tables.prefetch import prefetch
 
@@ -25,20 +24,20 @@ SOURCE, RECEIVER, GROUND, MOHO, TURNING = (int(level) for level in Level if leve
 
 LOOK_AHEAD = 4
 
-DELAY = np.dtype([("crust_s", "f8"), ("water_s", "f8"), ("is_rough", "i8")])
-
 
 class Pairs(NamedTuple):
     """Read-only columns by ray. One of length 1 holds for all."""
 
-    event_lat: Floats
-    event_lon: Floats
-    depth_km: Floats
-    station_lat: Floats
-    station_lon: Floats
-    receiver_depth_km: Floats
+    source_km: Floats
+    receiver_km: Floats
     station_elevation_m: Floats
     ray_param: Floats
+    map_cells: Integers  # [place, ray]
+
+
+class Delays(NamedTuple):
+    crust_s: Floats
+    is_rough: Integers
 
 
 class Depth(NamedTuple):
@@ -47,124 +46,111 @@ class Depth(NamedTuple):
 
 
 @kernel
-def add_delays(
-    crusts: Crusts,
-    parts: Records,
-    pairs: Pairs,
-    bounces: Bounces,
-    chosen: Integers,
-    delays: Records,
+def fill_delays(
+    crusts: Crusts, parts: Records, pairs: Pairs, chosen: Integers, delays: Delays
 ) -> None:
-    """Fill `delays` for the chosen rays, all of one route."""
-    for at, ray in enumerate(chosen):
-        _prefetch_cells(
-            crusts, parts, pairs, bounces, chosen[min(at + LOOK_AHEAD, len(chosen) - 1)]
-        )
-        ray_param, delay = pairs.ray_param[ray], delays[ray]
-        delay.crust_s = delay.water_s = 0.0
-        place, row, column, sea_s = AT_RECEIVER - 1, 0, 0, 0.0
-        excess, last_way = Crossing(0.0, False), (place, 0, Depth(0.0, 0.0), Depth(0.0, 0.0))
+    """For the chosen rays, all of one route."""
+    for at in range(len(chosen)):
+        ray, soon = unsigned(chosen[at]), unsigned(chosen[min(at + LOOK_AHEAD, len(chosen) - 1)])
+        is_deep = cell(pairs.source_km, ray) > crusts.deepest_moho_km
+        ray_param, delay_s, is_rough = pairs.ray_param[ray], 0.0, False
+        excess, last_way = Crossing(0.0, False), (-1, -1, Depth(0.0, 0.0), Depth(0.0, 0.0))
         for part in parts:
-            is_deep = part.top == SOURCE and cell(pairs.depth_km, ray) > crusts.deepest_moho_km
-            if is_deep and part.bottom != RECEIVER:
+            if part.top == SOURCE and is_deep and part.bottom != RECEIVER:
                 continue
-            if part.place != place:
-                place = part.place
-                row, column = _map_cell(crusts, pairs, bounces, ray, place)
-                if place >= 0:
-                    water = crusts.water[row, column]
-                    sea = cross(water, crusts.radius_km, ray_param, SKY_KM, ABYSS_KM, SKY_KM)
-                    sea_s = sea.delay_s
-            real = crusts.real[part.wave, row, column]
-            top = _depth(real, pairs, ray, part.top, part.top_km)
-            bottom = _depth(real, pairs, ray, part.bottom, part.bottom_km)
+            wave, place = unsigned(part.wave), unsigned(part.place)
+            prefetch(crusts.real[wave, unsigned(pairs.map_cells[place, soon])], 0, 8)
+            column = column_of(crusts, wave, unsigned(pairs.map_cells[place, ray]))
+            top = _depth(column, pairs, ray, part.top, part.top_km)
             if part.bottom == TURNING:
-                bottom = _turning_depth(crusts, real, part, ray_param, top)
+                bottom = _turning_depth(crusts, column, part, ray_param, top)
+            else:
+                bottom = _depth(column, pairs, ray, part.bottom, part.bottom_km)
+            bottom = _within_crust(column, top, bottom)
             # The ways up to a bounce and down from it are mostly one and the same.
-            way = (place, part.wave, top, _within_crust(crusts, real, top, bottom))
+            way = (part.place, part.wave, top, bottom)
             if way != last_way:
-                excess, last_way = _excess(crusts, real, part, ray_param, top, way[-1]), way
-            delay.crust_s += excess.delay_s
-            delay.is_rough |= excess.grazes
-            if part.top == GROUND and place >= 0:
-                delay.water_s += sea_s
+                excess, last_way = _excess(crusts, column, part, ray_param, top, bottom), way
+            delay_s += excess.delay_s
+            is_rough |= excess.grazes
+        delays.crust_s[ray], delays.is_rough[ray] = delay_s, is_rough
 
 
-@inlined
-def _prefetch_cells(
-    crusts: Crusts, parts: Records, pairs: Pairs, bounces: Bounces, ray: int
+@kernel
+def fill_water_delays(
+    crusts: Crusts, parts: Records, pairs: Pairs, chosen: Integers, water_s: Floats
 ) -> None:
-    for part in parts:
-        if part.top != SOURCE:
-            row, column = _map_cell(crusts, pairs, bounces, ray, part.place)
-            prefetch(crusts.real[part.wave, row, column], 0, 8)
+    """The way through the sea, for each part that ends at a bounce under it."""
+    for ray in chosen:
+        ray_param, water_s[ray] = pairs.ray_param[ray], 0.0
+        for part in parts:
+            if part.top == GROUND and part.place >= FIRST_BOUNCE:
+                sea = crusts.water[pairs.map_cells[part.place, ray]]
+                water_s[ray] += cross(
+                    sea, crusts.radius_km, ray_param, SKY_KM, ABYSS_KM, SKY_KM
+                ).delay_s
 
 
 @inlined
-def _depth(real: Records, pairs: Pairs, ray: int, level: int, model_km: float) -> Depth:
+def _depth(column: Column, pairs: Pairs, ray: int, level: int, model_km: float) -> Depth:
     if level == SOURCE:
-        return Depth(cell(pairs.depth_km, ray), cell(pairs.depth_km, ray))
+        return Depth(cell(pairs.source_km, ray), cell(pairs.source_km, ray))
     if level == RECEIVER:
-        buried_km = cell(pairs.receiver_depth_km, ray)
+        buried_km = cell(pairs.receiver_km, ray)
         return Depth(buried_km - 1e-3 * cell(pairs.station_elevation_m, ray), buried_km)
     if level == GROUND:
-        return Depth(np.float64(real[0].bottom_km), model_km)
-    return Depth(np.float64(real[-1].top_km) if level == MOHO else model_km, model_km)
+        return Depth(column.ground_km, model_km)
+    return Depth(column.moho_km if level == MOHO else model_km, model_km)
 
 
 @inlined
 def _turning_depth(
-    crusts: Crusts, real: Records, part: Record, ray_param: float, top: Depth
+    crusts: Crusts, column: Column, part: Record, ray_param: float, top: Depth
 ) -> Depth:
     """A ray that the model's Moho turns back meets the real one; one that passes, passes both."""
+    if ray_param < crusts.steep_ray_params[unsigned(part.wave)]:
+        return Depth(math.inf, math.inf)
     moho_km = crusts.model_moho_km
     depth_km = turning_km(crusts.model[part.wave], ray_param, top.model_km, moho_km)
-    return Depth(np.float64(real[-1].top_km) if depth_km == moho_km else depth_km, depth_km)
+    return Depth(column.moho_km if depth_km == moho_km else depth_km, depth_km)
 
 
 @inlined
-def _within_crust(crusts: Crusts, real: Records, top: Depth, bottom: Depth) -> Depth:
-    """Below the deeper of the two Mohos, Tian's r_d, the real Earth is the model."""
+def _within_crust(column: Column, top: Depth, bottom: Depth) -> Depth:
     if bottom.real_km != bottom.model_km:
         return bottom
-    join_km = max(np.float64(real[-1].top_km), crusts.model_moho_km)
-    same_km = min(bottom.model_km, max(join_km, top.real_km, top.model_km))
+    same_km = min(bottom.model_km, max(column.join_km, top.real_km, top.model_km))
     return Depth(same_km, same_km)
 
 
 @inlined
 def _excess(
-    crusts: Crusts, real: Records, part: Record, ray_param: float, top: Depth, bottom: Depth
+    crusts: Crusts, column: Column, part: Record, ray_param: float, top: Depth, bottom: Depth
 ) -> Crossing:
-    model, radius_km = crusts.model[part.wave], crusts.radius_km
-    real_moho_km, model_moho_km = float(np.float64(real[-1].top_km)), crusts.model_moho_km
-    join_km = max(real_moho_km, model_moho_km)
+    wave, radius_km = unsigned(part.wave), crusts.radius_km
+    if ray_param < crusts.steep_ray_params[wave] and max(bottom) <= column.join_km:
+        added_s = steep_delay_s(column.slabs, radius_km, ray_param, top.real_km, bottom.real_km)
+        removed_s = steep_delay_s(
+            crusts.shallow_model[wave], radius_km, ray_param, top.model_km, bottom.model_km
+        )
+        return Crossing(added_s - removed_s, False)
+    return _any_excess(crusts, column, part, ray_param, top, bottom)
+
+
+@compiled
+def _any_excess(
+    crusts: Crusts, column: Column, part: Record, ray_param: float, top: Depth, bottom: Depth
+) -> Crossing:
+    model, radius_km, join_km = crusts.model[part.wave], crusts.radius_km, column.join_km
+    real_moho_km, model_moho_km = column.moho_km, crusts.model_moho_km
     # Pn grazes the mantle in both, to no harm; a wave that sets out there does not.
     if part.bottom == SOURCE and bottom.model_km < join_km:
         real_moho_km = model_moho_km = join_km
     shallow_km = min(bottom.real_km, join_km)
-    added = Crossing(steep_delay_s(real, radius_km, ray_param, top.real_km, shallow_km), False)
-    if math.isnan(added.delay_s):
-        added = cross(real, radius_km, ray_param, top.real_km, shallow_km, real_moho_km)
+    added = cross(column.slabs, radius_km, ray_param, top.real_km, shallow_km, real_moho_km)
     removed = cross(model, radius_km, ray_param, top.model_km, bottom.model_km, model_moho_km)
     delay_s = added.delay_s - removed.delay_s
     if bottom.real_km > join_km:
         deep_km = max(top.real_km, join_km)
         delay_s += cross(model, radius_km, ray_param, deep_km, bottom.real_km, SKY_KM).delay_s
     return Crossing(delay_s, added.grazes | removed.grazes)
-
-
-@inlined
-def _map_cell(
-    crusts: Crusts, pairs: Pairs, bounces: Bounces, ray: int, place: int
-) -> tuple[int, int]:
-    if place == AT_SOURCE:
-        lat, lon = cell(pairs.event_lat, ray), cell(pairs.event_lon, ray)
-    elif place == AT_RECEIVER:
-        lat, lon = cell(pairs.station_lat, ray), cell(pairs.station_lon, ray)
-    else:
-        lat, lon = bounces.lat[place, ray], bounces.lon[place, ray]
-    rows, columns = crusts.water.shape[:2]
-    turns = (lon + 180) / 360
-    row, column = (90 - lat) * rows / 180, (lon + 180 - 360 * math.floor(turns)) * columns / 360
-    return max(min(int(row), rows - 1), 0), max(min(int(column), columns - 1), 0)

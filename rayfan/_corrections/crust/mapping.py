@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rayfan._corrections.crust.models import Crust
-from rayfan._corrections.crust.slabs import SKY_KM, Crusts, cross, stack_crusts
+from rayfan._corrections.crust.slabs import SKY_KM, Crusts, column_of, cross, stack_crusts
 from rayfan._errors import InvalidInput
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import kernel
@@ -24,17 +24,16 @@ def crust_map_s(model: Model, crust: Crust, wave: str, incidence_deg: float) -> 
     speed_km_s = (model.vp_km_s if wave == "P" else model.vs_km_s)[ground]
     ground_km = float(model.depth_km[ground])
     ray_param = (model.radius_km - ground_km) * math.sin(math.radians(incidence_deg)) / speed_km_s
-    map_s = np.empty(crust.top_km.shape[:2])
+    map_s = np.empty(math.prod(crust.map_shape))
     _fill_map(stack_crusts(crust, model), "PS".index(wave), ray_param, ground_km, map_s)
-    return map_s
+    return map_s.reshape(crust.map_shape)
 
 
 @kernel
 def _fill_map(crusts: Crusts, wave: int, ray_param: float, ground_km: float, map_s: Floats) -> None:
-    for row in range(map_s.shape[0]):
-        for column in range(map_s.shape[1]):
-            real, radius_km = crusts.real[wave, row, column], crusts.radius_km
-            join_km = max(real[-1].top_km, crusts.model_moho_km)
-            added = cross(real, radius_km, ray_param, real[0].bottom_km, join_km, SKY_KM)
-            removed = cross(crusts.model[wave], radius_km, ray_param, ground_km, join_km, SKY_KM)
-            map_s[row, column] = added.delay_s - removed.delay_s
+    model, radius_km = crusts.model[wave], crusts.radius_km
+    for map_cell in range(len(map_s)):
+        real = column_of(crusts, wave, map_cell)
+        added = cross(real.slabs, radius_km, ray_param, real.ground_km, real.join_km, SKY_KM)
+        removed = cross(model, radius_km, ray_param, ground_km, real.join_km, SKY_KM)
+        map_s[map_cell] = added.delay_s - removed.delay_s

@@ -28,6 +28,10 @@ class Crust:
     vp_km_s: Floats
     vs_km_s: Floats
 
+    @property
+    def map_shape(self) -> tuple[int, int]:
+        return self.top_km.shape[0], self.top_km.shape[1]
+
 
 CrustChoice = Crust | str | os.PathLike[str] | None
 

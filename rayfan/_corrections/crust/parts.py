@@ -22,7 +22,8 @@ class Level(IntEnum):
     TURNING = 5
 
 
-AT_SOURCE, AT_RECEIVER = -1, -2
+# Places on the map. The end of leg n is FIRST_BOUNCE + n.
+AT_SOURCE, AT_RECEIVER, FIRST_BOUNCE = range(3)
 
 PART = np.dtype(
     [
@@ -31,7 +32,7 @@ PART = np.dtype(
         ("top_km", "f8"),  # in the model
         ("bottom", "i8"),
         ("bottom_km", "f8"),
-        ("place", "i8"),  # whose crust it crosses: an end of the ray, or the end of this leg
+        ("place", "i8"),  # whose crust it crosses
     ]
 )
 
@@ -72,10 +73,10 @@ def _bound(model: Model, depth_km: float | None, end: Level) -> _Bound:
 def _summit_before(legs: tuple[Leg, ...], number: int) -> int:
     while number > 0 and legs[number - 1].motion == Motion.DOWN:
         number -= 1
-    return number - 1 if number else AT_SOURCE
+    return FIRST_BOUNCE + number - 1 if number else AT_SOURCE
 
 
 def _summit_after(legs: tuple[Leg, ...], number: int) -> int:
     while number + 1 < len(legs) and legs[number + 1].motion == Motion.UP:
         number += 1
-    return number if number + 1 < len(legs) else AT_RECEIVER
+    return FIRST_BOUNCE + number if number + 1 < len(legs) else AT_RECEIVER

@@ -16,18 +16,31 @@ SKY_KM, ABYSS_KM = -40.0, 160.0
 GREATEST_VELOCITY_CHANGE = 0.01
 # Within 18° of the horizontal a ray's parameter changes too much for a first-order correction.
 GRAZING_COSINE_SQUARED = 0.1
+# Where x changes by less than this share of itself, √x at the middle is its mean to 3e-5.
+GREATEST_MIDPOINT_CHANGE = 0.05
 
 # η² = (r/v)² is linear in depth within a slab, and 0 for S in a fluid.
 SLAB = np.dtype([(name, "f4") for name in ("top_km", "bottom_km", "eta_squared", "eta_rate")])
 
 
 class Crusts(NamedTuple):
-    real: Records  # [wave, row, column, slab]; the first slab is above ground, the last is mantle
-    water: Records  # [row, column, one slab]
+    real: Records  # [wave, map cell, slab]; the first slab is above ground, the last is mantle
+    water: Records  # [map cell, one slab]
     model: Records  # [wave, slab], down to the centre
+    shallow_model: Records  # the same, down to the deepest Moho
+    steep_ray_params: Floats  # by wave: a ray of less is steep above the Moho in every cell
     model_moho_km: float
     deepest_moho_km: float
     radius_km: float
+
+
+class Column(NamedTuple):
+    """The real crust under one cell of the map."""
+
+    slabs: Records
+    ground_km: float
+    moho_km: float
+    join_km: float  # the deeper of the two Mohos, Tian's r_d, below which the Earth is the model
 
 
 class Crossing(NamedTuple):
@@ -38,8 +51,9 @@ class Crossing(NamedTuple):
 @functools.lru_cache(8)
 def stack_crusts(crust: Crust, model: Model) -> Crusts:
     radius_km, moho_km = model.radius_km, float(np.float32(model.moho_km or 0.0))
-    edges_km = np.insert(crust.top_km, crust.top_km.shape[-1], ABYSS_KM, axis=-1)
-    speeds = np.stack([crust.vp_km_s, crust.vs_km_s])
+    layers = crust.top_km.shape[-1]
+    edges_km = np.insert(crust.top_km.reshape(-1, layers), layers, ABYSS_KM, axis=-1)
+    speeds = np.stack([crust.vp_km_s, crust.vs_km_s]).reshape(2, -1, layers)
     water_speeds = speeds[0, ..., WATER : WATER + 1]
     water = _slabs(radius_km, edges_km[..., : ICE + 1], water_speeds, water_speeds)
     # What stands above a cell's mean ground, a mountain or an island, is rock or more of its ice.
@@ -48,7 +62,23 @@ def stack_crusts(crust: Crust, model: Model) -> Crusts:
     edges_km[..., WATER] = SKY_KM
     real = _slabs(radius_km, edges_km, speeds, speeds)
     deepest_km = max(moho_km, float(crust.top_km[..., MANTLE].max()))
-    return Crusts(real, water, _model_slabs(model), moho_km, deepest_km, radius_km)
+    whole = _model_slabs(model)
+    shallow = whole[:, : np.count_nonzero(whole[0]["top_km"] <= deepest_km)].copy()
+    steep = np.minimum(*(_steep_ray_params(slabs, deepest_km) for slabs in (real, shallow)))
+    return Crusts(real, water, whole, shallow, steep, moho_km, deepest_km, radius_km)
+
+
+def _steep_ray_params(slabs: Records, deepest_km: float) -> Floats:
+    """By wave, the greatest for which no slab is grazed, and its middle can stand for it."""
+    thickness_km = np.minimum(slabs["bottom_km"], deepest_km) - slabs["top_km"]
+    change = np.abs(slabs["eta_rate"]) * thickness_km
+    least = slabs["eta_squared"] - change
+    squared = least - np.maximum(
+        GRAZING_COSINE_SQUARED * slabs["eta_squared"], change / GREATEST_MIDPOINT_CHANGE
+    )
+    is_absent = (slabs["bottom_km"] == slabs["top_km"]) | (slabs["eta_squared"] == 0)
+    squared[is_absent] = np.inf
+    return np.asarray(np.sqrt(squared.reshape(2, -1).min(axis=1).clip(0)), np.float64)
 
 
 def _model_slabs(model: Model) -> Records:
@@ -83,6 +113,13 @@ def _slabs(
 
 
 @inlined
+def column_of(crusts: Crusts, wave: int, map_cell: int) -> Column:
+    slabs = crusts.real[wave, map_cell]
+    ground_km, moho_km = np.float64(slabs[0].bottom_km), np.float64(slabs[-1].top_km)
+    return Column(slabs, ground_km, moho_km, max(moho_km, crusts.model_moho_km))
+
+
+@inlined
 def cross(
     slabs: Records,
     radius_km: float,
@@ -114,24 +151,22 @@ def cross(
 def steep_delay_s(
     slabs: Records, radius_km: float, ray_param: float, top_km: float, bottom_km: float
 ) -> float:
-    """What `cross` gives, or NaN unless the ray is steep throughout. It has no branches."""
-    delay_s, is_steep = 0.0, True
+    """What `cross` gives for a ray that is steep throughout. It has no branches."""
+    delay_s = 0.0
     for slab in slabs:
         upper_km, lower_km = max(top_km, slab.top_km), min(bottom_km, slab.bottom_km)
         step_km, middle_km = max(lower_km - upper_km, 0.0), 0.5 * (upper_km + lower_km)
         squared = slab.eta_squared + slab.eta_rate * (middle_km - slab.top_km) - ray_param**2
-        margin = GRAZING_COSINE_SQUARED * slab.eta_squared + 21 * abs(slab.eta_rate) * step_km
-        is_steep &= (squared > margin) | (step_km == 0)
-        delay_s += math.sqrt(abs(squared)) * step_km / (radius_km - middle_km)
-    return delay_s if is_steep else math.nan
+        delay_s += math.sqrt(max(squared, 0.0)) * step_km / (radius_km - middle_km)
+    return delay_s
 
 
 @inlined
 def _mean_root(start: float, end: float) -> float:
     """The mean of the real part of √x, as x goes evenly from start to end."""
     least, greatest = min(start, end), max(start, end)
-    if least > 20 * (greatest - least):
-        return math.sqrt(0.5 * (start + end))  # good to 3e-5
+    if greatest - least < GREATEST_MIDPOINT_CHANGE * least:
+        return math.sqrt(0.5 * (start + end))
     if greatest <= 0:
         return 0.0
     opened = max(least, 0.0)
