@@ -51,7 +51,7 @@ class EarthRecipe:
     `model` is a built-in name, or a path or fsspec URL that every worker can reach.
     """
 
-    model: str
+    model: str | os.PathLike[str] | rayfan.Model
     options: Mapping[str, Any] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
     """What relative paths start from; a worker's own folder may be another."""

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._batch.summary import Summary
+from rayfan._batch.tally import Tally
 from rayfan._cluster import EarthRecipe
 from rayfan._files import Queries, join_results, query_columns, with_numbers
 from rayfan._files.block import Block
@@ -17,6 +17,7 @@ from rayfan._files.cells import as_mask, whole
 
 NO_RAY = "no ray of this phase at this depth and distance"
 _PAIRS_ONLY = ("corrections", "crust", "model_3d")
+_CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Job:
             if name not in queries.arguments:
                 raise ValueError(f"{name} has no effect with these corrections and fields")
         for name in _PAIRS_ONLY:
-            if queries.kind == "times" and self.options.get(name, ["none"]) != ["none"]:
+            if queries.kind == "times" and self.options.get(name) not in (None, [], ["none"]):
                 raise ValueError(f"{name} needs the coordinates of events and stations")
         return queries
 
@@ -58,22 +59,24 @@ class Job:
             return ["frequency_hz", "moment_tensor_n_m"]
         return ["frequency_hz"] if "dispersion" in self.options.get("corrections", ()) else []
 
+    def arguments(self, queries: Queries) -> dict[str, Any]:
+        """The library's arguments, with generic names spelled out."""
+        if not (self.generic_names and self.options.get("naming") == "iaspei"):
+            return queries.arguments
+        asked = queries.arguments["phase"]
+        entries = pa.array(map(_with_regional_names, asked.dictionary.to_pylist()), pa.string())
+        return queries.arguments | {"phase": pa.DictionaryArray.from_arrays(asked.indices, entries)}
+
     def ask(self, queries: Queries, **overrides: Any) -> pa.Table:
         options = {**self.options, **overrides, "on_invalid": "flag"}
         if queries.kind == "times":
             options = {name: value for name, value in options.items() if name not in _PAIRS_ONLY}
         if options.get("fields"):
             options["fields"] = _with_needed_fields(options["fields"], queries, options)
-        arguments = queries.arguments
-        if self.generic_names and options.get("naming") == "iaspei":
-            asked = arguments["phase"]
-            entries = pa.array(map(with_regional_names, asked.dictionary.to_pylist()), pa.string())
-            arguments = arguments | {
-                "phase": pa.DictionaryArray.from_arrays(asked.indices, entries)
-            }
-        return getattr(self.earth.open(), queries.kind)(**arguments, **options).to_arrow()
+        result = getattr(self.earth.open(), queries.kind)(**self.arguments(queries), **options)
+        return _with_equal_codes(result.to_arrow())
 
-    def answer(self, block: Block, *, typed: bool = False) -> tuple[pa.Table, Summary]:
+    def answer(self, block: Block, *, typed: bool = False) -> tuple[pa.Table, Tally]:
         """The block's rows with their results. `typed` turns the numbers we read into floats."""
         queries = self.queries(block)
         results = self.ask(queries)
@@ -81,14 +84,25 @@ class Job:
             results = _with_rayless_rows(results, len(block.table))
         table = with_numbers(block.table, queries) if typed else block.table
         joined = join_results(table, _explained(results), queries, first_row=block.first_row)
-        summary = Summary.of(joined, queries, block.first_row)
-        if self.strict and summary.troubles:
-            first = min(summary.troubles.values(), key=lambda trouble: trouble.first_row)
+        # The user's table may have a column `row` too, which stays if ours was not asked for.
+        ours = joined.select({"row", "status", "reason"}.intersection(results.column_names))
+        tally = Tally.of(ours, queries, block.first_row)
+        if self.strict and tally.troubles:
+            first = min(tally.troubles.values(), key=lambda trouble: trouble.first_row)
             raise ValueError(f"row {first.first_row} (counting from 0): {first.example}")
-        return joined, summary
+        return joined, tally
 
 
-def with_regional_names(name: str) -> str:
+def _with_equal_codes(results: pa.Table) -> pa.Table:
+    """The width of the library's codes varies from call to call; a file has one schema."""
+    columns = [
+        column.cast(_CODED_TEXT) if pa.types.is_dictionary(column.type) else column
+        for column in results.columns
+    ]
+    return pa.Table.from_arrays(columns, results.column_names)
+
+
+def _with_regional_names(name: str) -> str:
     """P as Pg,Pb,Pn,P and PP as PnPn,PP. Other kinds of name are left alone."""
     if not re.fullmatch("[ps]?(P+|S+)", name):
         return name

@@ -1,7 +1,8 @@
 """The rows of a batch, from a table, a bulletin or two lists."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -10,13 +11,17 @@ import numpy as np
 import pyarrow as pa
 
 import rayfan
-from rayfan._files import lists
 from rayfan._files.block import Block, Notify
 from rayfan._files.errors import UnreadableFile, shown
-from rayfan._files.headers import QUERY_ALIASES, find_headers, listed, plain, renamed
+from rayfan._files.headers import QUERY_ALIASES, find_header, find_headers, listed, plain, renamed
 from rayfan._files.joining import repeated
+from rayfan._files.lists import Listing, read_events, read_stations
+from rayfan._files.lookups import Distance, all_pairs, with_events, with_stations
 from rayfan._files.opening import Source, numbered, open_table
 from rayfan._queries.geography import Geometry
+from rayfan_rays.arrays import Floats
+
+Place = str | os.PathLike[str]
 
 DEFAULT_LIST_PHASE = "first_P"
 
@@ -50,20 +55,19 @@ class Inputs:
     def paths(self) -> list[Path]:
         return [path for path in (self.table, self.events, self.stations) if path]
 
+    def open(self, earth: rayfan.Earth, notify: Notify) -> AbstractContextManager[Source]:
+        if self.table:
+            return self.open_picks(earth.model.radius_km, notify)
+        events, stations = self._lists(earth.model.radius_km, notify)
+        assert events and stations
+        pairs = all_pairs(events, stations, _distance(earth), self.range_deg, self.operating_only)
+        blocks = _for_phases(pairs, self.phases or [DEFAULT_LIST_PHASE])
+        return nullcontext(Source("csv", numbered(blocks)))
+
     @contextmanager
-    def open(self, earth: rayfan.Earth, notify: Notify) -> Iterator[Source]:
-        events = stations = None
-        if self.events:
-            events = lists.read_events(self.events, self.encoding, notify, earth.model.radius_km)
-        if self.stations:
-            stations = lists.read_stations(self.stations, self.encoding, notify)
-        if self.table is None:
-            assert events and stations
-            pairs = lists.all_pairs(
-                events, stations, _distance(earth), self.range_deg, self.operating_only
-            )
-            yield Source("csv", numbered(_for_phases(pairs, self.phases or [DEFAULT_LIST_PHASE])))
-            return
+    def open_picks(self, radius_km: float, notify: Notify) -> Iterator[Source]:
+        assert self.table
+        events, stations = self._lists(radius_km, notify)
         with open_table(
             self.table, encoding=self.encoding, notify=notify, renames=self.renames
         ) as source:
@@ -71,20 +75,30 @@ class Inputs:
             if self.renames:
                 blocks = (_renamed(block, self.renames) for block in blocks)
             if events:
-                blocks = lists.with_events(blocks, events)
+                blocks = with_events(blocks, events, notify)
             if stations:
-                blocks = lists.with_stations(blocks, stations)
+                blocks = with_stations(blocks, stations, notify)
             elif source.format == "isf":
                 blocks = _with_own_positions(blocks)
             if self.phases:
                 blocks = numbered(_for_phases(blocks, self.phases))
             yield source if blocks is source.blocks else Source(source.format, blocks)
 
+    def _lists(self, radius_km: float, notify: Notify) -> tuple[Listing | None, Listing | None]:
+        return (
+            read_events(self.events, self.encoding, notify, radius_km) if self.events else None,
+            read_stations(self.stations, self.encoding, notify) if self.stations else None,
+        )
 
-def _distance(earth: rayfan.Earth) -> lists.Distance:
+
+def as_path(place: Place | None) -> Path | None:
+    return None if place is None else Path(place).expanduser()
+
+
+def _distance(earth: rayfan.Earth) -> Distance:
     """The distance that `pairs` will report, so that the range holds to the last digit."""
 
-    def distance_deg(*places: lists.Floats) -> lists.Floats:
+    def distance_deg(*places: Floats) -> Floats:
         names = ("event_lat", "event_lon", "station_lat", "station_lon")
         with np.errstate(invalid="ignore"):
             return Geometry(earth.model, dict(zip(names, places, strict=True))).distance_deg
@@ -106,15 +120,22 @@ def _renamed(block: Block, renames: Mapping[str, str]) -> Block:
     for old in renames:
         if plain(old) not in map(plain, names):
             raise UnreadableFile(f"there is no column {shown(old)} to rename, only {listed(names)}")
-    return replace(block, table=block.table.rename_columns(renamed(names, renames)))
+    names = renamed(names, renames)
+    for ours, wished in find_headers(list(renames.values()), QUERY_ALIASES).items():
+        if (taken := find_header(names, ours, QUERY_ALIASES)) and taken.text != wished.text:
+            raise UnreadableFile(
+                f"{shown(taken.text)} would be read as {ours}, in place of the column renamed to "
+                f"{shown(wished.text)}: rename that one too"
+            )
+    return replace(block, table=block.table.rename_columns(names))
 
 
 def _for_phases(blocks: Iterator[Block], phases: Sequence[str]) -> Iterator[Block]:
     count = len(phases)
     for block in blocks:
-        if found := find_headers(block.table.column_names, {"phase": QUERY_ALIASES["phase"]}):
+        if found := find_header(block.table.column_names, "phase", QUERY_ALIASES):
             raise UnreadableFile(
-                f"the table names its own phases in {shown(found['phase'].text)}: "
+                f"the table names its own phases in {shown(found.text)}: "
                 "leave out --phase, or --rename that column"
             )
         row, phase = np.divmod(np.arange(len(block.table) * count), count)

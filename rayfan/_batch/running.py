@@ -1,8 +1,7 @@
 """A whole batch: block by block from the input to the output, here or on a cluster."""
 
-import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -10,33 +9,19 @@ from typing import Any, NamedTuple
 
 from rayfan._batch.answering import Job
 from rayfan._batch.inputs import Inputs
-from rayfan._batch.naming import (
-    Choice,
-    choose_naming,
-    generic_names_hint,
-    old_fashioned,
-    second_thoughts,
-)
-from rayfan._batch.summary import Summary
+from rayfan._batch.naming import generic_names_hint, second_thoughts, with_naming
+from rayfan._batch.notes import announce_columns
+from rayfan._batch.tally import Tally
 from rayfan._cluster import TaskMap
-from rayfan._files import Queries
 from rayfan._files.block import Block, Notify, silent
-from rayfan._files.errors import shown
-from rayfan._files.headers import plain
-from rayfan._files.output import format_of, whole_file, whole_folder
+from rayfan._files.output import FORMATS, format_of, whole_file, whole_folder
 from rayfan._files.partitions import ParquetPart
-from rayfan._files.queries import OPTIONAL
 from rayfan._files.writing import csv_header, csv_rows, table_writer
+from rayfan._progress import Progress
 
 Part = Block | ParquetPart
-Progress = Callable[[int, float], None]
-"""Told the rows done so far, and their share of the input."""
 
-_EXTENSIONS = {"arrow": "arrows", "arrow_file": "arrow"}
-_LOOKALIKES = {
-    "station_elevation_m": r"elev|^(sta\w*)?alt|height",
-    "receiver_depth_km": r"^stdp|burial|^(sta|sensor|receiver)\w*depth",
-}
+_EXTENSIONS = {format: name for name, format in FORMATS.items()}
 
 
 @dataclass(frozen=True)
@@ -50,7 +35,7 @@ class Output:
 
 
 class _Done(NamedTuple):
-    summary: Summary
+    tally: Tally
     progress: float
     pieces: list[Any]
     """What is still to be written: tables, or the header and rows of CSV."""
@@ -64,25 +49,24 @@ def run(
     task_map: TaskMap = map,
     notify: Notify = silent,
     progress: Progress = lambda rows, share: None,
-) -> Summary:
+) -> Tally:
     """Answers every row. The output appears only if all goes well."""
     format = output.format or ("parquet" if output.folder else format_of(output.path))
     _check_apart(inputs, output)
-    total = Summary()
+    total = Tally()
 
     def counted(results: Iterable[_Done]) -> Iterator[Any]:
         for done in results:
             yield from done.pieces
-            total.add(done.summary)
+            total.add(done.tally)
             progress(total.rows, done.progress)
 
     with inputs.open(job.earth.open(), notify) as source:
         first = next(source.blocks)
-        queries = job.queries(first)
-        _announce_aliases(queries, notify)
-        _announce_unused(first.table.column_names, queries, notify)
-        job, choice = _with_naming(job, queries, source.format == "isf", notify)
-        answer = partial(job.answer, typed=format != "csv" and source.format in ("csv", "isf"))
+        queries, is_isf = job.queries(first), source.format == "isf"
+        announce_columns(first.table.column_names, queries, notify)
+        settled = with_naming(job, queries, is_isf, notify)
+        answer = partial(settled.answer, typed=format != "csv" and source.format in ("csv", "isf"))
         parts: Iterable[Part] = chain([first], source.blocks)
         if source.parts and (output.folder or task_map is not map):
             parts = source.parts
@@ -93,31 +77,18 @@ def run(
         else:
             results = task_map(partial(_answer_part, answer, format), enumerate(parts))
             _write(counted(results), output.path, format)
-    if choice and source.format != "isf" and (doubt := second_thoughts(choice, total.phases)):
-        notify(doubt)
-    is_iaspei = job.options["naming"] == "iaspei"
-    if is_iaspei and job.generic_names is None and (hint := generic_names_hint(total)):
-        notify(hint)
+    for note in _afterthoughts(job, settled, is_isf, total):
+        notify(note)
     return total
 
 
-def _with_naming(
-    job: Job, queries: Queries, is_isf: bool, notify: Notify
-) -> tuple[Job, Choice | None]:
-    """The job with the meaning of names settled, and the choice if it was ours."""
-    choice = None
-    if "naming" not in job.options:
-        choice = Choice("iaspei") if job.generic_names else choose_naming(job, queries, is_isf)
-        job = replace(job, options={**job.options, "naming": choice.naming})
-        if choice.note:
-            notify(choice.note)
-    if job.options["naming"] != "iaspei":
-        if job.generic_names:
-            raise ValueError("--generic-names goes with --naming iaspei; in TauP's, try first_P")
-    elif job.generic_names is None and (note := old_fashioned(queries)):
-        job = replace(job, generic_names=True)
-        notify(note)
-    return job, choice
+def _afterthoughts(given: Job, settled: Job, is_isf: bool, total: Tally) -> Iterable[str]:
+    naming, notes = settled.options["naming"], []
+    if "naming" not in given.options and not is_isf:
+        notes.append(second_thoughts(naming, total.phases))
+    if naming == "iaspei" and settled.generic_names is None:
+        notes.append(generic_names_hint(total))
+    return filter(None, notes)
 
 
 def _check_apart(inputs: Inputs, output: Output) -> None:
@@ -128,34 +99,16 @@ def _check_apart(inputs: Inputs, output: Output) -> None:
             raise ValueError(f"the output would overwrite the input {path}: name another place")
 
 
-def _announce_aliases(queries: Queries, notify: Notify) -> None:
-    aliases = [
-        f"{header.text} as {name}"
-        for name, header in queries.headers.items()
-        if plain(header.text) != plain(name)
-    ]
-    if aliases:
-        notify(f"reading {', '.join(aliases)}")
-
-
-def _announce_unused(names: list[str], queries: Queries, notify: Notify) -> None:
-    """An optional column under an unknown header would silently count as 0."""
-    for ours, pattern in _LOOKALIKES.items():
-        theirs = [name for name in names if re.search(pattern, plain(name))]
-        if theirs and ours in OPTIONAL[queries.kind] and ours not in queries.arguments:
-            notify(f"{shown(theirs[0])} is not used, so {ours} is 0; see --rename")
-
-
 def _answer_part(answer: Callable[[Block], Any], format: str, task: tuple[int, Part]) -> _Done:
     number, part = task
-    total = Summary()
+    total = Tally()
     pieces: list[Any] = []
     for block in part.blocks():
-        table, summary = answer(block)
+        table, tally = answer(block)
         if format == "csv" and number == 0 and not pieces:
             pieces.append(csv_header(table.column_names))
         pieces.extend(csv_rows(table) if format == "csv" else [table])
-        total.add(summary)
+        total.add(tally)
     return _Done(total, block.progress, pieces)
 
 
@@ -164,13 +117,13 @@ def _write_part(
 ) -> _Done:
     """Safe to run twice, even at the same time: each run renames a whole file into place."""
     number, part = task
-    total = Summary()
-    path = folder / f"part-{number:06d}.{_EXTENSIONS.get(format, format)}"
+    total = Tally()
+    path = folder / f"part-{number:06d}.{_EXTENSIONS[format]}"
     with whole_file(path) as file, table_writer(file, format) as write:
         for block in part.blocks():
-            table, summary = answer(block)
+            table, tally = answer(block)
             write(table)
-            total.add(summary)
+            total.add(tally)
     return _Done(total, block.progress, [])
 
 

@@ -1,4 +1,4 @@
-"""Tables as people have them, for the command line and the server.
+"""Tables as people have them, for the command line, the server and `rayfan.files`.
 
     table = read_table(data, "csv")
     queries = query_columns(table, on_invalid="flag")

@@ -1,7 +1,8 @@
 """The piece in which a table of any size passes through."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -36,6 +37,28 @@ class Block:
     def blocks(self) -> Iterator["Block"]:
         """Lets a block in memory stand in for a `ParquetPart`."""
         yield self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle would take along the whole of the table that this one was cut from."""
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, self.table.schema) as writer:
+            writer.write_table(self.table)
+        return _unpacked, (sink.getvalue(), self.faults, self.progress, self.first_row)
+
+
+def gathered(blocks: Iterable[Block]) -> Block:
+    """All blocks as one."""
+    tables: list[pa.Table] = []
+    faults, rows = {}, 0
+    for block in blocks:
+        faults |= {rows + row: cause for row, cause in block.faults.items()}
+        tables.append(block.table)
+        rows += len(block.table)
+    return Block(pa.concat_tables(tables), faults)
+
+
+def _unpacked(stream: pa.Buffer, *others: Any) -> Block:
+    return Block(pa.ipc.open_stream(stream).read_all(), *others)
 
 
 @dataclass

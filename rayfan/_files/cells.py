@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
 
+DAY_S = 86400
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _NO_VALUE = pa.array(["", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"])
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
@@ -53,6 +54,16 @@ def is_text(kind: pa.DataType) -> bool:
 
 def as_mask(flags: pa.Array) -> Mask:
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def joined(*texts: Any) -> pa.Array:
+    """Strings and columns of text end to end, row by row; null where any is."""
+    return pc.binary_join_element_wise(*texts, "")
+
+
+def quoted(cells: pa.Array) -> pa.Array:
+    """Users' text, quoted and cut to a length that suits a message."""
+    return joined("'", pc.utf8_slice_codeunits(cells, 0, 40), "'")
 
 
 def text_bytes(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
@@ -146,5 +157,5 @@ def _parse_untidy_moments(text: pa.Array) -> NDArray[np.float64]:
     exists &= (hour < 24) & (minute < 60) & (second < 61)
     west = as_mask(pc.equal(pc.struct_field(parts, "sign"), "-"))
     zone_s = np.where(west, -1, 1) * (3600 * part("zone_hour") + 60 * part("zone_minute"))
-    seconds = 86400 * day.astype(int) + 3600 * hour + 60 * minute + second - zone_s
+    seconds = DAY_S * day.astype(int) + 3600 * hour + 60 * minute + second - zone_s
     return np.where(exists, seconds, np.nan)

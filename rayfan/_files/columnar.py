@@ -13,6 +13,7 @@ from rayfan._files.errors import UnreadableFile, shown
 from rayfan._files.ipc import FILE_MAGIC, inspect_arrow
 
 BLOCK_ROWS = 1 << 16
+PARQUET_MAGIC = b"PAR1"
 _PARQUET_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4, "BYTE_ARRAY": 4}
 
 

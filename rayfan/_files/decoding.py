@@ -7,15 +7,10 @@ from typing import IO
 
 from rayfan._files.block import Notify, silent
 from rayfan._files.errors import UnreadableFile, shown
+from rayfan_rays.models.text import wide_encoding
 
 PIECE_BYTES = 4 << 20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _STRAY_BYTES = "rayfan-stray-bytes"
 _NOT_TEXT = {
@@ -53,7 +48,7 @@ def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
     for magic, what in _NOT_TEXT.items():
         if piece.startswith(magic):
             raise UnreadableFile(f"the file is {what}")
-    encoding = _wide_encoding(piece) or encoding
+    encoding = wide_encoding(piece) or encoding
     try:
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         while piece:
@@ -75,19 +70,6 @@ def _read_piece(stream: IO[bytes]) -> bytes:
         parts.append(part)
         size += len(part)
     return b"".join(parts)
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order mark or by the zeros beside Latin letters."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:400:2], head[1:400:2]
-    if odd.count(0) > len(odd) / 2 and even.count(0) <= len(even) / 20:
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 and odd.count(0) <= len(odd) / 20:
-        return "utf-16-be"
-    return None
 
 
 def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:

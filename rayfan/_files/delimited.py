@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rayfan._files.block import Allowance, Block
-from rayfan._files.cells import whole
+from rayfan._files.cells import joined, quoted, whole
 from rayfan._files.decoding import PIECE_BYTES
 from rayfan._files.dialect import DECIMAL_COMMA, SPACES, Dialect, sniff, split_line
 from rayfan._files.errors import UnreadableFile, shown
@@ -59,57 +59,62 @@ def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
 
 
 def _parse(records: bytes, dialect: Dialect, numeric: list[bool], allowance: Allowance) -> Block:
-    width = len(dialect.names) + dialect.spare_cells
-    delimiter = dialect.delimiter
-    if delimiter == SPACES:
-        records = _single_spaces(records)
-    elif delimiter.encode() + b' "' in records:
-        padded_cell = rb'(?<![^%s\n]) *+("(?:[^"]++|"")*+")' % re.escape(delimiter.encode())
-        records = re.sub(padded_cell, rb"\1", records)
+    width, delimiter = len(dialect.names) + dialect.spare_cells, dialect.delimiter
+    records = _without_padding(records, delimiter)
+    if allowance.max_bytes is not None:  # short rows are padded, so their text is no measure
+        allowance.spend(size=max(records.count(b"\n") * width * _OFFSET_BYTES - len(records), 0))
+    table, misfits = _split(records, delimiter, width)
+    faults: list[pa.Array] = []  # each holds a cause or null for every row
+    if misfits:
+        table, causes = _with_misfits(table, misfits, delimiter)
+        faults.append(causes)
+    columns = [whole(column) for column in table.columns]
+    if not records.isascii() or b" " in records or (delimiter != "\t" and b"\t" in records):
+        columns = [pc.utf8_trim_whitespace(column) for column in columns]
+    columns, spare = columns[: len(dialect.names)], columns[len(dialect.names) :]
+    faults += map(_surplus_cells, spare)
+    if dialect.decimal_comma:
+        for name, column in compress(zip(dialect.names, columns, strict=True), numeric):
+            faults.append(_thousands_points(name, column))
+        columns = [_with_decimal_points(column) for column in columns]
+    block = _without_empty_rows(pa.Table.from_arrays(columns, list(dialect.names)), faults)
+    allowance.spend(rows=len(block.table))
+    return block
+
+
+def _split(records: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[Any]]:
+    """The rows that have `width` cells, and the others as `pyarrow.csv.InvalidRow`s."""
     misfits: list[Any] = []
 
     def set_aside(row: Any) -> str:
         misfits.append(row)
         return "skip"
 
-    if allowance.max_bytes is not None:  # short rows are padded, so their text is no measure
-        allowance.spend(size=max(records.count(b"\n") * width * _OFFSET_BYTES - len(records), 0))
     keys = [str(position) for position in range(width)]
+    # Only the serial reader numbers the misfits.
+    read = pyarrow.csv.ReadOptions(
+        column_names=keys, use_threads=False, block_size=len(records) + 2
+    )
+    parse = pyarrow.csv.ParseOptions(
+        delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside
+    )
+    as_text = pyarrow.csv.ConvertOptions(
+        column_types=dict.fromkeys(keys, pa.string()), check_utf8=False
+    )
     try:
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer(records or b"\n"),
-            pyarrow.csv.ReadOptions(
-                column_names=keys, use_threads=False, block_size=len(records) + 2
-            ),
-            pyarrow.csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=set_aside
-            ),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(keys, pa.string()), check_utf8=False
-            ),
-        )
+        return pyarrow.csv.read_csv(pa.py_buffer(records or b"\n"), read, parse, as_text), misfits
     except pa.ArrowException as error:
         raise UnreadableFile(f"the text is not a table: {shown(error, 200)}") from None
-    faults = None
-    if misfits:
-        table, faults = _with_misfits(table, misfits, delimiter)
-    columns = [whole(column) for column in table.columns]
-    if not records.isascii() or b" " in records or (delimiter != "\t" and b"\t" in records):
-        columns = [pc.utf8_trim_whitespace(column) for column in columns]
-    for _ in range(dialect.spare_cells):
-        surplus = pc.not_equal(spare := columns.pop(), "")
-        cause = pc.binary_join_element_wise(
-            "has a cell beyond the header: '", pc.utf8_slice_codeunits(spare, 0, 40), "'", ""
-        )
-        cause = pc.if_else(surplus, cause, None)
-        faults = cause if faults is None else pc.coalesce(faults, cause)
-    if dialect.decimal_comma:
-        for name, column in compress(zip(dialect.names, columns, strict=True), numeric):
-            faults = _with_thousands_points_blamed(faults, name, column)
-        columns = [_with_decimal_points(column) for column in columns]
-    block = _without_empty_rows(pa.Table.from_arrays(columns, list(dialect.names)), faults)
-    allowance.spend(rows=len(block.table))
-    return block
+
+
+def _without_padding(records: bytes, delimiter: str) -> bytes:
+    """Arrow takes each space for a delimiter of its own, and a quote after spaces for a letter."""
+    if delimiter == SPACES:
+        return _single_spaces(records)
+    if delimiter.encode() + b' "' not in records:
+        return records
+    padded_cell = rb'(?<![^%s\n]) *+("(?:[^"]++|"")*+")' % re.escape(delimiter.encode())
+    return re.sub(padded_cell, rb"\1", records)
 
 
 def _single_spaces(records: bytes) -> bytes:
@@ -129,6 +134,7 @@ def _with_misfits(table: pa.Table, misfits: list[Any], delimiter: str) -> tuple[
     rows, causes = zip(*(_fit(row.text, delimiter, width) for row in misfits), strict=True)
     columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
     is_misfit = np.zeros(len(table) + len(misfits), bool)
+    # Rows are numbered from 1, without the empty lines.
     is_misfit[[row.number - 1 for row in misfits]] = True
     order = np.argsort(np.argsort(is_misfit, kind="stable"))
     faults = pa.concat_arrays([pa.nulls(len(table), pa.string()), pa.array(causes, pa.string())])
@@ -147,20 +153,21 @@ def _fit(line: str, delimiter: str, width: int) -> tuple[list[str], str | None]:
     return (cells + [""] * width)[:width], cause if doubtful else None
 
 
-def _with_thousands_points_blamed(faults: pa.Array | None, name: str, column: pa.Array) -> Any:
+def _surplus_cells(column: pa.Array) -> pa.Array:
+    cause = joined("has a cell beyond the header: ", quoted(column))
+    return pc.if_else(pc.not_equal(column, ""), cause, None)
+
+
+def _thousands_points(name: str, column: pa.Array) -> pa.Array:
     """Among decimal commas, 1.500 is as likely 1500 as 1.5."""
     two_ways = pc.match_substring_regex(column, _THOUSANDS_POINT)
     if not pc.any(two_ways).as_py():
-        return faults
-    cause = pc.binary_join_element_wise(
-        "has '",
-        pc.utf8_slice_codeunits(column, 0, 40),
-        f"' under {name[:60]}, which is ambiguous in a file with decimal commas: "
-        "write a decimal comma, and no mark between thousands",
-        "",
+        return pa.nulls(len(column), pa.string())
+    why = (
+        f" under {name[:60]}, which is ambiguous in a file with decimal commas: "
+        "write a decimal comma, and no mark between thousands"
     )
-    cause = pc.if_else(two_ways, cause, None)
-    return cause if faults is None else pc.coalesce(faults, cause)
+    return pc.if_else(two_ways, joined("has ", quoted(column), why), None)
 
 
 def _with_decimal_points(column: pa.Array) -> pa.Array:
@@ -168,7 +175,7 @@ def _with_decimal_points(column: pa.Array) -> pa.Array:
     return pc.if_else(is_number, pc.replace_substring(column, ",", "."), column)
 
 
-def _without_empty_rows(table: pa.Table, faults: pa.Array | None) -> Block:
+def _without_empty_rows(table: pa.Table, faults: list[pa.Array]) -> Block:
     empty = np.ones(len(table), bool)
     for column in table.columns:
         empty &= pc.binary_length(column).to_numpy() == 0
@@ -176,4 +183,4 @@ def _without_empty_rows(table: pa.Table, faults: pa.Array | None) -> Block:
             break
     else:
         table = table.filter(~empty)
-    return Block(table) if faults is None else Block(table).blamed(faults.filter(~empty))
+    return Block(table).blamed(pc.coalesce(*faults).filter(~empty)) if faults else Block(table)

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rayfan._errors import InvalidInput
-from rayfan._files.cells import Mask, whole
+from rayfan._files.cells import Mask, joined, quoted, whole
 
 
 class _Found(NamedTuple):
@@ -37,11 +36,9 @@ class Faults:
         if cells is None:
             causes = pa.repeat(cause, len(rows))
         elif isinstance(cells, np.ndarray):
-            causes = _joined(pa.array(cells[rows]).cast(pa.string()), " ", cause)
+            causes = joined(pa.array(cells[rows]).cast(pa.string()), " ", cause)
         else:
-            causes = _joined(
-                "'", pc.utf8_slice_codeunits(whole(cells.take(rows)), 0, 40), "' ", cause
-            )
+            causes = joined(quoted(whole(cells.take(rows))), " ", cause)
         self._record(_Found(rows, column[:60], causes))
 
     def add_rows(self, causes: Mapping[int, str]) -> None:
@@ -65,14 +62,10 @@ class Faults:
             return None
         texts = pa.concat_arrays(
             [
-                _joined(column, ": ", causes) if column else causes
+                joined(column, ": ", causes) if column else causes
                 for _, column, causes in self._found
             ]
         )
         index = np.zeros(len(self.mask), np.intp)
         index[np.concatenate([found.rows for found in self._found])] = np.arange(len(texts))
         return texts.take(pa.array(index, mask=~self.mask))
-
-
-def _joined(*texts: Any) -> pa.Array:
-    return pc.binary_join_element_wise(*texts, "")

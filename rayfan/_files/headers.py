@@ -58,6 +58,9 @@ EVENT_ALIASES: Aliases = {
     "depth_km": QUERY_ALIASES["depth_km"],
 }
 
+# Beside an `event`, the `id` of a pick is its own.
+KEY_ALIASES_OF_PICKS: Aliases = {"event_id": ["evid", "event", "id", "publicid"]}
+
 STATION_ALIASES: Aliases = {
     "network": ["networkcode", "net", "knetwk"],
     "station": ["stationcode", "sta", "stn", "kstnm", "code", "stationname", "stationid", "name"],
@@ -134,6 +137,11 @@ def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, Header]:
             )
         found[name] = first
     return found
+
+
+def find_header(headers: Sequence[str], name: str, aliases: Aliases | None = None) -> Header | None:
+    """One of our columns, by its own name or by those that `aliases` has for it."""
+    return find_headers(headers, {name: (aliases or {}).get(name, ())}).get(name)
 
 
 def listed(headers: Sequence[str], most: int = 20) -> str:

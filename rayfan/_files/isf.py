@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rayfan._files.block import Block, Notify
-from rayfan._files.cells import as_mask, parse_moments, parse_numbers
+from rayfan._files.cells import DAY_S, as_mask, parse_moments, parse_numbers
 from rayfan._files.errors import UnreadableFile, shown
 
 _SIGNATURE = re.compile(
@@ -23,8 +23,16 @@ _LANDMARK = (
     r"|effects\s|stop\s*$|data_type\s|begin\s)"
 )
 _CLOCK = r"^(?P<hour>\d\d):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d*)?))?$"
-_DAY_S = 86400
 
+_HEAD_BYTES = 20_000
+
+_ORIGIN_DATE, _ORIGIN_CLOCK, _ORIGIN_ID = slice(0, 10), slice(11, 22), slice(128, 139)
+_ORIGIN_COLUMNS = {
+    "event_lat": (36, 44),
+    "event_lon": (45, 54),
+    "depth_km": (71, 76),
+    "origin_author": (118, 127),
+}
 _PICK_COLUMNS = {
     "station": (0, 5),
     "phase": (19, 27),
@@ -67,7 +75,7 @@ class _Event:
         if word == "event":
             self.name, self.origins, self.prime = "".join(rest[:1]), [], None
         if word[0].isdigit():
-            self.origins.append(("".join(line[128:139].split()[:1]), self._origin(line)))
+            self.origins.append(("".join(line[_ORIGIN_ID].split()[:1]), self._origin(line)))
         elif word == "(#prime" and self.origins:
             self.prime = self.origins[-1][1]
         elif word == "(#centroid" and len(self.origins) > 1:
@@ -81,16 +89,16 @@ class _Event:
             self.picks_from = None
 
     def _origin(self, line: str) -> _Origin:
-        time = f"{line[:10].replace('/', '-')}T{line[11:22].strip()}"
-        cells = (line[36:44], line[45:54], line[71:76], line[118:127])
-        return _Origin(self.name, time, *(cell.strip() for cell in cells))
+        time = f"{line[_ORIGIN_DATE].replace('/', '-')}T{line[_ORIGIN_CLOCK].strip()}"
+        cells = {name: line[start:stop].strip() for name, (start, stop) in _ORIGIN_COLUMNS.items()}
+        return _Origin(self.name, time, **cells)
 
     def _lacking(self, what: str) -> _Origin:
         return _Origin(self.name, fault=f"event {shown(self.name)} has no origin {what}")
 
 
 def is_isf(head: bytes) -> bool:
-    return _SIGNATURE.search(head, 0, 20_000) is not None
+    return _SIGNATURE.search(head, 0, _HEAD_BYTES) is not None
 
 
 def has_positions(head: bytes) -> bool:
@@ -102,13 +110,7 @@ def isf_blocks(pieces: Iterator[bytes], positions: bool, notify: Notify) -> Iter
     """One row for each pick, with its event's preferred origin. `pieces` are `utf8_lines`."""
     event, stopped = _Event(), False
     for piece in pieces:
-        if declared := re.search(rb"(?i)data_type +bulletin +(gse\S*|\S+:long)", piece[:20_000]):
-            kind = declared[1].decode()
-            raise UnreadableFile(f"the bulletin is {shown(kind)}; ask for IMS1.0:short or ISF")
-        if b"</" in piece:  # the ISC's search page wraps its answer in HTML
-            piece = re.sub(rb"</?[A-Za-z][^<>\n]*>", b"", piece)
-        lines = pc.split_pattern(pa.array([piece.decode()]), "\n").flatten()
-        lines = lines.filter(pc.match_substring_regex(lines, r"^\s*([^\s(]|\(#)"))
+        lines = _lines(piece)
         is_landmark = as_mask(pc.match_substring_regex(lines, _LANDMARK))
         timed = pc.match_substring_regex(lines.filter(is_landmark), r"^\w.{27}\d\d:\d\d")
         is_landmark[is_landmark] = ~as_mask(timed)  # a station may be called EVENT
@@ -123,6 +125,17 @@ def isf_blocks(pieces: Iterator[bytes], positions: bool, notify: Notify) -> Iter
         yield _picks(lines.filter(is_pick), known, origin_of_line[is_pick], positions)
     if not stopped:
         notify("the bulletin does not end with STOP, so it may be cut off")
+
+
+def _lines(piece: bytes) -> pa.Array:
+    """Without empty lines and plain comments."""
+    if declared := re.search(rb"(?i)data_type +bulletin +(gse\S*|\S+:long)", piece[:_HEAD_BYTES]):
+        kind = declared[1].decode()
+        raise UnreadableFile(f"the bulletin is {shown(kind)}; ask for IMS1.0:short or ISF")
+    if b"</" in piece:  # the ISC's search page wraps its answer in HTML
+        piece = re.sub(rb"</?[A-Za-z][^<>\n]*>", b"", piece)
+    lines = pc.split_pattern(pa.array([piece.decode()]), "\n").flatten()
+    return lines.filter(pc.match_substring_regex(lines, r"^\s*([^\s(]|\(#)"))
 
 
 def _picks(
@@ -140,8 +153,8 @@ def _picks(
     clock, faults = cells.pop("clock"), events.pop("fault")
     arrival_s = _seconds_of_day(clock)
     # A pick has no date: it is the one nearest to the origin, on either side of midnight.
-    elapsed_s = arrival_s - parse_moments(events["origin_time"]).values % _DAY_S
-    observed_time_s = np.round((elapsed_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2, 4)
+    elapsed_s = arrival_s - parse_moments(events["origin_time"]).values % DAY_S
+    observed_time_s = np.round((elapsed_s + DAY_S / 2) % DAY_S - DAY_S / 2, 4)
     misplaced = np.isnan(arrival_s) & as_mask(pc.not_equal(clock, ""))
     cause = "the arrival time is not hh:mm:ss in columns 29-40"
     faults = pc.coalesce(faults, pc.if_else(misplaced, cause, None))

@@ -8,14 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rayfan._files.cells import as_mask, is_text, parse_numbers, whole
-from rayfan._files.faults import Faults
-from rayfan._files.headers import QUERY_ALIASES, find_headers
-from rayfan._files.queries import Queries, name_in_file, observed_times
+from rayfan._files.queries import Queries, name_in_file
 
 
-def join_results(
-    table: pa.Table, result: Any, queries: Queries | None = None, *, first_row: int = 0
-) -> pa.Table:
+def join_results(table: pa.Table, result: Any, queries: Queries, *, first_row: int = 0) -> pa.Table:
     """The user's columns in their order, then the result's, then `residual_s`.
 
     `result` is a `rayfan.Result` or its Arrow table. With `arrivals="all"` it needs its `row`
@@ -25,8 +21,7 @@ def join_results(
     """
     ours = result if isinstance(result, pa.Table) else result.to_arrow()
     columns = dict(zip(ours.column_names, ours.columns, strict=True))
-    observed_time_s = queries.observed_time_s if queries else _observed_times(table)
-    reasons = queries.reasons if queries else None
+    observed_time_s, reasons = queries.observed_time_s, queries.reasons
     rows = _query_rows(columns, len(table), len(ours))
     if rows is not None:
         table = repeated(table, rows)
@@ -40,12 +35,6 @@ def join_results(
         reason = whole(columns.pop("reason")).cast(pa.string())
         columns["reason"] = reason if reasons is None else pc.coalesce(reasons, reason)
     return _side_by_side(table, columns)
-
-
-def _observed_times(table: pa.Table) -> Any:
-    names = ("observed_time_s", "origin_time", "arrival_time")
-    headers = find_headers(table.column_names, {name: QUERY_ALIASES[name] for name in names})
-    return observed_times(table, headers, Faults(len(table)))
 
 
 def _query_rows(columns: dict[str, Any], queries: int, results: int) -> Any:

@@ -18,7 +18,7 @@ import pyarrow as pa
 
 from rayfan._files import ipc
 from rayfan._files.block import Allowance, Block, Notify, silent
-from rayfan._files.columnar import arrow_blocks
+from rayfan._files.columnar import PARQUET_MAGIC, arrow_blocks
 from rayfan._files.decoding import utf8_lines
 from rayfan._files.delimited import delimited_blocks
 from rayfan._files.errors import UnreadableFile
@@ -26,7 +26,6 @@ from rayfan._files.isf import has_positions, is_isf, isf_blocks
 from rayfan._files.obspy_lists import is_xml, xml_table
 from rayfan._files.partitions import ParquetPart, parquet_parts
 
-_PARQUET_MAGIC = b"PAR1"
 _GZIP_MAGIC = b"\x1f\x8b"
 
 
@@ -64,25 +63,27 @@ def open_table(
         stream: IO[bytes] = raw if hasattr(raw, "peek") else io.BufferedReader(raw)
         if _head(stream).startswith(_GZIP_MAGIC):
             stream = io.BufferedReader(_Gunzipped(stream))
-        head = _head(stream)
-        if not head.startswith((_PARQUET_MAGIC, ipc.FILE_MAGIC, ipc.STREAM_MAGIC)):
+        if not _head(stream).startswith((PARQUET_MAGIC, ipc.FILE_MAGIC, ipc.STREAM_MAGIC)):
             source = _text(utf8_lines(stream, encoding, notify), notify, registry, renames)
             blocks = (replace(b, progress=raw.tell() / size if size else 0) for b in source.blocks)
             yield source._replace(blocks=numbered(blocks))
-            return
-        on_disk = bool(size) and stream is raw
-        if not on_disk:  # these formats are read from their end
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
-            with path.open("wb") as copy:
-                shutil.copyfileobj(stream, copy)
-        if head.startswith(_PARQUET_MAGIC):
-            source = _parquet(path)
-            yield source if on_disk else source._replace(parts=None)
-        else:
-            # Only the headers are read through the map: pages of it would count as our memory.
-            mapped = stack.enter_context(pa.memory_map(str(path))).read_buffer()
-            file = stack.enter_context(pa.OSFile(str(path)))
-            yield Source("arrow", numbered(arrow_blocks(mapped, Allowance(), file)))
+        elif size and stream is raw:
+            yield _columnar(path, stack)
+        else:  # these formats are read from their end, and other processes cannot reach the copy
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "input"
+            with copy.open("wb") as file:
+                shutil.copyfileobj(stream, file)
+            yield _columnar(copy, stack)._replace(parts=None)
+
+
+def _columnar(path: Path, stack: ExitStack) -> Source:
+    file = stack.enter_context(pa.OSFile(str(path)))
+    if file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC:
+        return _parquet(path)
+    file.seek(0)
+    # Only the headers are read through the map: pages of it would count as our memory.
+    mapped = stack.enter_context(pa.memory_map(str(path))).read_buffer()
+    return Source("arrow", numbered(arrow_blocks(mapped, Allowance(), file)))
 
 
 def _head(stream: IO[bytes]) -> bytes:

@@ -10,14 +10,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
-SUFFIXES = {
-    ".csv": "csv",
+# Users name a format as its files end. The writer's "arrow" is the stream format, as in HTTP.
+FORMATS = {"csv": "csv", "parquet": "parquet", "arrow": "arrow_file", "arrows": "arrow"}
+SUFFIXES = {f".{name}": format for name, format in FORMATS.items()} | {
     ".txt": "csv",
-    ".parquet": "parquet",
     ".pq": "parquet",
-    ".arrow": "arrow_file",
     ".feather": "arrow_file",
-    ".arrows": "arrow",
 }
 
 

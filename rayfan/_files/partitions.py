@@ -9,10 +9,11 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from rayfan._files.block import Allowance, Block
-from rayfan._files.columnar import parquet_blocks, reading
+from rayfan._files.columnar import PARQUET_MAGIC, parquet_blocks, reading
 from rayfan._files.errors import UnreadableFile
 
 PART_ROWS = 1 << 17
+_SUFFIXES = (".parquet", ".parq", ".pq", "")  # if such a file is not Parquet, it is damaged
 
 
 @dataclass(frozen=True)
@@ -72,25 +73,37 @@ def parquet_parts(path: Path) -> list[ParquetPart]:
 
 
 def _files_below(folder: Path) -> list[Path]:
-    """In the order of their numbers: part-2 before part-10. `_SUCCESS` and its like are no data."""
-
-    def is_data(file: Path) -> bool:
-        hidden = any(name.startswith((".", "_")) for name in file.relative_to(folder).parts)
-        return (
-            file.is_file()
-            and not hidden
-            and file.suffix.lower() in (".parquet", ".parq", ".pq", "")
-        )
+    """In the order of their numbers: part-2 before part-10."""
 
     def order(file: Path) -> list[str]:
         return [
             piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(file))
         ]
 
-    files = sorted(filter(is_data, folder.rglob("*")), key=order)
+    files = sorted(_walk(folder, ()), key=order)
     if not files:
         raise UnreadableFile(f"there are no Parquet files in {folder}")
     return files
+
+
+def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
+    """Unlike `rglob`, this follows links to folders, and raises at one that it cannot list."""
+    if folder.resolve() in above:
+        return
+    for path in folder.iterdir():
+        if path.name.startswith((".", "_")):  # _SUCCESS, _metadata and drafts are no data
+            continue
+        if path.is_dir():
+            yield from _walk(path, (*above, folder.resolve()))
+        elif path.suffix.lower() in _SUFFIXES or _starts_as_parquet(path):
+            yield path
+
+
+def _starts_as_parquet(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
 
 
 def _keys(relative: Path) -> dict[str, str | None]:

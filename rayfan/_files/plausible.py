@@ -11,8 +11,10 @@ from rayfan._files.cells import Mask
 from rayfan._files.faults import Faults
 from rayfan._files.headers import Header
 
+EARTH_RADIUS_KM = 6371.0
 DEEPEST_EARTHQUAKE_KM = 800.0
 NO_ELEVATION_MARKS = (-12345, -9999)  # SAC's, and that of elevation grids
+_MANY, _MANY_SHARE = 3, 0.2  # of a column's distinct values
 
 
 def check_plausible(
@@ -81,7 +83,7 @@ def _blame(
     if not suspect.any():
         return
     distinct = len(np.unique(values[suspect]))
-    if faults.first_row == 0 and distinct >= 3 and 5 * distinct >= len(np.unique(values)):
+    if faults.first_row == 0 and distinct >= max(_MANY, _MANY_SHARE * len(np.unique(values))):
         row = int(suspect.argmax())
         many = f"{suspect.sum():,} of {len(values):,} rows are like it"
         raise InvalidInput(row, header.text[:60], f"{values[row]:g} {cause} ({many})")

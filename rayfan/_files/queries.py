@@ -10,11 +10,19 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rayfan._errors import InvalidInput
-from rayfan._files.cells import as_mask, is_text, parse_moments, parse_numbers, whole
+from rayfan._files.cells import DAY_S, as_mask, is_text, parse_moments, parse_numbers, whole
 from rayfan._files.errors import shown
 from rayfan._files.faults import Faults
-from rayfan._files.headers import LATITUDE, LONGITUDE, QUERY_ALIASES, Header, find_headers, listed
-from rayfan._files.plausible import check_plausible
+from rayfan._files.headers import (
+    LATITUDE,
+    LONGITUDE,
+    QUERY_ALIASES,
+    Header,
+    find_header,
+    find_headers,
+    listed,
+)
+from rayfan._files.plausible import EARTH_RADIUS_KM, check_plausible
 from rayfan._queries.inputs import TENSOR_COLUMNS
 
 Kind = Literal["times", "pairs"]
@@ -26,7 +34,6 @@ REQUIRED = {
 }
 OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m", "receiver_depth_km")}
 _METRES = {"m": 1.0, "km": 1000.0}
-_DAY_S = 86400
 _LATEST_S = 1e10  # the year 2286
 
 
@@ -50,7 +57,7 @@ def query_columns(
     constants: Mapping[str, Any] | None = None,
     extras: Sequence[str] = (),
     on_invalid: str = "raise",
-    radius_km: float = 6371.0,
+    radius_km: float = EARTH_RADIUS_KM,
     first_row: int = 0,
     row_faults: Mapping[int, str] | None = None,
 ) -> Queries:
@@ -60,13 +67,13 @@ def query_columns(
     rows; a column wins over a constant. `extras` are further arguments to take if they are there:
     `frequency_hz`, and `moment_tensor_n_m` from its six columns (for times, with `azimuth_deg`).
 
-    A bad cell raises `InvalidInput`; with
-    `on_invalid="flag"` its row goes on with a NaN depth, which the library flags in turn, and
-    `join_results` gives the reason. A missing column, or one that is wrong as a whole (metres,
-    swapped coordinates), always raises. `first_row` and `row_faults` are for a `Block`.
+    A bad cell raises `InvalidInput`; with `on_invalid="flag"` its row goes on with a NaN depth,
+    which the library flags in turn, and `join_results` gives the reason. A missing column, or one
+    that is wrong as a whole (metres, swapped coordinates), always raises. `first_row` and
+    `row_faults` are for a `Block`.
     """
     constants = {name: value for name, value in (constants or {}).items() if value is not None}
-    kind, headers = locate(table.column_names, kind, list(constants))
+    kind, headers = _locate(table.column_names, kind, list(constants))
     names = [*REQUIRED[kind], *OPTIONAL[kind]]
     further = _further_columns(table.column_names, kind, extras)
     headers |= further
@@ -81,7 +88,7 @@ def query_columns(
         if name in headers
     }
     check_plausible(columns, headers, faults, radius_km)
-    observed_time_s = observed_times(table, headers, faults)
+    observed_time_s = _observed_times(table, headers, faults)
     if on_invalid == "raise":
         faults.raise_first()
     arguments = {name: constants[name] for name in names if name in constants} | columns
@@ -92,7 +99,7 @@ def query_columns(
     return Queries(kind, arguments, headers, observed_time_s, faults.reasons())
 
 
-def locate(
+def _locate(
     names: Sequence[str], kind: Kind | None = None, given: Sequence[str] = ()
 ) -> tuple[Kind, dict[str, Header]]:
     """The kind of table and the columns that it uses, if `given` arguments need no column."""
@@ -122,7 +129,7 @@ def _further_columns(names: Sequence[str], kind: Kind, extras: Sequence[str]) ->
     if "moment_tensor_n_m" in extras and find_headers(names, dict.fromkeys(TENSOR_COLUMNS, ())):
         needed = [*TENSOR_COLUMNS, *["azimuth_deg"] * (kind == "times")]
         for name in needed:
-            if not find_headers(names, {name: ()}):
+            if not find_header(names, name):
                 raise InvalidInput(
                     None, name, "there is no such column; the moment tensor needs it"
                 )
@@ -186,7 +193,7 @@ def _blame_unreadable(cells: Any, unreadable: Any, header: Header, faults: Fault
     faults.add(unreadable, header.text, "is not a number", cells)
 
 
-def observed_times(
+def _observed_times(
     table: pa.Table, headers: Mapping[str, Header], faults: Faults
 ) -> NDArray[np.float64] | None:
     """The observed travel time, or arrival minus origin time. An empty cell is no fault."""
@@ -197,17 +204,18 @@ def observed_times(
         return values
     if "origin_time" not in headers or "arrival_time" not in headers:
         return None
-    origin_s = read_moments(table, headers["origin_time"], faults)
-    arrival_s = read_moments(table, headers["arrival_time"], faults)
+    origin_s = _read_moments(table, headers["origin_time"], faults)
+    arrival_s = _read_moments(table, headers["arrival_time"], faults)
+    # A spreadsheet counts days from 1900, and no ray takes a twentieth of one.
     in_days = (origin_s > 1e4) & (origin_s < 1e5) & (np.abs(arrival_s - origin_s) < 0.05)
     cause = "looks like a spreadsheet's day number: write a date and time, or seconds"
     faults.add(in_days, headers["arrival_time"].text, cause, arrival_s)
     cause = "is more than a day from the origin: write both as dates and times, or both as seconds"
-    faults.add(np.abs(arrival_s - origin_s) > _DAY_S, headers["arrival_time"].text, cause)
+    faults.add(np.abs(arrival_s - origin_s) > DAY_S, headers["arrival_time"].text, cause)
     return np.round(arrival_s - origin_s, 6)  # seconds since 1970 hold no more than microseconds
 
 
-def read_moments(table: pa.Table, header: Header, faults: Faults) -> NDArray[np.float64]:
+def _read_moments(table: pa.Table, header: Header, faults: Faults) -> NDArray[np.float64]:
     """A column of dates and times, as seconds since 1970."""
     cells = table.column(header.position)
     values, unreadable = parse_moments(cells)

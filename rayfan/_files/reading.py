@@ -2,11 +2,11 @@
 
 import io
 from collections.abc import Iterator
-from typing import IO, Literal
+from typing import Literal
 
 import pyarrow as pa
 
-from rayfan._files.block import Allowance, Block, Notify, silent
+from rayfan._files.block import Allowance, Block
 from rayfan._files.columnar import arrow_blocks, parquet_blocks
 from rayfan._files.decoding import utf8_lines
 from rayfan._files.delimited import delimited_blocks
@@ -30,28 +30,23 @@ def read_table(
     """
     allowance = Allowance(max_bytes, max_rows)
     if format == "csv":
-        blocks = text_blocks(io.BytesIO(data), allowance, encoding)
+        blocks = delimited_blocks(utf8_lines(io.BytesIO(data), encoding), allowance)
     elif format == "arrow":
         blocks = arrow_blocks(pa.py_buffer(data), allowance)
     elif format == "parquet":
         blocks = parquet_blocks(pa.BufferReader(data), allowance)
     else:
         raise ValueError(f"format must be csv, arrow or parquet, not {format!r}")
-    return gather(blocks)
+    return _gather(blocks)
 
 
-def text_blocks(
-    stream: IO[bytes], allowance: Allowance, encoding: str | None = None, notify: Notify = silent
-) -> Iterator[Block]:
-    return delimited_blocks(utf8_lines(stream, encoding, notify), allowance)
-
-
-def gather(blocks: Iterator[Block]) -> pa.Table:
+def _gather(blocks: Iterator[Block]) -> pa.Table:
     """All blocks as one table, in which no row may have a fault."""
     tables, rows = [], 0
     for block in blocks:
-        for row, cause in block.faults.items():
-            raise UnreadableFile(f"row {rows + row} {cause}")
+        if block.faults:
+            row = min(block.faults)
+            raise UnreadableFile(f"row {rows + row} {block.faults[row]}")
         tables.append(block.table)
         rows += len(block.table)
     return pa.concat_tables(tables)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rayfan._files.cells import NUMBER, as_mask, is_text, text_bytes, whole
+from rayfan._files.cells import NUMBER, as_mask, is_text, joined, text_bytes, whole
 from rayfan._files.columnar import BLOCK_ROWS
 
 _STARTS_FORMULA = np.isin(np.arange(256), list(b"=+-@\t\r\n "))
@@ -81,7 +81,7 @@ class _CsvWriter:
 
 
 def csv_header(names: list[str]) -> bytes:
-    return ",".join(_quoted(_defused(pa.array(names, pa.string()))).to_pylist()).encode() + b"\n"
+    return ",".join(_in_quotes(_defused(pa.array(names, pa.string()))).to_pylist()).encode() + b"\n"
 
 
 def csv_rows(table: pa.Table) -> Iterator[pa.Buffer]:
@@ -90,9 +90,9 @@ def csv_rows(table: pa.Table) -> Iterator[pa.Buffer]:
         columns = [_cells(column) for column in table.slice(start, BLOCK_ROWS).columns]
         if any(map(_needs_quotes, columns)):
             # pyarrow would quote all text or none, and numbers from a CSV file are text.
-            cells = [_quoted(column.cast(pa.string())) for column in columns]
+            cells = [_in_quotes(column.cast(pa.string())) for column in columns]
             lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-            yield pa.py_buffer(text_bytes(pc.binary_join_element_wise(lines, "", "\n"))[0])
+            yield pa.py_buffer(text_bytes(joined(lines, "\n"))[0])
         else:
             sink = pa.BufferOutputStream()
             options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
@@ -131,7 +131,7 @@ def _defused(text: pa.Array) -> pa.Array:
     formula = pc.match_substring_regex(cells, r"^([\t\r]|\s*[=+\-@])")
     harmless = pc.match_substring_regex(cells, NUMBER + "|^-+$")
     suspect[suspect] = as_mask(pc.and_not(formula, harmless))
-    return pc.if_else(suspect, pc.binary_join_element_wise("'", text, ""), text)
+    return pc.if_else(suspect, joined("'", text), text)
 
 
 def _all_numbers(cells: pa.Array) -> bool:
@@ -148,8 +148,8 @@ def _needs_quotes(column: pa.Array) -> bool:
     return any(letter in data for letter in b'",;\t\r\n')
 
 
-def _quoted(text: pa.Array) -> pa.Array:
+def _in_quotes(text: pa.Array) -> pa.Array:
     if not _needs_quotes(text):
         return text
-    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+    quoted = joined('"', pc.replace_substring(text, '"', '""'), '"')
     return pc.if_else(pc.match_substring_regex(text, _NEEDS_QUOTES), quoted, text)

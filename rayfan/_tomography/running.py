@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from rayfan._batch import Inputs, Job
-from rayfan._batch.naming import choose_naming
+from rayfan._batch.naming import with_naming
+from rayfan._batch.notes import announce_columns
 from rayfan._cluster import TaskMap
 from rayfan._files import join_results
 from rayfan._files.block import Block, Notify, silent
@@ -53,13 +54,11 @@ class MatrixJob:
                     if start <= row < start + most
                 }
                 table = block.table.slice(start, most)
-                # A slice would travel to a worker with the whole of its table.
-                table = table.take(np.arange(len(table)))
                 yield Block(table, faults, block.progress, block.first_row + start)
 
     def _answer(self, block: Block) -> Answer:
         queries = self.job.queries(block)
-        arguments = {**queries.arguments, **self.job.options, **self.options}
+        arguments = {**self.job.arguments(queries), **self.job.options, **self.options}
         arguments.pop("station_elevation_m", None)  # rays end at the model's surface
         matrix, rays = self.job.earth.open().matrix(
             **arguments, on_invalid="flag", return_rays=True
@@ -92,13 +91,8 @@ def matrix_of_picks(
         queries = job.job.queries(first)
         if queries.kind != "pairs":
             raise ValueError("a matrix needs event_lat, event_lon, station_lat and station_lon")
-        if "naming" not in job.job.options:
-            choice = choose_naming(job.job, queries, source.format == "isf")
-            job = replace(
-                job, job=replace(job.job, options={**job.job.options, "naming": choice.naming})
-            )
-            if choice.note:
-                notify(choice.note)
+        announce_columns(first.table.column_names, queries, notify)
+        job = replace(job, job=with_naming(job.job, queries, source.format == "isf", notify))
         parts: Iterable[Block | ParquetPart] = job.pieces(chain([first], source.blocks))
         is_light = job.options.get("kind") != "kernel"
         if task_map is not map and is_light and len(source.parts or ()) > 1:

@@ -5,10 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import click
-from tqdm import tqdm
 
 from rayfan.cli._options import Command
 
@@ -49,18 +47,6 @@ def picks_options(command: Command) -> Command:
     for option in reversed(_PICKS):
         command = option(command)
     return command
-
-
-@contextmanager
-def progress_bar(quiet: bool) -> Iterator[Any]:
-    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
-    with tqdm(total=1.0, bar_format=layout, delay=0.5, leave=False, disable=quiet or None) as bar:
-
-        def show(rows: int, share: float) -> None:
-            bar.set_description_str(f"{rows:,} rows", refresh=False)
-            bar.update(min(share, 1.0) - bar.n)
-
-        yield show
 
 
 @contextmanager

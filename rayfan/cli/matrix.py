@@ -1,16 +1,15 @@
 """`rayfan matrix`."""
 
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
-from tqdm import tqdm
 
 import rayfan
+from rayfan._progress import notifier, progress_bar
 from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
-from rayfan.cli._long_runs import INPUT, picks_options, progress_bar, tidy_on_termination
+from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
 
 _OUTPUT = click.Path(dir_okay=False, path_type=Path)
@@ -47,10 +46,7 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
     from rayfan._files.writing import table_writer
     from rayfan._tomography.running import matrix_of_picks
 
-    def notify(note: str) -> None:
-        if not quiet:
-            tqdm.write(note, sys.stderr)
-
+    notify = notifier(quiet)
     format, job = matrix_format(output), _job(given)
     inputs = Inputs(
         **{name: given[name] for name in ("table", "events", "stations", "phases")},

@@ -18,7 +18,9 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rayfan._files import decoding, read_table
+from rayfan.batch import run
 from rayfan.cli import main
+from rayfan.files import read_picks
 
 EXAMPLE = Path(__file__).parents[2] / "examples/pairs.csv"
 TRACE = "--method=trace"  # each run would read its tables afresh
@@ -308,3 +310,54 @@ def test_clock_times_that_are_not_seconds_give_no_residual(origin, arrival, caus
 def test_a_height_that_is_not_taken_is_announced(header, cell, note):
     text = f"phase,evla,evlo,evdp,stla,stlo,{header}\nP,0,0,10,0,40,{cell}\n"
     assert note in batch("-", TRACE, text=text).stderr
+
+
+def test_a_users_column_called_row_is_not_taken_for_ours():
+    text = "row,phase,depth,delta\nA,P,10,40\nB,P,10,150\n"
+    result = batch("-", TRACE, "--fields=time_s", text=text)
+    assert columns_of(result)["row"] == ["A", "B"]
+    assert "1 like row 1: no ray" in result.stderr
+
+
+def test_a_renamed_column_does_not_lose_to_an_alias():
+    text = "phase,evdp,mine,delta\nP,5,600000,40\n"
+    refusal = batch("-", "--rename=mine=depth_m", text=text, succeeds=False).stderr
+    assert "'evdp' would be read as depth_km" in refusal
+
+
+def test_a_pick_takes_its_whole_origin_from_the_event_that_it_names(ak135):
+    Path("events.csv").write_text(
+        "id,time,lat,lon,depth\n1,2010-01-01T00:00:00,0,0,10\n2,2010-01-01T00:00:10,0,30,10\n"
+        "3,2010-01-01T00:00:00,0,0,10\n3,2010-01-01T00:00:00,0,0,300\n"
+    )
+    header = "id,event,phase,stla,stlo,origin_time,arrival_time\n"
+    rows = [f"1,{event},P,0,70,2010-01-01T00:00:00,2010-01-01T00:08:00\n" for event in (2, 3)]
+    result = batch("-", "--events=events.csv", text=header + "".join(rows))
+    columns = columns_of(result)
+    expected_s = 470 - ak135.pairs("P", 0, 30, 10, 0, 70)["time_s"]
+    assert_allclose(floats(columns["residual_s"]), [expected_s, np.nan], rtol=1e-9)
+    assert columns["reason"][1] == "event '3' is at two places in the event list"
+    assert "reading event as event_id" in result.stderr
+
+
+def test_the_function_equals_the_library(ak135, capsys):
+    options = {"fields": "time_s,branch", "corrections": (), "method": "trace"}
+    summary = run(EXAMPLE, "out.parquet", model=ak135.model, quiet=True, threads=1, **options)
+    assert (summary.rows, summary.ok, summary.no_arrival, summary.invalid) == (12, 12, 0, 0)
+    assert_array_equal(
+        pq.read_table("out.parquet")["time_s"], library_pairs(ak135, **options)["time_s"]
+    )
+    assert capsys.readouterr() == ("", "")
+    with pytest.raises(TypeError, match="arivals"):
+        run(EXAMPLE, arivals="all")
+
+
+def test_picks_in_memory_carry_their_naming_and_their_faults(ak135):
+    Path("in.csv").write_text("phase;evdp;gcarc;tt\nPb;10;3;54,5\nPn;10;3;48,5\nPn;ten;3;1\n")
+    with pytest.raises(ValueError, match="row 2, column evdp"):
+        read_picks("in.csv")
+    picks = read_picks("in.csv", on_invalid="flag")
+    joined = picks.join(getattr(ak135, picks.kind)(**picks.arguments, method="trace"))
+    expected_s = ak135.times(["Pb", "Pn"], 10, 3, naming="iaspei", method="trace")["time_s"]
+    assert_array_equal(joined["residual_s"], [*([54.5, 48.5] - expected_s), np.nan])
+    assert joined["reason"][2].as_py() == "evdp: 'ten' is not a number"

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from rayfan._files import UnreadableFile, decoding, lists, open_table
+from rayfan._files import UnreadableFile, decoding, lists, lookups, open_table
 
 ORIGINS = "   Date       Time        Err   RMS Latitude Longitude  Smaj  Smin  Az Depth   Err"
 PICKS = "Sta     Dist  EvAz Phase        Time      TRes  Azim AzRes   Slow   SRes Def"
@@ -101,7 +101,7 @@ def test_picks_find_their_station_at_their_time(tmp_path):
     stations = lists.read_stations(saved(tmp_path, *STATIONS, name="stations"))
     rows = ["MOVED,2003-01-01", "MOVED,2010-01-01", "MOVED,", "TWIN,", "GONE,", "BAD,"]
     with open_table(saved(tmp_path, "sta,origin_time", *rows)) as source:
-        picks = gathered(lists.with_stations(source.blocks, stations))
+        picks = gathered(lookups.with_stations(source.blocks, stations))
     assert picks["station_lat"] == [10, 20, 20, None, None, None]
     assert picks["fault"][2:] == [
         None,
@@ -110,22 +110,30 @@ def test_picks_find_their_station_at_their_time(tmp_path):
         "in stations, Latitude: 'north' is not a number",
     ]
     with open_table(saved(tmp_path, "net,sta", "BB,TWIN")) as source:
-        assert gathered(lists.with_stations(source.blocks, stations))["station_lat"] == [40]
+        assert gathered(lookups.with_stations(source.blocks, stations))["station_lat"] == [40]
 
 
 def test_all_pairs_in_range(tmp_path, monkeypatch):
-    monkeypatch.setattr(lists, "BLOCK_ROWS", 3)
+    monkeypatch.setattr(lookups, "BLOCK_ROWS", 3)
     stations = lists.read_stations(saved(tmp_path, *STATIONS, name="stations"))
     rows = ["2003-01-01T00:00:00Z,0,0,5,old", "2021-01-01T00:00:00Z,0,0,5,new"]
     events = lists.read_events(saved(tmp_path, "time,latitude,longitude,depth,id", *rows))
 
     def pairs(*options):
-        found = gathered(lists.all_pairs(events, stations, lambda a, _, b, __: b - a, *options))
+        found = gathered(lookups.all_pairs(events, stations, lambda a, _, b, __: b - a, *options))
         return list(zip(found["event_id"], found["station_lat"], strict=True))
 
     old, new = ([(name, lat) for lat in (30, 40, 50, None)] for name in ("old", "new"))
     assert pairs((15, 180)) == [*old, ("new", 20), *new]
     assert pairs((45, 180), True) == [("old", None), ("new", 50), ("new", None)]
+
+
+def test_a_station_at_two_places_is_not_paired_from_one_of_them(tmp_path):
+    twins = (line.split("|", 1)[1] for line in STATIONS if "TWIN" in line or "#" in line)
+    stations = lists.read_stations(saved(tmp_path, *twins, name="stations"))
+    events = lists.read_events(saved(tmp_path, "lat,lon,depth", "0,0,5"))
+    pairs = gathered(lookups.all_pairs(events, stations, lambda lat, *_: lat))
+    assert pairs["fault"] == ["station 'TWIN' is at two places in the station list"]
 
 
 @pytest.mark.parametrize("delimiter", [", ", ";", "\t"])
@@ -156,7 +164,7 @@ def test_a_list_in_metres_is_refused_by_name(tmp_path):
 def test_real_lists(shared, events, event_count, stations, station_count):
     folder = shared / "data/bulletins"
     listed = lists.read_events(folder / events), lists.read_stations(folder / stations)
-    pairs = gathered(lists.all_pairs(*listed, lambda lat, *_: np.zeros_like(lat)))
+    pairs = gathered(lookups.all_pairs(*listed, lambda lat, *_: np.zeros_like(lat)))
     assert len(pairs["station"]) == event_count * station_count
     assert 0 < max(pairs["depth_km"]) < 700
     assert set(pairs["fault"]) == {None}

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import pickle
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from rayfan._files import (
     read_table,
     write_table,
 )
+from rayfan._files.block import Block
 
 CLEAN = "phase,depth_km,distance_deg,station,id\npP,-1.5,30.25,NA,007\nPP,600,7,Tromsø,1e3\n"
 COLUMNS = {
@@ -222,3 +224,28 @@ def test_a_folder_of_parquet_in_order_with_its_keys(tmp_path):
         "note": [None, "late"],
         "station": ["007", "007"],
     }
+
+
+def test_no_file_of_a_folder_is_passed_over_for_its_name_or_its_link(tmp_path):
+    for name in ("picks/a.parquet", "picks/b.parquet.gzip", "elsewhere/c.parquet"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        pq.write_table(pa.table({"depth_km": [1]}), tmp_path / name)
+    (tmp_path / "picks/notes.txt").write_text("no table")
+    (tmp_path / "picks/year=2010").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "elsewhere/back").symlink_to(tmp_path / "picks")
+    assert [part.path.name[0] for part in parquet_parts(tmp_path / "picks")] == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize("mark", ["", "#"])
+def test_files_joined_end_to_end_lose_no_row(mark):
+    one = f"{mark}phase,depth,delta\nP,5,40\n"
+    table = read_table(f"{one}{one.replace('40', '41')}".encode(), "csv")
+    assert table["delta"].to_pylist() == ["40", "delta", "41"]
+    with pytest.raises(UnreadableFile, match="lines 1 and 3 head two tables"):
+        read_table(f"{one}phase,delta,depth\nP,41,5\n".encode(), "csv")
+
+
+def test_a_block_travels_without_the_table_that_it_was_cut_from():
+    block = Block(pa.table({"depth_km": np.arange(100_000)}).slice(7, 3), {1: "odd"}, 0.5, 7)
+    assert len(pickle.dumps(block)) < 1000
+    assert pickle.loads(pickle.dumps(block)) == block

@@ -37,7 +37,7 @@ class Trouble(NamedTuple):
 
 
 @dataclass
-class Summary:
+class Tally:
     """Counts of input rows, however many rays each has."""
 
     rows: int = 0
@@ -52,21 +52,21 @@ class Summary:
         return self.rows - self.no_arrival - self.invalid
 
     @classmethod
-    def of(cls, answer: pa.Table, queries: Queries, first_row: int) -> "Summary":
+    def of(cls, answer: pa.Table, queries: Queries, first_row: int) -> "Tally":
         asked = queries.arguments["phase"]
-        summary = cls(len(asked), phases=set(asked.dictionary[:_MOST_KEPT].to_pylist()))
+        tally = cls(len(asked), phases=set(asked.dictionary[:_MOST_KEPT].to_pylist()))
         lines = np.flatnonzero(as_mask(whole(pc.not_equal(answer["status"], "ok"))))
         if len(lines) == 0:
-            return summary
-        summary.invalid = pc.sum(pc.equal(answer["status"].take(lines), "invalid")).as_py()
-        summary.no_arrival = len(lines) - summary.invalid
+            return tally
+        tally.invalid = pc.sum(pc.equal(answer["status"].take(lines), "invalid")).as_py()
+        tally.no_arrival = len(lines) - tally.invalid
         has_rows = "row" in answer.column_names
         rows = answer["row"].take(lines).to_numpy() if has_rows else lines + first_row
         reasons = whole(answer["reason"].take(lines))
-        summary.troubles = _troubles(rows, reasons, whole(asked.take(rows - first_row)))
-        return summary
+        tally.troubles = _troubles(rows, reasons, whole(asked.take(rows - first_row)))
+        return tally
 
-    def add(self, later: "Summary") -> None:
+    def add(self, later: "Tally") -> None:
         self.rows += later.rows
         self.no_arrival += later.no_arrival
         self.invalid += later.invalid

@@ -1,0 +1,32 @@
+"""A long run's notes and progress bar, on standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+Progress = Callable[[int, float], None]
+"""Told the rows done so far, and their share of the input."""
+
+
+def notifier(quiet: bool) -> Callable[[str], None]:
+    """Gives a function that prints a note without breaking the bar."""
+
+    def notify(note: str) -> None:
+        if not quiet:
+            tqdm.write(note, sys.stderr)
+
+    return notify
+
+
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Progress]:
+    layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+    with tqdm(total=1.0, bar_format=layout, delay=0.5, leave=False, disable=quiet or None) as bar:
+
+        def show(rows: int, share: float) -> None:
+            bar.set_description_str(f"{rows:,} rows", refresh=False)
+            bar.update(min(share, 1.0) - bar.n)
+
+        yield show
