@@ -1,6 +1,5 @@
 """A request, from its query string and its body, as arguments for the library."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -11,10 +10,10 @@ from starlette.datastructures import Headers
 
 import rayfan
 from rayfan._files import Queries, TooLarge, query_columns, read_table
-from rayfan._files.cells import is_text
 from rayfan._files.queries import Kind
 from rayfan._server_settings import Limits
-from rayfan_server.parameters import LISTED, NEEDED, Asked, Question
+from rayfan_server.body_options import refuse_options_as_columns, with_options_from
+from rayfan_server.parameters import NEEDED, Asked, Question
 from rayfan_server.problems import BadInput, OverLimit, enforce
 from rayfan_server.service import Service
 from rayfan_server.transfer import decompressed
@@ -72,31 +71,27 @@ def from_body(
     body = decompressed(body, headers.get("content-encoding", "").lower(), limits)
     content_type = headers.get("content-type", "")
     format = body_format(content_type, body)
-    record_count = None
     if format == "json":
-        members, record_count = read_json(body, limits)
-        if record_count is None:
-            query = _with_options_from(members, query, limits)
+        members, record_count = read_json(body, limits, query.longest_list(limits))
+        as_records = record_count is not None
+        query = query if as_records else with_options_from(members, query)
         table = as_table(members, record_count, limits)
     else:
-        table = _read_table(body, format, declared_charset(content_type), limits)
+        table, as_records = _read_table(body, format, declared_charset(content_type), limits), False
     _check_shape(table, limits)
-    for name, known in type(query).model_fields.items():
-        if NEEDED in known.metadata and name not in query.model_fields_set:
-            raise BadInput("is required", name)
+    refuse_options_as_columns(table, query, service)
+    _check_needed(query)
     model = service.model_name(query.model)
     earth = service.earths[model]
-    if query.model is None:
-        _refuse_other_models(table, model, service)
     constants, options = query.split()
     service.supply(options)
-    if record_count == 0:  # an empty list names no columns, and lacks none
+    if as_records and not len(table):  # an empty list names no columns, and lacks none
         table = _no_rows(kind or "times", constants)
     queries = _queries(table, kind, constants, query, earth)
-    phases = count_phases(queries.arguments["phase"], limits)
-    inquiry = Inquiry(query, model, earth, queries.arguments, options, len(table), phases, format)
-    return dataclasses.replace(
-        inquiry, as_records=record_count is not None, table=table, queries=queries
+    columns, rows = queries.arguments, len(table)
+    phases = count_phases(columns["phase"], limits)
+    return Inquiry(
+        query, model, earth, columns, options, rows, phases, format, as_records, table, queries
     )
 
 
@@ -142,38 +137,10 @@ def _check_shape(table: pa.Table, limits: Limits) -> None:
         enforce(limits, "max_nesting", level, "levels of nesting")
 
 
-def _with_options_from(members: dict[str, Any], query: Asked, limits: Limits) -> Asked:
-    """Takes the options out of a JSON object: as columns they would be silently ignored."""
-    if isinstance(members.get("grid"), pa.StructScalar):
-        edges = members.pop("grid").items()
-        members |= {name: getattr(value, "values", value) for name, value in edges}
-    given = {name: getattr(query, name) for name in query.model_fields_set}
-    options = {}
-    known = type(query).model_fields
-    for name in known.keys() - Question.COLUMNS:
-        value = members.get(name)
-        if isinstance(value, pa.Scalar) or (value is not None and LISTED in known[name].metadata):
-            options[name] = members.pop(name)
-    if not options:
-        return query
-    plain = {
-        name: value.as_py() if isinstance(value, pa.Scalar) else value.to_pylist()
-        for name, value in sorted(options.items())
-    }
-    in_body = type(query).model_validate({n: v for n, v in plain.items() if v is not None})
-    for name in sorted(in_body.model_fields_set & given.keys()):
-        if not np.array_equal(getattr(in_body, name), given[name]):
-            raise BadInput("differs between the query string and the body", name)
-    return in_body.model_copy(update=given)
-
-
-def _refuse_other_models(table: pa.Table, model: str, service: Service) -> None:
-    """A column `model` is the user's own, but its author may believe that it chooses one."""
-    others = pa.array([name for name in service.earths if name != model], pa.string())
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        names_models = name.casefold() == "model" and is_text(column.type)
-        if names_models and pc.any(pc.is_in(column.cast(pa.string()), others)).as_py():
-            raise BadInput("a request has one model: name it in the query string", name)
+def _check_needed(query: Question) -> None:
+    for name, known in type(query).model_fields.items():
+        if NEEDED in known.metadata and name not in query.model_fields_set:
+            raise BadInput("is required", name)
 
 
 def _no_rows(kind: Kind, constants: dict[str, Any]) -> pa.Table:

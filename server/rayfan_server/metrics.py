@@ -1,8 +1,11 @@
 """Prometheus metrics, summed over the workers when there are several."""
 
+import contextlib
 import functools
 import os
+from pathlib import Path
 
+from filelock import BaseFileLock, FileLock, Timeout
 from prometheus_client import (
     CollectorRegistry,
     Counter,
@@ -13,11 +16,14 @@ from prometheus_client import (
     multiprocess,
 )
 
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 LATENCY_BUCKETS_S = (0.0005, 0.002, 0.01, 0.05, 0.25, 1, 5, 30, 120)
 
 
 class Metrics:
     def __init__(self) -> None:
+        folder = os.environ.get(SHARED_FOLDER)
+        self._sign_of_life = _join_workers(Path(folder)) if folder else None
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         requests = Counter(
@@ -45,8 +51,23 @@ class Metrics:
         self.rows = functools.cache(rows.labels)
 
     def exposition(self) -> bytes:
-        if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
+        if self._sign_of_life is None:
             return generate_latest(self._registry)
         registry = CollectorRegistry()
         multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
         return generate_latest(registry)
+
+
+@functools.cache
+def _join_workers(folder: Path) -> BaseFileLock:
+    """Gives the lock that this worker holds for life.
+
+    The jobs of a killed worker count until it is reported dead, which uvicorn does not do. Its
+    replacement comes here, and finds its lock free.
+    """
+    for path in folder.glob("*.alive"):
+        with contextlib.suppress(Timeout), FileLock(path, blocking=False):
+            multiprocess.mark_process_dead(int(path.stem))  # type: ignore[no-untyped-call]
+    lock = FileLock(folder / f"{os.getpid()}.alive", thread_local=False)
+    lock.acquire()
+    return lock

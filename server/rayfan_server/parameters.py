@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 
 from rayfan._queries.pairs import CORRECTIONS
-from rayfan._server_settings import comma_list
+from rayfan._server_settings import Limits, comma_list
 from rayfan._waves.amplitude import asks_for_amplitude
 
 
@@ -84,6 +84,10 @@ class Question(Parameters):
     def extras(self) -> list[str]:
         """The further columns that a table may supply, given the options."""
         return []
+
+    def longest_list(self, limits: Limits) -> int:
+        """The most values in a list that is an option."""
+        return limits.max_rows
 
     def split(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The library's arguments that were given: those that are columns, and the options."""

@@ -87,6 +87,8 @@ class Pool:
         if small:
             with contextlib.suppress(OverLimit):
                 return await self._run_on(self._light, work, receive)
+            if self._held_bytes > self._max_held_bytes + SMALL_BYTES:  # its reply may be large
+                raise Busy
         return await self._run_on(self._heavy, work, receive)
 
     @contextlib.contextmanager

@@ -9,6 +9,7 @@ import orjson
 import pyarrow as pa
 
 import rayfan
+from rayfan._files.joining import free_name
 from rayfan_server.answering import PHASES_PER_PIECE, Writer, in_pieces, renumbered
 from rayfan_server.inquiry import Inquiry
 from rayfan_server.joining import repeated_bytes, with_users_columns
@@ -44,6 +45,7 @@ def _write(find: Finder, job: Job, inquiry: Inquiry[Any], format: str, sink: Sin
 
 
 def _pieces(find: Finder, job: Job, inquiry: Inquiry[Any], format: str) -> Iterator[pa.Table]:
+    # Of the routes with steps, only that of paths can do without the propagator.
     is_dynamic = getattr(inquiry.query, "dynamic", hasattr(inquiry.query, "step_km"))
     room = job.limits.max_path_points // (DYNAMIC_POINT_COST if is_dynamic else 1)
 
@@ -90,7 +92,10 @@ def line_per_point(job: Job, table: pa.Table, point_names: list[str]) -> pa.Tabl
     ray_of_line = np.arange(len(table)).repeat(np.maximum(counts, 1))
     is_point = counts[ray_of_line] > 0
     point_of_line = pa.array(np.cumsum(is_point) - 1, mask=~is_point)
-    rays = table.drop_columns(point_names).append_column("ray", [np.arange(len(table))])
+    rays = table.drop_columns(point_names)
+    rays = rays.rename_columns(
+        [free_name("input_ray", rays.column_names) if n == "ray" else n for n in rays.column_names]
+    ).append_column("ray", [np.arange(len(table))])
     enforce(job.limits, "max_reply_bytes", repeated_bytes(rays, ray_of_line), "bytes in the reply")
     lines = rays.take(ray_of_line)
     for name in point_names:

@@ -25,23 +25,23 @@ async def read_body(request: Request, held: contextlib.ExitStack) -> memoryview:
     """The whole body or an error. Its size counts against the server's room until `held` ends."""
     service = service_of(request)
     declared_bytes = int(request.headers.get("content-length", 0))
-    room, size = memoryview(b""), 0
-    while True:
-        chunk, more = await _next_chunk(request, service) if room or size else (b"", True)
-        needed = max(size + len(chunk), declared_bytes, 1)
-        if needed > len(room):
-            room = _enlarged(room[:size], len(room), needed, service, held)
+    # A declared size is judged before the client is told to go on.
+    room = _enlarged(memoryview(b""), 0, declared_bytes, service, held)
+    size, more = 0, True
+    while more:
+        chunk, more = await _next_chunk(request, service)
+        if size + len(chunk) > len(room):
+            room = _enlarged(room[:size], len(room), size + len(chunk), service, held)
         room[size : size + len(chunk)] = chunk
         size += len(chunk)
-        if not more:
-            return room[:size]
+    return room[:size]
 
 
 def _enlarged(
     content: memoryview, held_bytes: int, needed: int, service: Service, held: contextlib.ExitStack
 ) -> memoryview:
     enforce(service.limits, "max_body_bytes", needed, "bytes in the body")
-    capacity = min(max(needed, 2 * held_bytes), service.limits.max_body_bytes)
+    capacity = min(max(needed, 2 * held_bytes, 1), service.limits.max_body_bytes)
     service.pool.admit(capacity, held_bytes)
     held.enter_context(service.pool.holding(capacity - held_bytes))
     room = memoryview(pa.allocate_buffer(capacity)).cast("B")  # aligned, as Arrow wants it
@@ -94,10 +94,9 @@ class BulkResponse(Response):
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         service = service_of(Request(scope))
         await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-        with service.pool.holding(self.size_bytes), contextlib.suppress(TimeoutError):
-            for chunk in self._slices():
-                async with asyncio.timeout(service.settings.stall_s):
-                    await send({"type": "http.response.body", "body": chunk, "more_body": True})
+        with service.pool.holding(self.size_bytes):
+            for chunk in self._slices():  # protocol.py drops a client that stops reading
+                await send({"type": "http.response.body", "body": chunk, "more_body": True})
                 await asyncio.sleep(0)
             await send({"type": "http.response.body"})
 

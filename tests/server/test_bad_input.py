@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from wire_tables import MEDIA_TYPES, decode, encode, post, problem, random_times
+from wire_tables import MEDIA_TYPES, decode, encode, post, problem, random_pairs, random_times
 
 GOOD = {"phase": "P", "depth_km": "10", "distance_deg": "40"}
 JSON = {"content-type": "application/json"}
@@ -85,6 +85,8 @@ def test_a_json_cell_of_the_wrong_type(http, value):
         (b"[1]", "row 0"),
         (b'{"phase": "P", "depth_km": [1, 2], "distance_deg": [1]}', "has 1 values"),
         (b'{"phase": "P", "phase": "S"}', "twice"),
+        (b'{"depth_km": 1, "columns": {"depth_km": [2]}}', "twice"),
+        (b'{"depth_km": 1, "columns": {"depth_km": [2, "3"]}}', "twice"),
         (b'{"phase": "P", "depth_km": 1}', "distance_deg"),
         (b'{"phase": {"a": 1}}', "is an object"),
         (b'{"phase": "\xff"}', "not valid JSON"),
@@ -111,10 +113,33 @@ def test_what_stands_twice_is_refused(http):
     assert problem(reply, 422)["column"] == "model"
 
 
-def test_a_column_of_models_is_not_silently_ignored(http):
-    table = random_times(2).append_column("model", pa.array(["ak135", "iasp91"]))
-    assert problem(post(http, "/v1/times", table), 422)["column"] == "model"
-    assert len(decode(post(http, "/v1/times", table, model="ak135"))) == 2
+@pytest.mark.parametrize("form", ["records", "columns", "csv", "arrow"])
+@pytest.mark.parametrize(
+    ("route", "name", "values"),
+    [
+        ("pairs", "model", ["ak135", "IASP91"]),
+        ("pairs", "naming", ["taup", "iaspei"]),
+        ("pairs", "arrivals", ["first", "all"]),
+        ("paths", "step_km", [20, 500]),
+    ],
+)
+def test_a_column_of_an_option_is_not_silently_ignored(http, form, route, name, values):
+    table, route = random_pairs(2).append_column(name, [values]), f"/v1/{route}"
+    assert problem(post(http, route, table, form), 422)["column"] == name
+    assert post(http, route, table[:1], form).status_code == 200  # it holds only the default
+    assert post(http, route, table, form, **{name: values[0]}).status_code == 200
+
+
+@pytest.mark.parametrize("corrections", ["none", ["crust"]])
+def test_corrections_in_a_record_are_not_silently_ignored(http, corrections):
+    records = [each | {"corrections": corrections} for each in random_pairs(1).to_pylist()]
+    assert problem(http.post("/v1/pairs", json=records), 422)["column"] == "corrections"
+
+
+def test_the_users_own_columns_may_have_the_names_of_options(http):
+    own = {"arrivals": 12, "method": "trace", "model": "jb", "naming": None, "on_invalid": {"a": 1}}
+    (arrival,) = http.post("/v1/times?fields=time_s", json=[GOOD | own]).json()["arrivals"]
+    assert arrival.items() > own.items()
 
 
 @pytest.mark.parametrize("name", ["prem", "../ak135", __file__, "x" * 5000])

@@ -52,8 +52,9 @@ def test_floats_are_read_to_the_last_bit():
     assert read(json.dumps({"x": values}).encode())["x"].to_pylist() == values
 
 
-def test_an_id_too_large_for_an_integer_keeps_its_digits():
-    assert read(b'{"id": [1, 18446744073709551615]}')["id"].to_pylist()[1] == "18446744073709551615"
+@pytest.mark.parametrize("number", [2**64 - 1, -(2**63) - 1])
+def test_an_id_too_large_for_an_integer_keeps_its_digits(number):
+    assert read(b'{"id": [1, %d]}' % number)["id"].to_pylist()[1] == str(number)
 
 
 def test_arrow_types_as_json():

@@ -170,6 +170,12 @@ def test_exactly_at_the_limit(http, form):
     assert len(decode(post(http, TIMES, table, form, phase="P", depth_km=1))) == LIMITS.max_rows
 
 
+def test_the_values_of_an_option_are_not_rows(http):
+    points = {"point_depth_km": [900] * (LIMITS.max_rows + 1), "point_distance_deg": 20}
+    (times_s,) = http.post("/v1/paraxial_times", json=ONE | points).json()["columns"]["time_s"]
+    assert len(times_s) == LIMITS.max_rows + 1
+
+
 def test_work_stops_when_its_time_is_up(earth):
     def endless(job):
         while True:

@@ -94,11 +94,21 @@ def test_uploads_in_transit_are_bounded_and_a_stalled_one_is_dropped(narrow):
         assert http.post("/v1/times", content=body).status_code == 200
 
 
-def test_a_client_that_stops_reading_is_dropped(narrow):
+def is_connected(server, connection):
+    sockets = psutil.Process(server.process.pid).net_connections()
+    return connection.getsockname() in [each.raddr for each in sockets]
+
+
+def test_a_client_that_stops_reading_holds_room_until_it_is_dropped(narrow):
+    large_reply = "/v1/paths?phase=P&depth_km=10&distance_deg=90&step_km=0.04&format=arrow"
+    body = encode(random_pairs(500_000), "arrow")
     with narrow.client() as http:
-        before = metric(http, "rayfan_requests_total", route="/v1/pairs")
-        with uploading(narrow, "/v1/pairs", encode(random_pairs(300_000), "arrow")):
-            wait_for(lambda: metric(http, "rayfan_requests_total", route="/v1/pairs") > before)
+        assert http.get(large_reply).status_code == 200
+        with uploading(narrow, "/v1/pairs", body) as stalled:
+            assert stalled.recv(12) == b"HTTP/1.1 200"
+            problem(http.get(large_reply), 503)
+            wait_for(lambda: not is_connected(narrow, stalled))
+            wait_for(lambda: http.get(large_reply).status_code == 200)
 
 
 def test_a_cut_off_upload_is_not_answered(server, http):

@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -64,6 +66,17 @@ def test_metrics_add_up_over_the_workers(lab):
         for _ in range(20):
             http.get(SMALL)
         assert [metric(http, "rayfan_rows_total") - before for _ in range(4)] == [20] * 4
+
+
+def test_the_jobs_of_a_killed_worker_stop_counting(tmp_path):
+    def jobs_seen_by_a_new_worker():
+        script = "from rayfan_server.metrics import Metrics; metrics = Metrics()"
+        script += "; metrics.jobs.inc(); print(metrics.exposition().decode())"
+        environment = os.environ | {"PROMETHEUS_MULTIPROC_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+
+    for _ in range(2):  # each ends with its job unfinished
+        assert "rayfan_jobs 1.0" in jobs_seen_by_a_new_worker()
 
 
 def test_metrics_count_rows_by_method_and_latency(http):

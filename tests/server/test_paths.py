@@ -52,11 +52,12 @@ def test_post_paths(http, earth, form, name):
 
 
 def test_csv_has_a_line_for_each_point_and_for_each_missing_ray(http, earth):
-    table = pa.table({"id": ["a", "b", "c"], "distance_deg": [40, 150, 50]})
+    table = pa.table({"id": ["a", "b", "c"], "ray": [7, 8, 9], "distance_deg": [40, 150, 50]})
     lines = decode(post(http, "/v1/paths", table, "csv", phase="P", depth_km=10)).to_pandas()
     paths = earth.paths("P", 10, [40, 150, 50])
     assert lines[lines.id == "b"].status.tolist() == ["no_arrival"]
     np.testing.assert_array_equal(lines[lines.id != "b"].depth_km, paths["depth_km"])
+    assert (lines.input_ray == lines.ray + 7).all()
     assert (lines.id == "a").sum() == paths.offsets[1]
 
 

@@ -150,6 +150,15 @@ def test_a_body_is_known_by_its_content_and_may_be_compressed_or_chunked(http, f
     assert zipped.content == expected
 
 
+def test_a_body_is_read_from_a_client_that_offers_http_2_as_javas_does(http):
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAEA"}
+    body = 'note,phase,depth_km,distance_deg\r\n"a\r\nUpgrade: h2c\r\n",P,10,40\r\n'
+    for _ in range(2):  # on one connection
+        reply = http.post("/v1/times", content=body, headers=offer)
+        assert reply.status_code == 200
+        assert "Upgrade: h2c" in reply.text
+
+
 def test_arrow_files_and_narrow_types_are_read(http, earth):
     table = pa.table(
         {"depth_km": pa.array([10, 20], pa.int16()), "distance_deg": np.float32([40, 50])}

@@ -83,6 +83,16 @@ def test_bad_edges_are_named(http, edges):
     assert problem(post(http, "/v1/matrix", PICKS, **query), 422)["column"] == "lat_edges"
 
 
+def test_more_edges_than_the_server_takes_rows(lab):
+    edges = {"lat_edges": np.linspace(-90, 90, 901).tolist(), "lon_edges": [-180, 180]}
+    body = PAIR | edges | {"phase": "P", "depth_edges_km": [0, 6371]}
+    with lab.client(headers={"Authorization": f"Bearer {lab.token}"}) as http:
+        assert http.post("/v1/matrix", json=body).json()["shape"] == [1, 900]
+        refusal = problem(http.post("/v1/matrix", json=body | {"depth_km": [1] * 778}), 413)
+        assert refusal["limit"] == "max_rows"
+        assert problem(http.post("/v1/matrix", json=body | {"grid": edges}), 422)["column"] in edges
+
+
 def test_conversion_lags(http, earth):
     expected = earth.conversion_lags(**PAIR, **IMAGE | {"image_depth_km": [410, 660]})
     query = PAIR | IMAGE
@@ -94,6 +104,10 @@ def test_conversion_lags(http, earth):
         decode(http.post("/v1/conversion_lags", json=query | {"image_depth_km": [410, 660]})),
         expected,
     )
+    picks = [query | {"phase": "P", "image_depth_km": depth_km} for depth_km in (410, 660)]
+    assert_same(decode(http.post("/v1/conversion_lags", json=picks)), expected)
+    picks[1]["phase"] = "PP"
+    assert problem(http.post("/v1/conversion_lags", json=picks), 422)["column"] == "phase"
     assert problem(http.post("/v1/conversion_lags", json=PAIR), 422)["column"].startswith("image")
 
 

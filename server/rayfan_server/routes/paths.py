@@ -8,6 +8,7 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 import rayfan
+from rayfan._server_settings import Limits
 from rayfan_server.answering import Task, answer_body, answer_query_string
 from rayfan_server.inquiry import Inquiry
 from rayfan_server.openapi import TIMES_EXAMPLE, operation
@@ -73,6 +74,9 @@ class PointsQuery(SteppedQuery):
     point_offset_deg: NumberList = optional("Their distances to the left of it; 0 by default.")
     point_lat: NumberList = optional("Or, with an event and a station, their latitudes.")
     point_lon: NumberList = optional("And their longitudes.")
+
+    def longest_list(self, limits: Limits) -> int:
+        return limits.max_path_points
 
 
 class KernelQuery(Pulse, PointsQuery):
@@ -143,9 +147,8 @@ def _add_routes(name: str, question: Any, find: Finder, description: str) -> Non
 
     get.__doc__ = post.__doc__ = description
     router.get(f"/v1/{name}", name=name, **operation(task.formats))(get)
-    router.post(f"/v1/{name}", name=f"{name}_of_a_table", **operation(task.formats, TIMES_EXAMPLE))(
-        post
-    )
+    with_body = operation(task.formats, TIMES_EXAMPLE)
+    router.post(f"/v1/{name}", name=f"{name}_of_a_table", **with_body)(post)
 
 
 _add_routes("paths", PathsQuery, _paths, "Points along each ray, from source to receiver.")

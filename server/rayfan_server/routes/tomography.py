@@ -11,6 +11,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationInfo
 
 import rayfan
+from rayfan._server_settings import Limits
 from rayfan._tomography.files import parse_edges, write_matrix
 from rayfan._tomography.lags import IMAGE
 from rayfan_server.answering import Task, answer_body, answer_query_string
@@ -62,6 +63,9 @@ class MatrixQuery(Pulse, Fields, Places, ArrivalsQuery):
     separate_waves: bool = parameter("Put S legs in a second block of columns.", default=False)
     samples_per_cell: float = optional("For kernels: how finely they are integrated.")
     format: MatrixFormat = optional("The reply's format; npz is SciPy's, mtx the Matrix Market's.")
+
+    def longest_list(self, limits: Limits) -> int:
+        return limits.max_grid_cells + 1
 
 
 class LagQuery(Places, Question):
@@ -151,6 +155,9 @@ def _write_lags(job: Job, inquiry: Inquiry[Any], format: str, sink: Sink) -> pa.
     if "receiver_depth_km" in inquiry.columns:
         raise BadInput("lags are for stations at the surface", "receiver_depth_km")
     inquiry.columns.pop("station_elevation_m", None)
+    if not isinstance(phase := inquiry.columns["phase"], str):  # the library takes one name
+        names = phase.dictionary_decode().unique().to_pylist() or ["P"]
+        inquiry.columns["phase"] = names[0] if len(names) == 1 else names
     lags = inquiry.earth.conversion_lags(**inquiry.columns, **inquiry.options).to_arrow()
     table = with_users_columns(job, inquiry, lags, format)
     write_answers(sink, table, format, inquiry.model, inquiry.as_records)

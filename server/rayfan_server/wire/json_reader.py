@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,12 +27,14 @@ class JsonBody(NamedTuple):
     record_count: int | None  # None for an object of columns
 
 
-def read_json(text: memoryview, limits: Limits) -> JsonBody:
+def read_json(text: memoryview, limits: Limits, longest_list: int = 0) -> JsonBody:
+    """`longest_list` makes room for an option that has more values than a table may have rows."""
     text = _as_utf8(text)
     shape = survey(text, limits.max_nesting, limits.max_columns)
     enforce(limits, "max_nesting", shape.nesting, "levels of nesting")
     enforce(limits, "max_columns", shape.keys, "distinct keys")
-    enforce(limits, "max_rows", shape.longest_list, "rows")
+    if shape.longest_list > longest_list:
+        enforce(limits, "max_rows", shape.longest_list, "rows, or values in one list")
     # Records that share no keys make a table far larger than their text.
     cells = max(shape.values, shape.objects * shape.keys)
     enforce(limits, "max_decoded_bytes", cells * ARROW_BYTES_PER_CELL, "bytes once decoded")
@@ -55,12 +58,20 @@ def as_table(members: dict[str, Any], record_count: int | None, limits: Limits) 
             raise BadInput(f"has {length} values, where {first} has {rows}", name)
     single = [value for name, value in members.items() if name not in lengths]
     size_bytes = rows * sum(pa.repeat(value, 1).nbytes for value in single)
+    enforce(limits, "max_rows", rows, "rows")
     enforce(limits, "max_decoded_bytes", size_bytes, "bytes once decoded")
     if not members:
         return pa.table({"": pa.nulls(rows)}).select([])
     return pa.table(
         {name: v if name in lengths else _repeated(name, v, rows) for name, v in members.items()}
     )
+
+
+def unpack_member(members: dict[str, Any], name: str) -> None:
+    """If the member is an object, its own members take its place."""
+    if isinstance(members.get(name), pa.StructScalar):
+        inner = members.pop(name).items()
+        members |= _unique_keys([*members.items(), *((n, _member(cell)) for n, cell in inner)])
 
 
 def _repeated(name: str, value: pa.Scalar, rows: int) -> pa.Array:
@@ -93,10 +104,13 @@ def _read_with_arrow(text: memoryview) -> JsonBody:
         names = [column.name for column in records.type]
         return JsonBody(dict(zip(names, records.flatten(), strict=True)), len(records))
     cells = {name: table[name][0] for name in table.column_names}
-    if isinstance(cells.get("columns"), pa.StructScalar):  # as in our own replies
-        cells |= dict(cells.pop("columns").items())
-    members = {name: c.values if isinstance(c, pa.ListScalar) else c for name, c in cells.items()}
+    members = {name: _member(cell) for name, cell in cells.items()}
+    unpack_member(members, "columns")  # as in our own replies
     return JsonBody(members, None)
+
+
+def _member(cell: pa.Scalar) -> Any:
+    return cell.values if isinstance(cell, pa.ListScalar) and cell.is_valid else cell
 
 
 def _parse(source: bytes | memoryview, schema: pa.Schema | None = None) -> pa.Table:
@@ -111,7 +125,9 @@ def _parse(source: bytes | memoryview, schema: pa.Schema | None = None) -> pa.Ta
 
 def _may_be_long_integers(column: Any) -> bool:
     """Arrow rounds an id beyond 64 signed bits to a float."""
-    return bool(pa.types.is_floating(column.type) and 2**63 <= (pc.max(column).as_py() or 0) < 1e40)
+    if not pa.types.is_floating(column.type):
+        return False
+    return any(2**63 <= abs(end or 0) < 1e40 for end in pc.min_max(column).as_py().values())
 
 
 def _without_timestamps(kind: pa.DataType) -> pa.DataType:
@@ -139,7 +155,8 @@ def _read_irregular(text: memoryview) -> JsonBody:
     if not isinstance(document, dict):
         raise BadInput(EXPECTED)
     if isinstance(document.get("columns"), dict):
-        document |= document.pop("columns")
+        columns = document.pop("columns")
+        document = _unique_keys([*document.items(), *columns.items()])
     members = {
         name: _column(value) if isinstance(value, list) else _column([value])[0]
         for name, value in document.items()
@@ -150,8 +167,8 @@ def _read_irregular(text: memoryview) -> JsonBody:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) < len(pairs):
-        names = [name for name, _ in pairs]
-        raise BadInput("stands twice in one object", max(members, key=names.count))
+        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+        raise BadInput("stands twice in the body", name)
     return members
 
 

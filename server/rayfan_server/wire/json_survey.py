@@ -9,7 +9,7 @@ from rayfan_rays.compiled import inlined, kernel
 
 QUOTE, BACKSLASH, COMMA, COLON = b'"\\,:'
 OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b"[]{}"
-SPACE, NULL_START = b" n"
+SPACE, NULL_START, MINUS, NINE = b" n-9"
 FNV_PRIME = 1099511628211
 
 
@@ -41,7 +41,7 @@ def _survey(
     at = level = nesting = longest_list = values = objects = keys = text_hash = 0
     previous, suits_arrow = SPACE, True
     while at < len(text) and nesting < len(commas) - 1 and keys < len(seen_keys) // 2:
-        character = text[at]
+        character = text[np.uint64(at)]  # unsigned, or numba tests it for counting from the end
         at += 1
         if character <= SPACE:
             continue
@@ -51,6 +51,9 @@ def _survey(
         previous = character
         if character == QUOTE:
             at, text_hash = _skip_string(text, at, parents[level])
+        elif _is_of_number(character):
+            while at < len(text) and _is_of_number(text[np.uint64(at)]):
+                at += 1
         elif character == COMMA:
             commas[level] += 1
             values += 1
@@ -73,11 +76,20 @@ def _survey(
 
 
 @inlined
+def _is_of_number(character: int) -> bool:
+    """One range of codes, in which the stray slash does no harm."""
+    return MINUS <= character <= NINE
+
+
+@inlined
 def _skip_string(text: NDArray[np.uint8], at: int, text_hash: int) -> tuple[int, int]:
     escaped = False
-    while at < len(text) and (escaped or text[at] != QUOTE):
-        escaped = not escaped and text[at] == BACKSLASH
-        text_hash = (text_hash ^ int(text[at])) * FNV_PRIME
+    while at < len(text):
+        character = text[np.uint64(at)]
+        if character == QUOTE and not escaped:
+            break
+        escaped = not escaped and character == BACKSLASH
+        text_hash = (text_hash ^ int(character)) * FNV_PRIME
         at += 1
     return at + 1, text_hash
 

@@ -18,7 +18,7 @@ class Sink:
     """A file that keeps what is written to it as a list of parts, within the job's limits."""
 
     closed = False
-    copies = True  # Arrow's CSV and Parquet writers use their buffers again
+    copies = True  # a writer may use its buffer again
 
     def __init__(self, job: Job) -> None:
         self.headers = {"Vary": "Accept"}
@@ -60,7 +60,7 @@ def write_answers(
     members: Mapping[str, Iterable[Bytes]] | None = None,
 ) -> None:
     """`members` are further ones of a JSON reply, as pieces of their text."""
-    sink.copies = format not in ("json", "arrow")
+    sink.copies = format == "parquet"
     if format == "json":
         if as_records:  # before a batch is spelled out
             sink.expect(len(table) * sum(map(len, table.column_names)))
