@@ -20,6 +20,7 @@ import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -28,12 +29,12 @@ from typing import Any, Protocol, TypeVar
 
 import rayfan
 
-__all__ = ["EarthRecipe", "TaskMap", "local_cluster", "task_map"]
-
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 20
+_TASKS_PER_THREAD = 2
+_MOST_OPENED = 4
 _opened: dict[str, rayfan.Earth] = {}
 _opening = threading.Lock()
 
@@ -65,7 +66,7 @@ class EarthRecipe:
                 if options.get("tables") and "://" not in str(options["tables"]):
                     options["tables"] = self.folder / Path(options["tables"]).expanduser()
                 earth = rayfan.open(self._anchored(self.model), **options)
-                if len(_opened) >= 4:
+                if len(_opened) >= _MOST_OPENED:
                     del _opened[next(iter(_opened))]
                 _opened[self.job] = earth
             return _opened[self.job]
@@ -101,16 +102,19 @@ def task_map(scheduler: str | None = None, workers: int | None = None) -> Iterat
 
 def local_cluster(workers: int) -> Any:
     """A `distributed.LocalCluster` of single-threaded processes that listens on loopback only."""
+    import dask.config
     import distributed
 
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
+    # Dask has glibc hand back each freed array at once, so every block faults its pages in anew.
+    with dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}):
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
 
 
 def _ordered_map(
@@ -122,7 +126,7 @@ def _ordered_map(
         for task in tasks:
             # Bound in, so that Dask does not search the task for keys and collections of its own.
             pending.append(client.submit(partial(function, task), key=f"rayfan-{uuid.uuid4().hex}"))
-            while len(pending) > 2 * max(sum(client.nthreads().values()), 1):
+            while len(pending) > _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1):
                 yield _result(pending.popleft())
         while pending:
             yield _result(pending.popleft())
@@ -132,8 +136,6 @@ def _ordered_map(
 
 
 def _result(future: Any) -> Any:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
 
     try:

@@ -94,6 +94,11 @@ def test_the_local_cluster_listens_on_loopback_only(cluster):
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
 
 
+def test_local_workers_keep_their_freed_memory(cluster):
+    with task_map(cluster.scheduler_address) as mapped:
+        assert list(mapped(os.getenv, ["MALLOC_TRIM_THRESHOLD_", "OMP_NUM_THREADS"])) == [None, "1"]
+
+
 def test_local_workers_take_text_too(picks, tmp_path):
     (tmp_path / "in.csv").write_text("phase,depth,delta\nP,10,40\nS,ten,40\n")
     serial = command(tmp_path / "in.csv")
