@@ -24,6 +24,7 @@ DEEPEST_KM = 700.0
 LONGEST_STEP_KM = 300.0
 SETTLED_KM = 0.005
 MOST_STEPS = 60
+DOWN, LATER = 2, 3  # in a step, after km north and km east
 MISSING_RAY_SIGMAS = 10.0  # what a pick costs where its phase has no ray
 
 
@@ -32,6 +33,10 @@ class Hypocentre(NamedTuple):
     lon: float
     depth_km: float
     origin_s: float
+
+    @property
+    def place(self) -> tuple[float, float, float]:
+        return self.lat, self.lon, self.depth_km
 
 
 class Picks(NamedTuple):
@@ -60,11 +65,12 @@ def fit_at(client: Client, picks: Picks, at: Hypocentre) -> Fit:
     """One request gives every pick's time and its derivatives."""
     rays = client.pairs(
         picks.phase,
-        *at[:3],
+        *at.place,
         picks.station_lat,
         picks.station_lon,
         station_elevation_m=picks.station_elevation_m,
         naming="iaspei",
+        on_invalid="flag",  # a bulletin has readings that name no ray
         fields=["time_s", *DERIVATIVES],
     )
     by_km = np.column_stack([rays[name] for name in DERIVATIVES]) / _km_per_unit(at)
@@ -80,18 +86,18 @@ def geiger_step(fit: Fit, holds_depth: bool) -> np.ndarray:
     weights = 1 / np.sqrt(1 + fit.residuals[has_ray] ** 2 / 4)
     slopes = fit.slopes[has_ray] * weights[:, np.newaxis] * [1, 1, not holds_depth, 1]
     step = np.linalg.lstsq(slopes, fit.residuals[has_ray] * weights)[0]
-    step[2] *= not holds_depth
-    if not holds_depth and (fit.at.depth_km, np.sign(step[2])) in ((0, -1), (DEEPEST_KM, 1)):
+    step[DOWN] *= not holds_depth
+    if not holds_depth and (fit.at.depth_km, np.sign(step[DOWN])) in ((0, -1), (DEEPEST_KM, 1)):
         return geiger_step(fit, holds_depth=True)
-    return step * LONGEST_STEP_KM / max(np.linalg.norm(step[:3]), LONGEST_STEP_KM)
+    return step * LONGEST_STEP_KM / max(np.linalg.norm(step[:LATER]), LONGEST_STEP_KM)
 
 
 def moved(at: Hypocentre, step: np.ndarray) -> Hypocentre:
-    lat, lon, depth_km = at[:3] + step[:3] / _km_per_unit(at)
+    lat, lon, depth_km = at.place + step[:LATER] / _km_per_unit(at)
     if abs(lat) > 90:  # over the pole
         lat, lon = np.copysign(180, lat) - lat, lon + 180
     depth_km = np.clip(depth_km, 0, DEEPEST_KM)
-    return Hypocentre(lat, (lon + 180) % 360 - 180, depth_km, at.origin_s + step[3])
+    return Hypocentre(lat, (lon + 180) % 360 - 180, depth_km, at.origin_s + step[LATER])
 
 
 def locate(client: Client, picks: Picks, start: Hypocentre, holds_depth: bool = False) -> list[Fit]:
@@ -159,7 +165,7 @@ def invented_picks(client: Client, noise: float = 1.0) -> Picks:
     lat, lon, elevation_m = stations.repeat(3, axis=0).T
     phase, sigma_s = np.tile(["P", "S", "PcP"], 60), np.tile([0.3, 1.0, 0.6], 60)
     options = {"station_elevation_m": elevation_m, "naming": "iaspei"}
-    time_s = TRUTH.origin_s + client.pairs(phase, *TRUTH[:3], lat, lon, **options)["time_s"]
+    time_s = TRUTH.origin_s + client.pairs(phase, *TRUTH.place, lat, lon, **options)["time_s"]
     time_s += noise * generator.normal(0, sigma_s)
     time_s[0] += noise * 60  # a clock that is a minute off
     columns = phase, lat, lon, elevation_m, time_s, sigma_s

@@ -2,25 +2,25 @@
 
     python examples/relocate_bulletin.py picks.csv [--url http://127.0.0.1:8000]
 
-The file has the columns of `COLUMNS`, with IASPEI phase names. Its hypocentres serve only for the
-comparison: each search starts from a global grid.
+The file is any table that `rayfan batch` reads, with the columns of `COLUMNS` and IASPEI phase
+names. Its hypocentres serve only for the comparison: each search starts from a global grid.
 """
 
 import argparse
+import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 from relocate import Hypocentre, Picks, connected, locate, separation_km
 
+from rayfan.files import read_picks
 from rayfan_client import Client
 
 HYPOCENTRE = ("event_lat", "event_lon", "depth_km")
 STATION = ("station_lat", "station_lon", "station_elevation_m")
-COLUMNS = ("event_id", *HYPOCENTRE, "station", *STATION, "phase", "observed_time_s")
+LABELS = ("event_id", "station")
+COLUMNS = (*LABELS, *HYPOCENTRE, *STATION, "phase", "observed_time_s")
 
 FEWEST_STATIONS, WIDEST_GAP_DEG = 30, 180.0
 FIRST_P = ("P", "Pn", "Pb", "Pg", "Pdif")
@@ -46,24 +46,30 @@ class Outcome(NamedTuple):
 
 
 def read_events(path: str) -> Iterator[Event]:
-    wanted = pa.csv.ConvertOptions(include_columns=list(COLUMNS))
-    table = pa.csv.read_csv(path, convert_options=wanted)
-    for name in table["event_id"].unique():
-        own = table.filter(pc.equal(table["event_id"], name))
-        phase = np.array(own["phase"].to_pylist())
-        sigma_s = np.where(np.isin(phase, FIRST_P), SIGMA_FIRST_P_S, SIGMA_OTHER_S)
-        numbers = (own[column].to_numpy() for column in (*STATION, "observed_time_s"))
-        listed = Hypocentre(*(own[column][0].as_py() for column in HYPOCENTRE), origin_s=0.0)
-        yield Event(
-            str(name), listed, len(own["station"].unique()), Picks(phase, *numbers, sigma_s)
-        )
+    """Without the picks that have a bad cell or no time."""
+    file = read_picks(path, naming="iaspei", on_invalid="flag")
+    labels = {name.lower(): file.table[name].to_numpy() for name in file.table.column_names}
+    if file.kind != "pairs" or file.observed_time_s is None or {*LABELS} - {*labels}:
+        raise ValueError(f"{path} needs the columns {', '.join(COLUMNS)}")
+    numbers = {"station_elevation_m": np.zeros(len(file.table)), **file.arguments}
+    phase = np.array(file.arguments["phase"].to_pylist())
+    sigma_s = np.where(np.isin(phase, FIRST_P), SIGMA_FIRST_P_S, SIGMA_OTHER_S)
+    picks = Picks(phase, *(numbers[name] for name in STATION), file.observed_time_s, sigma_s)
+    is_sound = np.isfinite(numbers["depth_km"] + picks.time_s)
+    if not is_sound.all():
+        print(f"{np.sum(~is_sound)} picks are left out; `rayfan batch` says why", file=sys.stderr)
+    for name in dict.fromkeys(labels["event_id"][is_sound]):
+        rows = np.flatnonzero(is_sound & (labels["event_id"] == name))
+        listed = Hypocentre(*(numbers[column][rows[0]] for column in HYPOCENTRE), origin_s=0.0)
+        stations = len(set(labels["station"][rows]))
+        yield Event(str(name), listed, stations, Picks(*(column[rows] for column in picks)))
 
 
 def is_well_recorded(client: Client, event: Event) -> bool:
     if event.stations < FEWEST_STATIONS or len(first_picks(event.picks).phase) < 4:
         return False
     stations = event.picks.station_lat, event.picks.station_lon
-    rays = client.pairs("P", *event.listed[:3], *stations, fields=["azimuth_deg"])
+    rays = client.pairs("P", *event.listed.place, *stations, fields=["azimuth_deg"])
     azimuths_deg = np.sort(rays["azimuth_deg"])
     return bool(np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max() < WIDEST_GAP_DEG)
 
@@ -127,11 +133,14 @@ def report(outcomes: list[Outcome]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Relocate a bulletin's well-recorded events.")
-    parser.add_argument("picks", help=f"a CSV file with the columns {', '.join(COLUMNS)}")
+    parser.add_argument("picks", help=f"a table with the columns {', '.join(COLUMNS)}")
     parser.add_argument("--url", help="of a running server that serves ak135")
     arguments = parser.parse_args()
     with connected(arguments.url, TABLED_PHASES) as client:
-        events = well_recorded_events(client, arguments.picks)
+        try:
+            events = well_recorded_events(client, arguments.picks)
+        except (ValueError, OSError) as error:
+            sys.exit(str(error))
         report([relocate(client, event) for event in events])
 
 

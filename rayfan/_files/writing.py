@@ -61,9 +61,9 @@ def _open_writer(sink: IO[bytes], format: str, schema: pa.Schema) -> Any:
     if format == "parquet":
         import pyarrow.parquet as pq
 
-        # Trying a dictionary on a column of measured floats costs time and saves nothing.
-        coded = [field.name for field in schema if not pa.types.is_floating(field.type)]
-        return pq.ParquetWriter(sink, schema, use_dictionary=coded)
+        # Trying a dictionary on measured floats or on row numbers costs time and saves nothing.
+        coded = {field.name for field in schema if not pa.types.is_floating(field.type)} - {"row"}
+        return pq.ParquetWriter(sink, schema, use_dictionary=sorted(coded))
     return (pa.ipc.new_file if format == "arrow_file" else pa.ipc.new_stream)(sink, schema)
 
 

@@ -12,8 +12,8 @@ from rayfan.cli._options import Command, Numbers, earth_options, method_option, 
 
 depth_option = click.option("--depth-km", default=0.0, help="Of the source.")
 receiver_option = click.option("--receiver-depth-km", default=0.0)
-least_option = click.option("--least-deg", default=0.0)
-greatest_option = click.option("--greatest-deg", default=180.0)
+least_option = click.option("--min-distance-deg", default=0.0)
+greatest_option = click.option("--max-distance-deg", default=180.0)
 
 
 @click.group()
@@ -117,16 +117,13 @@ def errors(**given: Any) -> dict[str, Any]:
 @picture(
     click.option("--phase", default="P,PP,PcP,PKP", help="A panel for each."),
     click.option(
-        "--distance-deg", type=Numbers(), default="60,120,60,150", help="One, or one each."
+        "--distance-deg", type=Numbers(), default="60,120,60,150", help="Likewise; or one for all."
     ),
     *_RAY_OPTIONS,
 )
-def hessians(phase: str, distance_deg: list[float], **given: Any) -> dict[str, Any]:
+def hessians(phase: str, **given: Any) -> dict[str, Any]:
     """The summed Hessians along some rays."""
-    phases = [name.strip() for name in phase.split(",")]
-    if len(distance_deg) not in (1, len(phases)):
-        raise click.UsageError("give one --distance-deg, or one for each phase")
-    return {"distances_deg": dict(zip(phases, distance_deg * len(phases), strict=False)), **given}
+    return {"phase": [name.strip() for name in phase.split(",")], **given}
 
 
 @picture(

@@ -16,11 +16,13 @@ from rayfan_rays.model import Model
 
 SOLID, FLUID, LINES, INK = "#f6f2ea", "#e4edf3", "#b4ada0", "#33302b"
 BLUE, RED = "#1f6fb2", "#c8402f"
+S_DASHES = (0, (4, 1.5))
+DPI = 110
 
 
 def new_axes(axes: Axes | None, width: float, height: float) -> tuple[Figure, Axes]:
     """The user's axes, or those of a new figure, which needs no display."""
-    axes = axes or Figure((width, height), dpi=110, layout="compressed").add_subplot()
+    axes = axes or Figure((width, height), dpi=DPI, layout="compressed").add_subplot()
     figure = axes.get_figure(root=True)
     assert figure is not None
     return figure, axes
@@ -29,6 +31,15 @@ def new_axes(axes: Axes | None, width: float, height: float) -> tuple[Figure, Ax
 def colours_of(names: Iterable[str]) -> dict[str, Any]:
     palette = [matplotlib.colormaps[name](k) for name in ("tab10", "Dark2") for k in range(8)]
     return {name: palette[k % len(palette)] for k, name in enumerate(dict.fromkeys(names))}
+
+
+def middles(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def ways(travelled_deg: Floats) -> Floats:
+    """-1 for a ray that reaches its receiver the long way round, and else 1."""
+    return np.where(travelled_deg % 360 > 180, -1.0, 1.0)
 
 
 def one_number(name: str, value: Any) -> float:

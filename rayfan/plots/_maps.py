@@ -26,7 +26,7 @@ def crust(
     rows, columns = maps_s[0].shape
     lon_rad, lat_rad = np.linspace(-np.pi, np.pi, columns + 1), np.linspace(1, -1, rows + 1)
     lat_rad *= np.pi / 2
-    middles = [(edges[1:] + edges[:-1]) / 2 for edges in (lon_rad, lat_rad)]
+    middles = canvas.middles(lon_rad), canvas.middles(lat_rad)
     figure = Figure((7.5, 0.4 + 3.5 * len(maps_s)), dpi=100, layout="constrained")
     for number, (angle_deg, map_s) in enumerate(zip(angles_deg, maps_s, strict=True), 1):
         axes = figure.add_subplot(len(maps_s), 1, number, projection="mollweide")

@@ -1,4 +1,4 @@
-"""Cuts through the planet: rays, the fan, and a kernel."""
+"""Cuts through the planet: rays, and the fan."""
 
 import math
 from itertools import pairwise
@@ -13,16 +13,13 @@ from numpy.typing import ArrayLike
 
 from rayfan._earth import Earth
 from rayfan._errors import InvalidInput
-from rayfan._paths import Paths
-from rayfan._waves.beams import fresnel_zones
-from rayfan._waves.pulse import Spectrum, pulse_of
 from rayfan.plots import _canvas as canvas
 from rayfan.plots._canvas import draw_planet, frame, mark_ends, section_km
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.layers import knot_depths_km
 from rayfan_rays.shots import Shots
 
-KERNEL_PIXELS = 700
+LEGEND_COLUMNS = 7
 
 
 def rays(
@@ -44,7 +41,7 @@ def rays(
     draw_planet(drawn, earth.model)
     counts = np.diff(paths.offsets)
     ends = paths.offsets[1:][counts > 0] - 1
-    ways = np.where(paths["distance_deg"][ends] % 360 > 180, -1, 1).repeat(counts[counts > 0])
+    ways = canvas.ways(paths["distance_deg"][ends]).repeat(counts[counts > 0])
     turn_deg = min(distances_deg.max() / 2, 90) * (distances_deg.max() < 120)
     x_km, y_km = section_km(earth.model, paths["depth_km"], ways * paths["distance_deg"] - turn_deg)
     names, is_s = paths.rays["phase"].ravel().repeat(counts), paths["wave"] == "S"
@@ -52,7 +49,7 @@ def rays(
     breaks = np.union1d(paths.offsets, np.flatnonzero(np.diff(is_s)) + 1)
     for start, stop in pairwise(breaks):
         leg = slice(start, stop + (stop not in paths.offsets))
-        style = (0, (4, 1.5)) if is_s[start] else "-"
+        style = canvas.S_DASHES if is_s[start] else "-"
         drawn.plot(
             x_km[leg], y_km[leg], color=colours[names[start]], linewidth=1.1, linestyle=style
         )
@@ -61,7 +58,7 @@ def rays(
     frame(drawn, (x_km, y_km) if turn_deg and ways.min() > 0 else (whole_km, whole_km), 0.04)
     handles = [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-    columns = math.ceil(len(handles) / math.ceil(len(handles) / 7))
+    columns = math.ceil(len(handles) / math.ceil(len(handles) / LEGEND_COLUMNS))
     drawn.legend(handles=handles, ncols=columns, frameon=False, columnspacing=1, **place)
     drawn.set_title(f"Rays in {earth.name} from {depth_km:g} km depth (S legs dashed)")
     if axes is None:
@@ -115,73 +112,3 @@ def _fan_ray(shots: Shots, wave: int, ray: int, knots_km: Floats) -> Floats:
         return np.zeros((0, 2))
     distance_deg = np.degrees(shots.reach["distance_rad"][wave, passed[0] : passed[-1] + 2, ray])
     return np.column_stack([[*knots_km[passed], deepest_km], distance_deg - distance_deg[0]])
-
-
-def kernel(
-    earth: Earth,
-    phase: str,
-    depth_km: float,
-    distance_deg: float,
-    *,
-    period_s: float | None = None,
-    spectrum: Spectrum | None = None,
-    axes: Axes | None = None,
-    **options: Any,
-) -> Figure:
-    """The first ray's travel-time kernel in its own plane. Options are those of `paths`."""
-    paths = ray_tube(earth, phase, depth_km, distance_deg, **options)
-    model, period = earth.model, pulse_of(period_s, spectrum).period_s
-    turn_deg = paths["distance_deg"][-1] / 2
-    ray_km = section_km(model, paths["depth_km"], paths["distance_deg"] - turn_deg)
-    width_km = min(np.median(fresnel_zones(paths, period)["fresnel1_km"]), model.radius_km / 4)
-    limits = _window_km(model.radius_km, ray_km, width_km)
-    figure, drawn = canvas.new_axes(axes, 9, 5)
-    step_km = max(map(np.ptp, limits)) / KERNEL_PIXELS
-    x_km, y_km = np.meshgrid(*(np.arange(low, high, step_km) for low, high in limits))
-    depths_km = model.radius_km - np.hypot(x_km, y_km)
-    angles_deg = np.degrees(np.arctan2(x_km, y_km)) + turn_deg
-    points = {"depth_km": depths_km.clip(0), "distance_deg": angles_deg}
-    values = earth.kernels(paths, period_s=period_s, spectrum=spectrum, **points)["kernel_s_km3"]
-    values = np.where(depths_km < 0, np.nan, 1e6 * values)
-    felt = np.abs(values[np.abs(values) > 1e-3 * np.nanmax(np.abs(values))])
-    greatest = float(np.percentile(felt, 88))
-    extent = (x_km.min(), x_km.max(), y_km.min(), y_km.max())
-    image = drawn.imshow(
-        values, "RdBu", vmin=-greatest, vmax=greatest, origin="lower", extent=extent
-    )
-    draw_planet(drawn, model, is_filled=False)
-    drawn.plot(*ray_km, color=canvas.INK, linewidth=0.6)
-    mark_ends(drawn, (ray_km[0][0], ray_km[1][0]), (ray_km[0][-1], ray_km[1][-1]))
-    frame(drawn, limits, 0.005)
-    label = "delay for a relative change of velocity (10⁻⁶ s/km³)"
-    figure.colorbar(
-        image, ax=drawn, location="bottom", shrink=0.5, pad=0.02, extend="both", label=label
-    )
-    place = f"{distance_deg:g}° from {depth_km:g} km depth"
-    drawn.set_title(f"{paths.rays['phase']} kernel in {earth.name}, {place}, period {period:.3g} s")
-    if axes is None:
-        canvas.fit_height(figure, drawn, 1.2)
-    return figure
-
-
-def _window_km(radius_km: float, ray_km: tuple[Floats, Floats], width_km: float) -> list[Floats]:
-    """The ranges of x and y that hold a ray's kernel, and the surface over it."""
-    x_km, y_km = ray_km
-    ranges = [x_km.min() - width_km, x_km.max() + width_km], [y_km.min() - 2.5 * width_km, np.inf]
-    edge_km = radius_km + 0.2 * width_km
-    return [np.clip(ends_km, -edge_km, edge_km) for ends_km in ranges]
-
-
-def ray_tube(
-    earth: Earth, phase: str, depth_km: float, distance_deg: float, **options: Any
-) -> Paths:
-    """The dynamic path of the first ray, which must have a propagator."""
-    place = canvas.one_number("depth_km", depth_km), canvas.one_number("distance_deg", distance_deg)
-    paths = earth.paths(phase, *place, dynamic=True, arrivals="first", **options)
-    if paths.offsets[-1] < 2 or not paths["path_km"][-1] > 0:
-        raise canvas.no_rays(phase, depth_km)
-    if np.isnan(paths["q1_km2_s"]).any():
-        raise ValueError(f"{paths.rays['phase']} glides along an interface, and has no ray tube")
-    if not np.isfinite(paths["h22_s_km2"]).any() or abs(paths["q2_km2_s"][-1]) < 1e-3:
-        raise ValueError(f"the receiver is at a caustic of {paths.rays['phase']}")
-    return paths

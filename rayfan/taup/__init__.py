@@ -2,5 +2,14 @@
 
 from rayfan.taup._arrivals import Arrival, Arrivals, TimeDist, TimeDistGeo
 from rayfan.taup._model import TauPyModel
+from rayfan.taup._sweeps import plot_ray_paths, plot_travel_times
 
-__all__ = ["Arrival", "Arrivals", "TauPyModel", "TimeDist", "TimeDistGeo"]
+__all__ = [
+    "Arrival",
+    "Arrivals",
+    "TauPyModel",
+    "TimeDist",
+    "TimeDistGeo",
+    "plot_ray_paths",
+    "plot_travel_times",
+]

@@ -7,21 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rayfan.taup._planet import Planet
+
 TimeDist = np.dtype([(name, np.float64) for name in ("p", "time", "dist", "depth")])
 TimeDistGeo = np.dtype([*TimeDist.descr, ("lat", np.float64), ("lon", np.float64)])
-
-
-class Planet(NamedTuple):
-    """What scripts read from ObsPy's `TauModel`, in km. An absent core lies at the centre."""
-
-    radius_of_planet: float
-    moho_depth: float
-    cmb_depth: float
-    iocb_depth: float
-    branch_depths: tuple[float, ...]
-
-    def get_branch_depths(self) -> list[float]:
-        return list(self.branch_depths)
 
 
 class Phase(NamedTuple):
@@ -47,6 +36,9 @@ class Arrival:
     pierce: Any = field(default=None, repr=False)  # `TimeDist` records; `dist` is in radians
     path: Any = field(default=None, repr=False)
     azimuth: float | None = None  # in which the ray leaves; only the _geo methods know it
+    _is_s: Any = field(
+        default=None, repr=False, init=False
+    )  # from each point of `path` to the next
 
     @property
     def phase(self) -> Phase:
@@ -91,8 +83,34 @@ class Arrivals(list[Arrival]):
     def __str__(self) -> str:
         return f"{len(self)} arrivals\n\t" + "\n\t".join(map(str, self))
 
-    def plot_rays(self, *arguments: Any, **options: Any) -> Any:
-        """Draws the paths and returns the axes; see `rayfan.taup._plotting.plot_rays`."""
-        from rayfan.taup._plotting import plot_rays
+    def plot_times(
+        self,
+        phase_list: Iterable[str] | None = None,
+        plot_all: bool = True,
+        legend: bool | str = False,
+        show: bool = True,
+        fig: Any = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draws the times against distance, and returns the axes."""
+        from rayfan.taup._plotting import draw_times, finish
 
-        return plot_rays(self, *arguments, **options)
+        return finish(draw_times(self, phase_list, plot_all, fig, ax), legend, show)
+
+    def plot_rays(
+        self,
+        phase_list: Iterable[str] | None = None,
+        plot_type: str = "spherical",
+        plot_all: bool = True,
+        legend: bool | str = False,
+        label_arrivals: bool = False,
+        show: bool = True,
+        fig: Any = None,
+        ax: Any = None,
+        indicate_wave_type: bool = False,
+    ) -> Any:
+        """Draws the paths, S legs dashed if `indicate_wave_type`, and returns the axes."""
+        from rayfan.taup._plotting import draw_rays, finish
+
+        choices = phase_list, plot_type, plot_all, label_arrivals, indicate_wave_type
+        return finish(draw_rays(self, *choices, fig, ax), legend, show)

@@ -2,24 +2,54 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geographiclib.geodesic import Geodesic
 
+from rayfan._earth import Earth
 from rayfan._errors import InvalidInput
 from rayfan._opening import open as open_earth
 from rayfan._paths import Paths
 from rayfan._result import Result
-from rayfan.taup._arrivals import Arrival, Arrivals, Planet, TimeDist, TimeDistGeo
-from rayfan.taup._names import model_named, phase_names, purist_name
-from rayfan_rays.model import Model
+from rayfan.taup._arrivals import Arrival, Arrivals, TimeDist, TimeDistGeo
+from rayfan.taup._built_models import model_named
+from rayfan.taup._names import phase_names, purist_name
+from rayfan.taup._planet import Planet
 
 ALL = ("ttall",)
 FIELDS = ("phase", "time_s", "ray_param_s_deg", "takeoff_deg", "incidence_deg", "travelled_deg")
-POINT_FIELDS = ("path_km", "distance_deg", "depth_km", "point")
+POINT_FIELDS = ("path_km", "distance_deg", "depth_km", "point", "wave")
 PATH_STEP_KM = 20.0
 SAME_POINT_KM = 1e-4
+
+
+class _Query(NamedTuple):
+    phases: list[str]
+    depth_km: float
+    distance_deg: float  # ObsPy takes any angle
+    receiver_depth_km: float
+
+    @classmethod
+    def of(cls, depth: Any, distance: Any, phase_list: Iterable[str], receiver: Any) -> "_Query":
+        return cls(
+            phase_names(phase_list),
+            _number("source_depth_in_km", depth),
+            _number("distance_in_degree", distance),
+            _number("receiver_depth_in_km", receiver),
+        )
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The library's. Without a phase they hold no row."""
+        turn_deg = abs(self.distance_deg) % 360
+        return {
+            "phase": ",".join(self.phases) or [],
+            "depth_km": self.depth_km,
+            "distance_deg": min(turn_deg, 360 - turn_deg),
+            "receiver_depth_km": self.receiver_depth_km,
+            "arrivals": "all",
+        }
 
 
 class TauPyModel:
@@ -28,6 +58,10 @@ class TauPyModel:
     Tables that are there are used, and the rest is traced, so no call waits for a build. `verbose`,
     `cache`, `ray_param_tol` and `resample` have no effect: rays are exact, and paths dense.
     """
+
+    earth: Earth
+    model: Planet
+    planet_flattening: float
 
     def __init__(
         self,
@@ -38,7 +72,7 @@ class TauPyModel:
         **options: Any,
     ) -> None:
         self.earth = open_earth(model_named(model), **{"build": False, **options})
-        self.model = _planet(self.earth.model)
+        self.model = Planet(self.earth.model)
         self.verbose, self.planet_flattening = verbose, planet_flattening
 
     def get_travel_times(
@@ -50,10 +84,8 @@ class TauPyModel:
         ray_param_tol: float = 0.1,
     ) -> Arrivals:
         """Every arrival, in order of time."""
-        query = _query(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
-        if not query["phase"]:
-            return Arrivals([], self.model)
-        return self._arrivals(self.earth.times(**query, fields=FIELDS), query, distance_in_degree)
+        query = _Query.of(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
+        return self._arrivals(self.earth.times(**query.arguments, fields=FIELDS), query)
 
     def get_pierce_points(
         self,
@@ -66,14 +98,14 @@ class TauPyModel:
     ) -> Arrivals:
         """With `pierce`: the ends and turns of each ray, and where it passes a discontinuity, the
         depth of the source or the receiver, or an added depth."""
-        query = _query(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
-        if not query["phase"]:
-            return Arrivals([], self.model)
-        corners = self.earth.paths(**query, step_km=math.inf, fields=FIELDS + POINT_FIELDS)
-        depths_km = [*self.model.branch_depths, query["depth_km"], query["receiver_depth_km"]]
-        depths_km += [] if add_depth is None else add_depth
-        passes = self.earth.pierce_points(**query, pierce_depth_km=depths_km)
-        arrivals = self._arrivals(corners.rays, query, distance_in_degree)
+        query = _Query.of(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
+        corners = self.earth.paths(
+            **query.arguments, step_km=math.inf, fields=FIELDS + POINT_FIELDS
+        )
+        depths_km = [*self.model.get_branch_depths(), query.depth_km, query.receiver_depth_km]
+        depths_km.extend(() if add_depth is None else add_depth)
+        passes = self.earth.pierce_points(**query.arguments, pierce_depth_km=depths_km)
+        arrivals = self._arrivals(corners.rays, query)
         for number, arrival in enumerate(arrivals):
             arrival.pierce = _pierce_records(arrival, corners, passes, number)
         return arrivals
@@ -87,13 +119,14 @@ class TauPyModel:
         ray_param_tol: float = 1e-6,
     ) -> Arrivals:
         """With `path`: points along each ray."""
-        query = _query(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
-        if not query["phase"]:
-            return Arrivals([], self.model)
-        paths = self.earth.paths(**query, step_km=PATH_STEP_KM, fields=FIELDS + POINT_FIELDS)
-        arrivals = self._arrivals(paths.rays, query, distance_in_degree)
+        query = _Query.of(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
+        paths = self.earth.paths(
+            **query.arguments, step_km=PATH_STEP_KM, fields=FIELDS + POINT_FIELDS
+        )
+        arrivals = self._arrivals(paths.rays, query)
         for number, arrival in enumerate(arrivals):
-            arrival.path = _records(arrival, paths.ray(number))
+            points = paths.ray(number)
+            arrival.path, arrival._is_s = _records(arrival, points), points["wave"] == "S"
         return arrivals
 
     def get_travel_times_geo(
@@ -107,8 +140,10 @@ class TauPyModel:
         ray_param_tol: float = 0.1,
     ) -> Arrivals:
         """`planet_flattening` affects only the distance. `Earth.pairs` corrects the time too."""
-        source = source_latitude_in_deg, source_longitude_in_deg
-        line = self._line(*source, receiver_latitude_in_deg, receiver_longitude_in_deg)
+        line = self._line(
+            _place("source", source_latitude_in_deg, source_longitude_in_deg),
+            _place("receiver", receiver_latitude_in_deg, receiver_longitude_in_deg),
+        )
         return self.get_travel_times(source_depth_in_km, line.a13, phase_list)
 
     def get_pierce_points_geo(
@@ -124,8 +159,10 @@ class TauPyModel:
         ray_param_tol: float = 1e-6,
     ) -> Arrivals:
         """Pierce points with their `lat` and `lon`."""
-        source = source_latitude_in_deg, source_longitude_in_deg
-        line = self._line(*source, receiver_latitude_in_deg, receiver_longitude_in_deg)
+        line = self._line(
+            _place("source", source_latitude_in_deg, source_longitude_in_deg),
+            _place("receiver", receiver_latitude_in_deg, receiver_longitude_in_deg),
+        )
         arrivals = self.get_pierce_points(source_depth_in_km, line.a13, phase_list, 0.0, add_depth)
         return _placed(arrivals, "pierce", line)
 
@@ -141,24 +178,18 @@ class TauPyModel:
         ray_param_tol: float = 1e-6,
     ) -> Arrivals:
         """Paths with each point's `lat` and `lon`."""
-        source = source_latitude_in_deg, source_longitude_in_deg
-        line = self._line(*source, receiver_latitude_in_deg, receiver_longitude_in_deg)
+        line = self._line(
+            _place("source", source_latitude_in_deg, source_longitude_in_deg),
+            _place("receiver", receiver_latitude_in_deg, receiver_longitude_in_deg),
+        )
         return _placed(self.get_ray_paths(source_depth_in_km, line.a13, phase_list), "path", line)
 
-    def _line(self, *places_deg: float) -> Any:
-        """The geodesic from source to receiver. ObsPy's distance is its arc, `a13`."""
-        names = [
-            f"{end}_{axis}itude_in_deg"
-            for end in ("source", "receiver")
-            for axis in ("lat", "long")
-        ]
-        numbers = [_number(name, value) for name, value in zip(names, places_deg, strict=True)]
-        for name, lat in zip(names[::2], numbers[::2], strict=True):
-            if abs(lat) > 90:
-                raise InvalidInput(None, name, f"{lat:g} is not between -90 and 90")
-        return Geodesic(self.model.radius_of_planet, self.planet_flattening).InverseLine(*numbers)
+    def _line(self, source: tuple[float, float], receiver: tuple[float, float]) -> Any:
+        """The geodesic between two places. ObsPy's distance is its arc, `a13`."""
+        figure = Geodesic(self.model.radius_of_planet, self.planet_flattening)
+        return figure.InverseLine(*source, *receiver)
 
-    def _arrivals(self, rays: Result, query: dict[str, Any], distance_deg: Any) -> Arrivals:
+    def _arrivals(self, rays: Result, query: _Query) -> Arrivals:
         arrivals = Arrivals([], self.model)
         for ray in rays.records():
             if math.isnan(ray["time_s"]):
@@ -167,29 +198,17 @@ class TauPyModel:
             arrival = Arrival(
                 name=ray["phase"],
                 purist_name=purist_name(ray["phase"], self.earth.model),
-                distance=distance_deg,
+                distance=query.distance_deg,
                 purist_dist=math.radians(ray["travelled_deg"]),
                 time=ray["time_s"],
                 ray_param=math.degrees(ray["ray_param_s_deg"]),
                 takeoff_angle=ray["takeoff_deg"] * is_body_wave,
                 incident_angle=ray["incidence_deg"] * is_body_wave,
-                source_depth=query["depth_km"],
-                receiver_depth=query["receiver_depth_km"],
+                source_depth=query.depth_km,
+                receiver_depth=query.receiver_depth_km,
             )
             arrivals.append(arrival)
         return arrivals
-
-
-def _planet(model: Model) -> Planet:
-    """ObsPy passes over a repeated depth at which neither velocity jumps."""
-    jumps = (np.diff(model.depth_km) == 0) & np.diff([model.vp_km_s, model.vs_km_s]).any(axis=0)
-    named_km = (model.moho_km, model.core_km, model.inner_core_km)
-    depths_km = {0.0, *model.depth_km[1:][jumps].tolist(), *filter(None, named_km)}
-    inner_km = model.radius_km if model.inner_core_km is None else model.inner_core_km
-    core_km = inner_km if model.core_km is None else model.core_km
-    return Planet(
-        model.radius_km, model.moho_km or 0.0, core_km, inner_km, tuple(sorted(depths_km))
-    )
 
 
 def _number(name: str, value: Any) -> float:
@@ -202,18 +221,11 @@ def _number(name: str, value: Any) -> float:
     return number
 
 
-def _query(
-    source_depth_km: Any, distance_deg: Any, phase_list: Iterable[str], receiver_depth_km: Any
-) -> dict[str, Any]:
-    """The library's arguments. ObsPy takes any angle for a distance."""
-    turn_deg = abs(_number("distance_in_degree", distance_deg)) % 360
-    return {
-        "phase": ",".join(phase_names(phase_list)),
-        "depth_km": _number("source_depth_in_km", source_depth_km),
-        "distance_deg": min(turn_deg, 360 - turn_deg),
-        "receiver_depth_km": _number("receiver_depth_in_km", receiver_depth_km),
-        "arrivals": "all",
-    }
+def _place(end: str, latitude: Any, longitude: Any) -> tuple[float, float]:
+    lat = _number(f"{end}_latitude_in_deg", latitude)
+    if abs(lat) > 90:
+        raise InvalidInput(None, f"{end}_latitude_in_deg", f"{lat:g} is not between -90 and 90")
+    return lat, _number(f"{end}_longitude_in_deg", longitude)
 
 
 def _records(arrival: Arrival, points: Any) -> np.ndarray:

@@ -73,3 +73,12 @@ def test_well_recorded_events_land_near_iscs_epicentres(example, shared, capsys)
     assert max(shifts_km) < 20
     bulletin.report(outcomes)
     assert f"median of {np.median(shifts_km):.1f} km" in capsys.readouterr().out
+
+
+def test_a_bulletin_as_a_spreadsheet_saves_it(example, tmp_path):
+    rows = ["007;1,5;2;30;NA;10;20;Pn;100,5", "007;1,5;2;30;B;11;21;S;", "7;3;4;0;NA;10;20;S;50,5"]
+    text = "\r\n".join(["EVENT_ID;evla;evlo;evdp;Station;stla;stlo;phase;tt", *rows])
+    (tmp_path / "picks.csv").write_text(text, "utf-16")
+    first, second = example("relocate_bulletin").read_events(tmp_path / "picks.csv")
+    assert (first.name, first.listed, first.stations) == ("007", (1.5, 2, 30, 0), 1)
+    assert (first.picks.time_s.tolist(), second.picks.time_s.tolist()) == ([100.5], [50.5])

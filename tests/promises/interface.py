@@ -9,10 +9,14 @@ import click
 RECORD = Path(__file__).with_name("interface.txt")
 PUBLIC_MODULES = (
     "rayfan",
+    "rayfan.batch",
+    "rayfan.files",
     "rayfan.plots",
     "rayfan.taup",
     "rayfan_client",
 )
+# Users get these and never make them, so their attributes are promised and not their arguments.
+RETURNED = {"Arrival", "Picks", "Summary"}
 
 
 def _default(value):
@@ -46,7 +50,12 @@ def python_facts():
                 yield from _signature_facts(path, value) if callable(value) else [path]
                 continue
             yield path
-            for member, attribute in vars(value).items():
+            members = dict(vars(value))
+            if name in RETURNED or name == "TauPyModel":
+                members = dict.fromkeys(inspect.get_annotations(value)) | members
+            if name in RETURNED:
+                del members["__init__"]
+            for member, attribute in members.items():
                 if inspect.isfunction(attribute) and (member == "__init__" or member[0] != "_"):
                     yield from _signature_facts(f"{path}.{member}", attribute)
                 elif member[0] != "_":

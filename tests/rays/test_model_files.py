@@ -101,6 +101,7 @@ def test_one_model_reads_the_same_in_every_form(load, name):
         ("a.npz", b"PK\3\4\0\0\1\2", "is not text"),
         ("a.txt", PLAIN, "line 1: .* end the file's name in .nd"),
         ("a.csv", table("{},{},{},{}"), "line 1: no header .* add a first line"),
+        ("a.csv", "depth,thickness,vp,vs\n0,9,5,3\n9,0,6,3\n", "line 1: .* uniform layer"),
         ("a.csv", "depth,vp\n0,5\n", "line 1: no column gives the vs"),
         ("a.csv", "depth,vp,vs,vpv\n0,5,3,5\n", "line 1: 'vp' and 'vpv' both"),
         ("a.csv", "depth,vp,vs\n0,5,3\n#N/A,6,3\n6371,8,4\n", "line 3: '#N/A' under 'depth'"),
@@ -169,6 +170,11 @@ def test_stacks_of_uniform_layers(load, tmp_path, name, content):
     found = np.column_stack([model.depth_km, model.vp_km_s, model.vs_km_s])
     assert_array_equal(found[:8], [*LAYERS, (77.5, 8.045, 4.49)])
     assert model.moho_km == 30
+
+
+def test_two_layers_of_one_material_have_no_interface_between_them(load):
+    model = load("a.csv", "top,vp,vs\n0,6,3.5\n15,6,3.5\n30,8,4.5\n", radius_km=6371)
+    assert model.interfaces_km == (30,)
 
 
 def test_a_crustal_half_space_reaches_the_moho_of_the_model_under_it(load):

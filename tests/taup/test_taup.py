@@ -4,6 +4,8 @@ ObsPy samples slowness coarsely: its times are off by some 0.01 s, and its point
 """
 
 import inspect
+import io
+import operator
 import pickle
 import subprocess
 import sys
@@ -12,7 +14,9 @@ from pathlib import Path
 import numpy as np
 import obspy.taup
 import pytest
+from matplotlib.figure import Figure
 
+import rayfan.taup
 from rayfan.taup import Arrivals, TauPyModel
 
 METHODS = [name for name in vars(obspy.taup.TauPyModel) if name.startswith("get_")]
@@ -57,18 +61,24 @@ def paired(ours, theirs):
     return list(zip(ours, theirs, strict=True))
 
 
-@pytest.mark.parametrize("method", ["__init__", *METHODS])
-def test_the_arguments_and_defaults_are_obspys(method):
-    def arguments(kind):
-        listed = inspect.signature(getattr(kind, method)).parameters.values()
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"TauPyModel.{method}" for method in ("__init__", *METHODS)),
+        *("Arrivals.plot_times", "Arrivals.plot_rays", "plot_travel_times", "plot_ray_paths"),
+    ],
+)
+def test_the_arguments_and_defaults_are_obspys(name):
+    def arguments(module):
+        listed = inspect.signature(operator.attrgetter(name)(module)).parameters.values()
         return [
-            (each.name, () if each.default == [] else each.default)
+            (each.name, tuple(each.default) if isinstance(each.default, list) else each.default)
             for each in listed
             if each.kind != each.VAR_KEYWORD
         ]
 
     assert len(METHODS) == 6
-    assert arguments(TauPyModel) == arguments(obspy.taup.TauPyModel)
+    assert arguments(rayfan.taup) == arguments(obspy.taup.tau)
 
 
 @pytest.mark.parametrize(
@@ -91,6 +101,38 @@ def test_pierce_points(both, query):
         assert (our.pierce.dtype, our.pierce.shape) == (their.pierce.dtype, their.pierce.shape), our
         for name, most in {"p": 1.2, "time": 0.3, "dist": 5e-4, "depth": 2}.items():
             np.testing.assert_allclose(our.pierce[name], their.pierce[name], 0, most, err_msg=our)
+
+
+def test_added_depths_may_be_an_array(both):
+    listed, array = (
+        both[0].get_pierce_points(0, 50, ["P"], add_depth=depths)[0].pierce.tolist()
+        for depths in ([300], np.array([300]))
+    )
+    assert array == listed
+
+
+def test_the_velocity_model():
+    ours, theirs = (kind("prem").model.s_mod.v_mod for kind in (TauPyModel, obspy.taup.TauPyModel))
+    assert ours.layers.dtype == theirs.layers.dtype
+    without_q = list(ours.layers.dtype.names[:-4])
+    assert ours.layers[without_q].tolist() == theirs.layers[without_q].tolist()
+    assert (ours.cmb_depth, ours.iocb_depth) == (theirs.cmb_depth, theirs.iocb_depth)
+    np.testing.assert_array_equal(*(each.get_discontinuity_depths() for each in (ours, theirs)))
+    for method, outside_km in (("evaluate_above", 0), ("evaluate_below", 6371)):
+        for depth, prop in [(24.4, "P"), (np.array([3, 670, 2891, 6000]), "s"), (500, "d")]:
+            found, expected = (getattr(each, method)(depth, prop) for each in (ours, theirs))
+            np.testing.assert_allclose(found, expected, rtol=1e-14, strict=True)
+        with pytest.raises(LookupError):
+            getattr(ours, method)(outside_km, "p")
+
+
+def test_a_built_model_keeps_the_boundaries_that_its_author_named(tmp_path):
+    with np.load(Path(obspy.taup.__file__).parent / "data/prem.npz") as archive:
+        layers, header = archive["v_mod.layers"], archive["v_mod"].copy()
+    header["moho_depth"], header["iocb_depth"] = 15, 6371
+    np.savez(tmp_path / "mine.npz", **{"v_mod.layers": layers, "v_mod": header})
+    model = TauPyModel(tmp_path / "mine.npz").model
+    assert (model.moho_depth, model.cmb_depth, model.iocb_depth) == (15, 2891, 6371)
 
 
 def test_a_turning_point_in_a_uniform_layer_is_that_of_the_chord(both):
@@ -146,7 +188,7 @@ def test_the_geo_forms(flattening, places):
             )
 
 
-@pytest.mark.parametrize("name", ["AK135", "prem", "ak135f_no_mud", "jb", "pwdk.npz"])
+@pytest.mark.parametrize("name", ["AK135", "prem", "ak135f_no_mud", "jb", "pwdk", "sp6.npz"])
 def test_models_by_obspys_names_and_from_its_files(name):
     source = Path(obspy.taup.__file__).parent / "data" / name if "." in name else name
     ours, theirs = TauPyModel(source), obspy.taup.TauPyModel(str(source))
@@ -187,7 +229,12 @@ def test_bad_input_names_its_cause(both, call, message):
         call(both[0])
 
 
-@pytest.mark.parametrize("content", [b"", b"0 5.8 3.4\n", b"PK\x03\x04cut off"])
+np.save(ONE_ARRAY := io.BytesIO(), np.zeros(3))
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"0 5.8 3.4\n", b"PK\x03\x04cut off", ONE_ARRAY.getvalue()]
+)
 def test_a_damaged_model_file(tmp_path, content):
     (tmp_path / "mine.npz").write_bytes(content)
     with pytest.raises(ValueError, match="build_taup_model"):
@@ -196,8 +243,6 @@ def test_a_damaged_model_file(tmp_path, content):
 
 @pytest.mark.parametrize("plot_type", ["spherical", "cartesian"])
 def test_plot_rays(both, plot_type):
-    from matplotlib.figure import Figure
-
     arrivals = both[0].get_ray_paths(100, 60, ["P", "PcP", "PKIKKIKP"])
     axes = arrivals.plot_rays(plot_type=plot_type, legend=True, show=False, fig=Figure())
     ends = {line.get_label(): line.get_xdata()[-1] for line in axes.get_legend_handles_labels()[0]}
@@ -205,6 +250,24 @@ def test_plot_rays(both, plot_type):
     assert ends == pytest.approx({"P": 60 * unit, "PcP": 60 * unit, "PKIKKIKP": -300 * unit})
     with pytest.raises(ValueError, match="get_ray_paths"):
         both[0].get_travel_times(100, 60, ["P"]).plot_rays()
+
+
+def test_s_legs_are_dashed_on_request():
+    options = {"plot_type": "cartesian", "indicate_wave_type": True, "show": False, "fig": Figure()}
+    axes = rayfan.taup.plot_ray_paths(0, 100, 100, 1, phase_list=["SKS"], **options)
+    down, core, up = axes.get_legend_handles_labels()[0]
+    assert [line.is_dashed() for line in (down, core, up)] == [True, False, True]
+    assert core.get_ydata()[[0, -1]] == pytest.approx([2889, 2889])
+
+
+def test_travel_times_are_drawn_where_obspy_draws_them():
+    def dots(module):
+        options = {"npoints": 3, "plot_all": False, "show": False, "ax": Figure().add_subplot()}
+        axes = module.plot_travel_times(50, ["P", "PcP", "PKIKKIKP"], 40, 80, **options)
+        return sorted(tuple(dot) for line in axes.lines for dot in line.get_xydata())
+
+    assert len(dots(rayfan.taup)) == 6
+    np.testing.assert_allclose(dots(rayfan.taup), dots(obspy.taup), atol=0.001)
 
 
 def test_it_needs_neither_obspy_nor_matplotlib():

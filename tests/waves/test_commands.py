@@ -72,7 +72,7 @@ def test_beam(paths):
         ("beam --phase PKP --distance-deg 10 --period-s 1 --method trace", "no PKP ray"),
         ("plot rays --phase PKP --distance-deg 10 --method trace", "no PKP ray"),
         ("plot kernel --phase Pdiff --distance-deg 120 --method trace", "no ray tube"),
-        ("plot curves --least-deg 50 --greatest-deg 40", "must rise"),
+        ("plot curves --min-distance-deg 50 --max-distance-deg 40", "must rise"),
         ("plot fan -o fan.xyz", "xyz"),
     ],
 )
@@ -91,21 +91,23 @@ def test_refusals_name_the_cause_and_leave_no_file(line, message, tmp_path, monk
         "rays --method trace",
         "fan --wave S",
         "kernel --method trace",
-        "errors --least-deg 90",
+        "errors --min-distance-deg 90",
         "hessians --method trace",
         "crust --incidence-deg 0",
     ],
 )
 def test_each_picture_is_drawn_in_colour(line, tmp_path, monkeypatch):
     monkeypatch.setattr("rayfan.plots._charts.ERROR_CELLS", (8, 30))
-    monkeypatch.setattr("rayfan.plots._sections.KERNEL_PIXELS", 100)
+    monkeypatch.setattr("rayfan.plots._tubes.KERNEL_PIXELS", 100)
     assert run(f"plot {line} --dpi 50 -o", tmp_path / "picture.png").exit_code == 0
     assert (np.ptp(imread(tmp_path / "picture.png")[..., :3], axis=-1) > 0.15).sum() > 200
 
 
 def test_curves_pass_through_the_times(ak135):
     axes = Figure().add_subplot()
-    plots.curves(ak135, "P", 50, least_deg=30, greatest_deg=90, reduction_s_deg=8, axes=axes)
+    plots.curves(
+        ak135, "P", 50, min_distance_deg=30, max_distance_deg=90, reduction_s_deg=8, axes=axes
+    )
     distance_deg, reduced_s = np.mean(axes.collections[0].get_segments(), axis=1).T
     exact_s = ak135.times("P", 50, distance_deg)["time_s"]
     np.testing.assert_allclose(reduced_s + 8 * distance_deg, exact_s, atol=0.005)
@@ -115,6 +117,11 @@ def test_rays_end_at_their_receiver_whichever_way_they_go(ak135):
     lines = plots.rays(ak135, "PKIKP,PKIKKIKP", 0, 130, method="trace").axes[0].lines
     receiver_km = 6371 * np.array([np.sin(np.radians(130)), np.cos(np.radians(130))])
     np.testing.assert_allclose([line.get_xydata()[-1] for line in lines[:2]], [receiver_km] * 2)
+
+
+def test_one_phase_may_have_several_panels(ak135):
+    panels = plots.hessians(ak135, "P", 0, [40, 60], method="trace").axes
+    assert [axes.get_xlim()[1] for axes in panels] == pytest.approx([40, 60])
 
 
 def test_hessian_curves_have_the_features_of_tians_figure(ak135):

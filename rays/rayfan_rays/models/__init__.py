@@ -14,10 +14,10 @@ from rayfan_rays.models.attenuation import borrow_q, settle_q
 from rayfan_rays.models.boundaries import find_boundaries, labelled_boundaries
 from rayfan_rays.models.checks import check_nodes
 from rayfan_rays.models.completion import continue_downward, reach_centre
-from rayfan_rays.models.draft import CORE, INNER_CORE, MOHO, Draft, ModelWarning, Node
+from rayfan_rays.models.draft import CORE, INNER_CORE, MOHO, Draft, ModelWarning, numbered_nodes
 from rayfan_rays.models.files import read_file
 
-__all__ = ["BUILT_IN", "ModelWarning", "load_model", "model_from_arrays"]
+__all__ = ["BUILT_IN", "ModelWarning", "built_in_name", "load_model", "model_from_arrays"]
 
 BUILT_IN = {
     "ak135": "Kennett, Engdahl & Buland (1995)",
@@ -84,8 +84,7 @@ def model_from_arrays(
     depths_km = _column("depth_km", depth_km)
     others = zip(NODE_COLUMNS[1:], (vp_km_s, vs_km_s, density_g_cm3, qp, qs), strict=True)
     columns = [depths_km, *(_column(title, values, len(depths_km)) for title, values in others)]
-    rows = np.column_stack(columns).tolist()
-    draft = Draft(name, [Node(f"{name}, node {index}", *row) for index, row in enumerate(rows)])
+    draft = Draft(name, numbered_nodes(name, columns))
     main = {MOHO: moho_km, CORE: core_km, INNER_CORE: inner_core_km}
     for label, depth in (*(named_depths_km or {}).items(), *main.items()):
         if depth is not None:
@@ -107,13 +106,17 @@ def _column(title: str, values: ArrayLike | None, count: int | None = None) -> F
     return column
 
 
-def _read(source: str | os.PathLike[str]) -> Draft:
+def built_in_name(source: str | os.PathLike[str]) -> str | None:
+    """The built-in model that a name means, in any case. A `Path` always means a file."""
     name = source.strip().lower() if isinstance(source, str) else ""
-    name = _OBSPY_NAMES.get(name, name)
-    if name not in BUILT_IN and _is_there(source):
+    return name if name in BUILT_IN else _OBSPY_NAMES.get(name)
+
+
+def _read(source: str | os.PathLike[str]) -> Draft:
+    name = built_in_name(source)
+    if name is None and _is_there(source):
         return read_file(Path(source).expanduser())
-    name = name or os.fspath(source)
-    if name not in BUILT_IN:
+    if name is None:
         raise ModelError(
             f"unknown model {os.fspath(source)!r}: there is no such file, "
             f"and the built-in models are {', '.join(BUILT_IN)}"
@@ -149,7 +152,7 @@ def _finish(
     if q_from is not None:
         borrow_q(draft, boundaries, load_model(q_from), interpolation)
     settle_q(draft)
-    columns = np.array([node[1:] for node in draft.nodes], float).T.copy()
+    columns = np.array([(node.depth_km, *node.material) for node in draft.nodes], float).T.copy()
     columns.flags.writeable = False  # the digest is cached
     return Model(
         draft.name,

@@ -23,7 +23,8 @@ def settle_q(draft: Draft) -> None:
     unknown_km = [node.depth_km for node in draft.nodes if math.isnan(node.qp + node.qs)]
     if unknown_km:
         note = f"Qp or Qs is unknown at nodes from {unknown_km[0]:g} to {unknown_km[-1]:g} km."
-        draft.notes += [note] * (note not in draft.notes)
+        if note not in draft.notes:
+            draft.notes.append(note)
 
 
 def _settled(node: Node) -> Node:
@@ -51,7 +52,8 @@ def borrow_q(draft: Draft, ours: Boundaries, donor: Model, interpolation: Interp
         if lender is None and node.is_fluid:
             qp, qs = LOSSLESS_Q, math.inf
         else:
-            qp, qs = node_at(lender or solid or given, node.depth_km, from_above=from_above)[-2:]
+            lent = node_at(lender or solid or given, node.depth_km, from_above=from_above)
+            qp, qs = lent.qp, lent.qs
         draft.nodes[index] = node._replace(qp=qp, qs=qs)
     draft.notes.append(f"Q is that of {donor.name}.")
 

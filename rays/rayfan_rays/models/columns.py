@@ -69,6 +69,11 @@ def draft_from_columns(
 ) -> Draft:
     values = _in_our_units(header_place, columns)
     position = next(quantity for quantity in POSITIONS if quantity in values)
+    if position in ("depth", "radius") and "thickness" in values:
+        raise ModelError(
+            f"{header_place}: a {position} belongs to a node and a thickness to a uniform layer; "
+            f"remove one of the two columns, or call the depth of a layer's top 'top'"
+        )
     for place, value in zip(places, values[position].tolist(), strict=True):
         if not math.isfinite(value):
             raise ModelError(f"{place}: the {position} is {value}; give every row a number")

@@ -16,6 +16,7 @@ from rayfan_rays.models.draft import CORE, INNER_CORE, MOHO, Draft, node_at
 SMALLEST_UNLABELLED_PLANET_KM = 1000.0
 SMALLEST_EARTH_KM = 6340.0
 SAME_RADIUS_KM = 1e-3
+SAME_PLANET, SAME_CORE = 0.005, 0.05  # in radii
 LIKE_EARTH = 0.03  # in vp
 
 
@@ -107,19 +108,10 @@ def _extend(draft: Draft, radius_km: float) -> None:
 def continue_downward(draft: Draft, base: Model) -> None:
     """Put `base` under the model's last node."""
     last, lower = draft.nodes[-1], Draft.from_model(base)
-    if draft.radius_km is not None and abs(draft.radius_km / base.radius_km - 1) > 0.005:
-        raise ModelError(
-            f"{draft.name} has a radius of {draft.radius_km:g} km, and cannot be continued with "
-            f"{base.name}, whose radius is {base.radius_km:g} km"
-        )
+    _check_same_radius(draft, base)
     if last.depth_km > min(base.radius_km, draft.radius_km or math.inf) - SAME_RADIUS_KM:
         return
-    core = draft.labels.get(CORE)
-    if core is not None and abs(core.depth_km - (base.core_km or 0)) > base.radius_km / 20:
-        raise ModelError(
-            f"{core.place}: {draft.name} has its core at {core.depth_km:g} km, so it is not the "
-            f"upper part of {base.name}; leave out continue_with"
-        )
+    _check_same_core(draft, base)
     _borrow_density(draft, lower)
     moho_km = base.moho_km or 0.0
     is_open = draft.ends_in_half_space or _ends_on_interface(draft)
@@ -135,6 +127,23 @@ def continue_downward(draft: Draft, base: Model) -> None:
     draft.notes.append(f"Below {last.depth_km:g} km the model is continued with {base.name}.")
     draft.name += f"+{base.name}"
     draft.radius_km = base.radius_km
+
+
+def _check_same_radius(draft: Draft, base: Model) -> None:
+    if draft.radius_km is not None and abs(draft.radius_km / base.radius_km - 1) > SAME_PLANET:
+        raise ModelError(
+            f"{draft.name} has a radius of {draft.radius_km:g} km, and cannot be continued with "
+            f"{base.name}, whose radius is {base.radius_km:g} km"
+        )
+
+
+def _check_same_core(draft: Draft, base: Model) -> None:
+    core = draft.labels.get(CORE)
+    if core is not None and abs(core.depth_km - (base.core_km or 0)) > SAME_CORE * base.radius_km:
+        raise ModelError(
+            f"{core.place}: {draft.name} has its core at {core.depth_km:g} km, so it is not the "
+            f"upper part of {base.name}; leave out continue_with"
+        )
 
 
 def _join(draft: Draft, lower: Draft, smooth_to_km: float | None) -> None:
@@ -160,15 +169,9 @@ def _join(draft: Draft, lower: Draft, smooth_to_km: float | None) -> None:
 
 def _borrow_density(draft: Draft, lower: Draft) -> None:
     """The ellipticity correction needs a density everywhere, and cares little for the crust's."""
-    if any(math.isnan(node.density_g_cm3) for node in draft.nodes):
-        densities = [
-            node_at(lower.nodes, node.depth_km, from_above=True).density_g_cm3
-            if math.isnan(node.density_g_cm3)
-            else node.density_g_cm3
-            for node in draft.nodes
-        ]
-        draft.nodes = [
-            node._replace(density_g_cm3=density)
-            for node, density in zip(draft.nodes, densities, strict=True)
-        ]
+    lacking = [index for index, node in enumerate(draft.nodes) if math.isnan(node.density_g_cm3)]
+    for index in lacking:
+        lent = node_at(lower.nodes, draft.nodes[index].depth_km, from_above=True)
+        draft.nodes[index] = draft.nodes[index]._replace(density_g_cm3=lent.density_g_cm3)
+    if lacking:
         draft.notes.append(f"Missing densities are those of {lower.name} at the same depth.")

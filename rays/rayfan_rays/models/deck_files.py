@@ -10,6 +10,7 @@ from rayfan_rays.models.text import Line
 
 MINEOS_COLUMNS = ("radius", "density", "vp", "vs", "qkappa", "qs", "vph", "vsh", "eta")
 MINEOS_ISOTROPIC_COLUMNS = 6
+AXISEM_HEADER_LINES = 20
 ANISOTROPIC = ("vph", "vsh", "eta")
 ANELASTIC = ("qp", "qs", "qkappa")
 
@@ -50,7 +51,7 @@ def read_mineos(name: str, lines: list[Line], start: int) -> Draft:
 
 
 def is_axisem(lines: list[Line]) -> bool:
-    return any(line.text.upper().split()[0] == "COLUMNS" for line in lines[:20])
+    return any(line.text.upper().split()[0] == "COLUMNS" for line in lines[:AXISEM_HEADER_LINES])
 
 
 def read_axisem(name: str, lines: list[Line]) -> Draft:

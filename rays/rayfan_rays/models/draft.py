@@ -8,6 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+from rayfan_rays.arrays import Floats
 from rayfan_rays.model import NODE_COLUMNS, Model, ModelError
 
 MOHO, CORE, INNER_CORE = "moho", "outer-core", "inner-core"
@@ -35,6 +38,10 @@ class Node(NamedTuple):
     def is_fluid(self) -> bool:
         return self.vs_km_s == 0
 
+    @property
+    def material(self) -> tuple[float, ...]:
+        return self.vp_km_s, self.vs_km_s, self.density_g_cm3, self.qp, self.qs
+
     def error(self, cause: str) -> ModelError:
         return ModelError(f"{self.place}: {cause}")
 
@@ -55,8 +62,7 @@ class Draft:
 
     @classmethod
     def from_model(cls, model: Model) -> "Draft":
-        rows = zip(*(getattr(model, column).tolist() for column in NODE_COLUMNS), strict=True)
-        nodes = [Node(f"{model.name}, node {index}", *row) for index, row in enumerate(rows)]
+        nodes = numbered_nodes(model.name, [getattr(model, column) for column in NODE_COLUMNS])
         main = {MOHO: model.moho_km, CORE: model.core_km, INNER_CORE: model.inner_core_km}
         labels = {
             name: Label(model.name, depth_km)
@@ -80,23 +86,27 @@ class Draft:
             )
 
 
+def numbered_nodes(name: str, columns: Sequence[Floats]) -> list[Node]:
+    """From arrays in the order of `NODE_COLUMNS`."""
+    rows = np.column_stack(columns).tolist()
+    return [Node(f"{name}, node {index}", *row) for index, row in enumerate(rows)]
+
+
 def boundary_name(text: str) -> str:
     words = re.findall(r"[^\W_]+", text.lower())
     return _SYNONYMS.get("".join(words), "-".join(words))
 
 
-def node_between(upper: Node, lower: Node, depth_km: float) -> Node:
+def _node_between(upper: Node, lower: Node, depth_km: float) -> Node:
     """The values at a depth, linear between two nodes."""
     share = (depth_km - upper.depth_km) / (lower.depth_km - upper.depth_km)
-    values = (
-        top
-        if top == bottom or share == 0
-        else bottom
-        if share == 1
-        else top + share * (bottom - top)
-        for top, bottom in zip(upper[2:], lower[2:], strict=True)
-    )
-    return Node(upper.place, depth_km, *values)
+
+    def between(top: float, bottom: float) -> float:
+        if top == bottom or share == 0:  # exactly, though the other end be infinite or unknown
+            return top
+        return bottom if share == 1 else top + share * (bottom - top)
+
+    return Node(upper.place, depth_km, *map(between, upper.material, lower.material))
 
 
 def node_at(nodes: Sequence[Node], depth_km: float, *, from_above: bool) -> Node:
@@ -105,14 +115,15 @@ def node_at(nodes: Sequence[Node], depth_km: float, *, from_above: bool) -> Node
     below = search(nodes, depth_km, key=lambda node: node.depth_km)
     if below in (0, len(nodes)):
         return nodes[max(below - 1, 0)]._replace(depth_km=depth_km)
-    return node_between(nodes[below - 1], nodes[below], depth_km)
+    return _node_between(nodes[below - 1], nodes[below], depth_km)
 
 
 def stack_of_layers(name: str, tops: Sequence[Node]) -> Draft:
     """Uniform layers, from a node at the top of each."""
     nodes = list(tops[:1])
     for top in tops[1:]:
-        if top[2:] != nodes[-1][2:] or top.depth_km < nodes[-1].depth_km:
+        is_same = np.array_equal(top.material, nodes[-1].material, equal_nan=True)
+        if not is_same or top.depth_km < nodes[-1].depth_km:
             nodes.append(nodes[-1]._replace(place=top.place, depth_km=top.depth_km))
         nodes.append(top)
     return Draft(name, nodes, ends_in_half_space=True)

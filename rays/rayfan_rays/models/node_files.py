@@ -2,6 +2,7 @@
 
 import re
 
+from rayfan_rays.model import NODE_COLUMNS
 from rayfan_rays.models.draft import CORE, INNER_CORE, MOHO, Draft, Node, boundary_name
 from rayfan_rays.models.text import Line, number
 
@@ -30,12 +31,12 @@ def read_nd(name: str, lines: list[Line]) -> Draft:
             values = line.only_numbers()
             width = width or len(values)
             _check_width(line, len(values), width)
-            draft.nodes.append(Node(line.place, *values[:6]))
+            draft.nodes.append(Node(line.place, *values[: len(NODE_COLUMNS)]))
         elif draft.nodes:
             draft.label(line.text, draft.nodes[-1].depth_km, line.place)
         elif boundary_name(line.text) in (MOHO, CORE, INNER_CORE):  # anything else is a title
             draft.label(line.text, 0.0, line.place)
-    if width > 6:
+    if width > len(NODE_COLUMNS):
         draft.notes.append("Columns after the sixth are not read.")
     return draft
 

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,12 @@ from rayfan_rays.routes import Leg, Motion, Route
 # A head wave's ray parameter is a stored η, give or take a change of units.
 ROUNDING = 1e-12
 
-Choice = tuple[Integers, tuple[str, ...]]
+
+class Choice(NamedTuple):
+    """`words[codes[k]]` is said of arrival k."""
+
+    codes: Integers
+    words: tuple[str, ...]
 
 
 def label_branches(
@@ -32,11 +38,10 @@ def label_branches(
     ray_param_s, source_km, receiver_km, above = np.broadcast_arrays(
         np.abs(ray_param_s_rad), source_depth_km, receiver_depth_km, above_caustic
     )
-    constant = np.zeros(ray_param_s.shape, np.intp)
     core_km = mantle_bottom_km(model)
     is_nameless = not route.legs or route.legs[0].arches
     if is_nameless or max(route.source_zone_km[0], route.receiver_zone_km[0], 0) >= core_km:
-        return constant, (route.name,)
+        return Choice(np.zeros(ray_param_s.shape, np.intp), (route.name,))
     legs = _as_iaspei_sees_them(route.legs, model)
     if len(legs) == 1 and legs[0].motion != Motion.TURN:
         return _direct(model, legs[0], np.maximum(source_km, receiver_km))
@@ -48,7 +53,12 @@ def label_branches(
             end_km = receiver_km if leg.end_km is None else leg.end_km
             deeper_km = np.maximum(np.maximum(start_km, end_km), leg.turning_zone_km[0])
             kinds[leg] = _turning(model, layers[leg.wave], leg, ray_param_s, deeper_km)
-    is_ab = above if route.caustic_side == 0 else constant + (route.caustic_side > 0)
+    is_ab = above if route.caustic_side == 0 else np.full(above.shape, route.caustic_side > 0)
+    return _combined(legs, kinds, is_ab, model)
+
+
+def _combined(legs: list[Leg], kinds: dict[Leg, Choice], is_ab: Booleans, model: Model) -> Choice:
+    """A label for each combination that occurs, of the legs' words and the side of the caustic."""
     codes = is_ab.astype(np.intp)
     for choices, words in kinds.values():
         codes = codes * len(words) + choices
@@ -56,10 +66,10 @@ def label_branches(
     sizes = (2, *(len(words) for _, words in kinds.values()))
     labels = []
     for ab, *picks in zip(*np.unravel_index(present, sizes), strict=True):
-        chosen = {leg: kinds[leg][1][pick] for leg, pick in zip(kinds, picks, strict=True)}
+        chosen = {leg: kinds[leg].words[pick] for leg, pick in zip(kinds, picks, strict=True)}
         labels.append(_with_core_branch(_spelled(legs, chosen, model), bool(ab)))
     distinct = tuple(dict.fromkeys(labels))
-    return np.array([distinct.index(label) for label in labels], np.intp)[codes], distinct
+    return Choice(np.array([distinct.index(label) for label in labels], np.intp)[codes], distinct)
 
 
 def _as_iaspei_sees_them(legs: tuple[Leg, ...], model: Model) -> list[Leg]:
@@ -93,7 +103,7 @@ def _direct(model: Model, leg: Leg, deepest_km: Floats) -> Choice:
     zones_km = regional_zones_km(model)
     tops_km = [top_km for top_km, _ in zones_km.values()][1:]
     codes = np.searchsorted(tops_km, deepest_km, side="right")
-    return codes, tuple("PS"[leg.wave] + suffix for suffix in zones_km)
+    return Choice(codes, tuple("PS"[leg.wave] + suffix for suffix in zones_km))
 
 
 def _turning(
@@ -112,19 +122,23 @@ def _turning(
         if depth_km >= leg.turning_zone_km[1]:
             break
         below = int(np.searchsorted(layers["top_km"], depth_km))
-        # For an end in each layer, the least η between it and the interface.
-        least_s = np.full(len(layers), np.inf)
-        passed_s = layers["bottom_eta_s"][:below].copy()
-        passed_s[:-1] = np.minimum(passed_s[:-1], layers["top_eta_s"][1:below])
-        least_s[:below] = np.minimum.accumulate(passed_s[::-1])[::-1]
-        reaches = ray_param_s <= least_s[first]
+        reaches = ray_param_s <= _least_eta_s(layers, below)[first]
         word_below = letter + suffixes[depth_km] if depth_km in suffixes else words[-1]
         if depth_km in crust_km:
             codes += reaches
             words.append(f"{letter}{_reflector(depth_km, '+', model)}{letter}")
         codes += reaches & ((first >= below) | (ray_param_s <= layers["top_eta_s"][below]))
         words.append(word_below)
-    return codes, tuple(words)
+    return Choice(codes, tuple(words))
+
+
+def _least_eta_s(layers: Records, below: int) -> Floats:
+    """For an end in each layer, the least η between it and the top of the layer `below`."""
+    least_s = np.full(len(layers), np.inf)
+    passed_s = layers["bottom_eta_s"][:below].copy()
+    passed_s[:-1] = np.minimum(passed_s[:-1], layers["top_eta_s"][1:below])
+    least_s[:below] = np.minimum.accumulate(passed_s[::-1])[::-1]
+    return least_s
 
 
 def _reflector(depth_km: float, side: str, model: Model) -> str:

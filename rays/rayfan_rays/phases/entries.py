@@ -1,7 +1,5 @@
 """A phase entry, with its commas and groups, into routes."""
 
-import math
-
 from rayfan_rays.model import Model
 from rayfan_rays.phases.first import first_routes
 from rayfan_rays.phases.groups import GROUPS
@@ -26,11 +24,9 @@ def parse_entry(
     """The routes of "P,pP,first_S". A phase that this model cannot have adds none."""
     if naming not in NAMINGS:
         raise ValueError(f"naming is {naming!r}; it must be 'taup' or 'iaspei'")
-    for option, reach_deg in {
-        "diffraction_deg": diffraction_deg,
-        "head_wave_deg": head_wave_deg,
-    }.items():
-        if not (math.isfinite(reach_deg) and 0 <= reach_deg <= 360):
+    reaches_deg = {"diffraction_deg": diffraction_deg, "head_wave_deg": head_wave_deg}
+    for option, reach_deg in reaches_deg.items():
+        if not 0 <= reach_deg <= 360:
             raise ValueError(f"{option} is {reach_deg}; it must be from 0 to 360")
     names = [name for part in entry.split(",", MOST_NAMES) if (name := part.strip())]
     if not names:

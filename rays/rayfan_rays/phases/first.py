@@ -43,6 +43,10 @@ class Tier(NamedTuple):
     def in_mantle(self) -> bool:
         return self.letter in "PS"
 
+    @property
+    def wave(self) -> int:
+        return S_WAVE if self.letter == "S" else P_WAVE
+
 
 class Step(NamedTuple):
     tier: Tier
@@ -144,10 +148,10 @@ def _arches(model: Model, wave: int, tiers: list[Tier]) -> Iterator[Route]:
     """A ray that turns back down, for each stretch of a tier in which η grows with depth."""
     for tier in tiers:
         for top_km, bottom_km, floor_km in rising_stretches(model, wave, tier.zone_km):
-            own, zone_km = S_WAVE if tier.letter == "S" else P_WAVE, (top_km, bottom_km)
+            zone_km = top_km, bottom_km
             legs = (
-                Leg(own, Motion.UP, None, top_km, zone_km),
-                Leg(own, Motion.DOWN, top_km, None, zone_km),
+                Leg(tier.wave, Motion.UP, None, top_km, zone_km),
+                Leg(tier.wave, Motion.DOWN, top_km, None, zone_km),
             )
             ends_km = top_km, just_below(floor_km)
             yield Route(f"{_UPGOING[tier.letter]}^{tier.letter}ed", legs, ends_km, ends_km)
@@ -187,7 +191,7 @@ def _deeper(route: Route, depth_km: float) -> list[Route]:
 def _route(steps: list[Step], glide_deg: float = 0.0, core_km: float | None = None) -> list[Route]:
     starts_km = [None, *(step.end_km for step in steps)]
     stretches = [
-        Stretch(Leg(S_WAVE if tier.letter == "S" else P_WAVE, motion, start, end), tier.zone_km)
+        Stretch(Leg(tier.wave, motion, start, end), tier.zone_km)
         for (tier, motion, end), start in zip(steps, starts_km, strict=False)
     ]
     return assemble(_name(steps, core_km), stretches, glide_deg)

@@ -13,6 +13,7 @@ Zone = tuple[float, float]
 SNAP_SHARE = 0.05
 SNAP_KM = 35.0
 PN_BOTTOM_IN_RADII = 410 / 6371
+PN_BOTTOM_SHARE = 0.15  # an interface this close to that depth is taken for it
 
 
 def mantle_bottom_km(model: Model) -> float:
@@ -68,7 +69,9 @@ def regional_zones_km(model: Model) -> dict[str, Zone]:
 def _pn_bottom_km(model: Model, moho_km: float, core_km: float) -> float:
     """The 410 km interface, scaled to the planet; failing that, the nearest node."""
     aim_km = PN_BOTTOM_IN_RADII * model.radius_km
-    near = [depth for depth in model.interfaces_km if abs(depth - aim_km) < 0.15 * aim_km]
+    near = [
+        depth for depth in model.interfaces_km if abs(depth - aim_km) < PN_BOTTOM_SHARE * aim_km
+    ]
     for depths_km in (near, model.depth_km[:-1].tolist()):
         if inside := [depth for depth in depths_km if moho_km < depth < core_km]:
             return float(min(inside, key=lambda depth: abs(depth - aim_km)))

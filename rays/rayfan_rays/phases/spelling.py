@@ -16,13 +16,9 @@ _WAVE = re.compile(
 )
 _MARK = re.compile(rf"(?P<side>[v^])?(?P<where>{_DEPTH}|[mci])(?P<sign>[-+])?", re.ASCII)
 _BRANCH = re.compile(r".*[K'].*(ab|bc|ac|df)")
-_SUFFIXES = {
-    "P": ("diff", "dif", "ed", "n", "g", "b", "'"),
-    "S": ("diff", "dif", "ed", "n", "g", "b", "'"),
-    "K": ("diff", "dif", "ed", "n"),
-    "I": ("diff", "dif", "ed", "n"),
-    "J": ("diff", "dif", "ed", "n"),
-}
+_CORE_SUFFIXES = ("diff", "dif", "ed", "n")
+_MANTLE_SUFFIXES = (*_CORE_SUFFIXES, "g", "b", "'")
+_SUFFIXES = dict.fromkeys("PS", _MANTLE_SUFFIXES) | dict.fromkeys("KIJ", _CORE_SUFFIXES)
 
 
 class PhaseError(ValueError):
