@@ -17,6 +17,7 @@ from fastapi import FastAPI
 import rayfan
 from benchmarks.harness import MILLION, Report, best_seconds, duration, random_pairs, random_queries
 from rayfan._files import write_table
+from rayfan_client import Client
 
 GETS = 4096
 EMPTY = [sys.executable, "-m", "uvicorn", "benchmarks.server:empty_app", "--no-access-log"]
@@ -65,6 +66,25 @@ def _arrow_round_trip(port: int, pairs: pa.Table) -> None:
     assert len(answers.read_all()) == len(pairs)
 
 
+def _arrow_round_trip_in_buffers(port: int, pairs: pa.Table) -> None:
+    """The same with no Python bytes, whose fresh memory costs the client more than the transfer."""
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+        with pa.ipc.new_stream(measure := pa.MockOutputStream(), pairs.schema) as writer:
+            writer.write_table(pairs)
+        connection.request(
+            "POST", "/v1/pairs?phase=P", headers={"Content-Length": str(measure.size())}
+        )
+        with (
+            connection.sock.makefile("wb") as body,
+            pa.ipc.new_stream(body, pairs.schema) as writer,
+        ):
+            writer.write_table(pairs)
+        reply = connection.getresponse()
+        content = pa.allocate_buffer(reply.length)
+        reply.readinto(memoryview(content))
+    assert len(pa.ipc.open_stream(content).read_all()) == len(pairs)
+
+
 def _get_each(port: int, requests: list[bytes], clients: int) -> None:
     """Bare sockets, so that the client's cost does not hide the server's."""
     with contextlib.ExitStack() as stack:
@@ -88,9 +108,12 @@ def _bulk(report: Report, port: int) -> None:
 
     def row(form: str, seconds: float, target: str = "") -> None:
         ratio = f"{seconds / library_s:.1f} × library"
-        report.row(f"a million pairs by {form} POST", duration(seconds), ratio, target)
+        report.row(f"a million pairs by POST, {form}", duration(seconds), ratio, target)
 
     row("Arrow", best_seconds(lambda: _arrow_round_trip(port, pairs)), "3 ×, aim 1.5 ×")
+    row("Arrow in buffers", best_seconds(lambda: _arrow_round_trip_in_buffers(port, pairs)))
+    with Client(f"http://127.0.0.1:{port}") as client:
+        row("rayfan_client", best_seconds(lambda: client.pairs("P", **columns)))
     bodies = {
         "Parquet": lambda: write_table(pairs, "parquet"),
         "CSV": lambda: write_table(pairs, "csv"),

@@ -72,23 +72,14 @@ static int code_of(long status) {
     }
 }
 
-static int refusal(rayfan_client *client, long status, size_t first_row) {
-    const char *problem = client->reply.data;
-    char column[256] = "", cause[1536] = "";
-    long long row;
+static int refusal(rayfan_client *client, long status) {
     int code = code_of(status);
-    if (code == RAYFAN_BAD_INPUT && rayfan__json_number(problem, "row", &row)) {
-        client->error_row = (long long)first_row + row;
-        rayfan__json_string(problem, "column", column, sizeof column);
-        rayfan__json_string(problem, "cause", cause, sizeof cause);
-        return rayfan__fail(client, code, "row %lld, column %s: %s", client->error_row, column, cause);
-    }
-    if (rayfan__json_string(problem, "detail", cause, sizeof cause))
-        return rayfan__fail(client, code, "%s", cause);
+    if (rayfan__json_string(client->reply.data, "detail", client->message, sizeof client->message))
+        return code;
     return rayfan__fail(client, code, "%s answered with HTTP status %ld", client->url, status);
 }
 
-static int perform(rayfan_client *client, size_t first_row) {
+static int perform(rayfan_client *client) {
     for (long attempt = 0, lost = 0;; attempt++) {
         long status = 0;
         rayfan__clear(&client->reply);
@@ -103,20 +94,29 @@ static int perform(rayfan_client *client, size_t first_row) {
         } else if (status == 200) {
             return RAYFAN_OK;
         } else if (is_last || code_of(status) != RAYFAN_BUSY) {
-            return refusal(client, status, first_row);
+            return refusal(client, status);
         }
         pause_after(client, attempt);
     }
 }
 
-/* A POST if there is a body, whose rows start at the call's `first_row`. */
-int rayfan__request(rayfan_client *client, const char *url, const text *body, size_t first_row) {
+/* A forked process that used its parent's connection would read the replies of others. */
+static bool own_connection(rayfan_client *client) {
+    if (client->curl && client->process == getpid()) return true;
+    curl_easy_cleanup(client->curl);
+    client->curl = curl_easy_init();
+    client->process = getpid();
+    return client->curl;
+}
+
+/* A POST if there is a body. */
+int rayfan__request(rayfan_client *client, const char *url, const text *body) {
     struct curl_slist *headers = NULL;
     int code = RAYFAN_NO_MEMORY;
-    if (add_header(&headers, "Content-Type: ", "text/csv") &&
+    if (own_connection(client) && add_header(&headers, "Content-Type: ", "text/csv") &&
         (!client->token || add_header(&headers, "Authorization: Bearer ", client->token))) {
         prepare(client, url, body, headers);
-        code = perform(client, first_row);
+        code = perform(client);
     }
     curl_slist_free_all(headers);
     return code;

@@ -6,6 +6,7 @@
 
 #include <curl/curl.h>
 #include <stdbool.h>
+#include <unistd.h>
 
 #include "rayfan.h"
 
@@ -23,6 +24,7 @@ typedef struct {
 
 struct rayfan_client {
     CURL *curl;
+    pid_t process; /* whose connection curl holds */
     char *url, *token, *options[OPTION_COUNT];
     long retries, timeout_s, rows_per_request;
     size_t max_rows, max_body_bytes, max_traced_queries; /* the server's; max_rows is 0 until known */
@@ -40,7 +42,7 @@ bool rayfan__json_string(const char *json, const char *name, char *value, size_t
 
 /* http.c */
 int rayfan__fail(rayfan_client *client, int code, const char *format, ...);
-int rayfan__request(rayfan_client *client, const char *url, const text *body, size_t first_row);
+int rayfan__request(rayfan_client *client, const char *url, const text *body);
 
 /* table.c */
 int rayfan__check(rayfan_client *client, enum route route, const rayfan_queries *queries,

@@ -30,6 +30,7 @@ rayfan_client *rayfan_open(const char *url) {
     while (length && url[length - 1] == '/') length--;
     client->url = strndup(url, length);
     client->curl = curl_easy_init();
+    client->process = getpid();
     client->retries = RETRIES;
     client->timeout_s = TIMEOUT_S;
     client->rows_per_request = ROWS_PER_REQUEST;
@@ -101,7 +102,7 @@ static int learn_limits(rayfan_client *client, text *url) {
                             client->url);
     rayfan__add(url, client->url);
     rayfan__add(url, "/v1/models");
-    int code = url->failed ? RAYFAN_NO_MEMORY : rayfan__request(client, url->data, NULL, 0);
+    int code = url->failed ? RAYFAN_NO_MEMORY : rayfan__request(client, url->data, NULL);
     if (code) return code;
     const char *offer = client->reply.data;
     if (!rayfan__json_number(offer, "max_rows", &rows) || !rows ||
@@ -141,6 +142,18 @@ static size_t planned_rows(const rayfan_client *client) {
     return rows ? rows : 1;
 }
 
+/* The server counts rows from the start of a request, and our caller from that of the call. */
+static void blame_row(rayfan_client *client, size_t start, size_t stop) {
+    const char *problem = client->reply.data;
+    char column[256] = "", cause[1536] = "";
+    long long row;
+    if (!rayfan__json_number(problem, "row", &row) || row >= (long long)(stop - start)) return;
+    client->error_row = (long long)start + row;
+    rayfan__json_string(problem, "column", column, sizeof column);
+    rayfan__json_string(problem, "cause", cause, sizeof cause);
+    rayfan__fail(client, RAYFAN_BAD_INPUT, "row %lld, column %s: %s", client->error_row, column, cause);
+}
+
 /* How much tracing a row needs is not known beforehand, so a refused stretch is halved. */
 static int ask_in_stretches(rayfan_client *client, const char *url, text *body, size_t rows,
                             const rayfan_queries *queries, const rayfan_answers *answers) {
@@ -148,11 +161,12 @@ static int ask_in_stretches(rayfan_client *client, const char *url, text *body, 
     for (size_t start = 0; start < rows;) {
         size_t stop = start + least(size, rows - start);
         stop = rayfan__write(body, queries, start, stop, client->max_body_bytes);
-        int code = body->failed ? RAYFAN_NO_MEMORY : rayfan__request(client, url, body, start);
+        int code = body->failed ? RAYFAN_NO_MEMORY : rayfan__request(client, url, body);
         if (code == RAYFAN_OVER_LIMIT && stop - start > 1) {
             size = (stop - start) / 2;
             continue;
         }
+        if (code == RAYFAN_BAD_INPUT) blame_row(client, start, stop);
         if (code) return code;
         if (!rayfan__read(client->reply.data, answers, start, stop)) {
             rayfan__blank(answers, start, stop);

@@ -132,18 +132,25 @@ size_t rayfan__write(text *body, const rayfan_queries *queries, size_t start, si
     return stop;
 }
 
+static char *unquoted(char *cell) {
+    size_t length = strlen(cell);
+    if (length < 2 || cell[0] != '"' || cell[length - 1] != '"') return cell;
+    cell[length - 1] = '\0';
+    return cell + 1;
+}
+
 /* Cuts the next line into cells, in place. Ours hold no commas. Returns 0 for a broken line. */
 static size_t split_line(char **rest, char **cells, size_t most) {
     char *cell = *rest, *end = strchr(cell, '\n');
     size_t count = 0;
     if (!end) return 0;
     *rest = end + 1;
+    if (end > cell && end[-1] == '\r') end--;
     *end = '\0';
     while (cell && count < most) {
         char *comma = strchr(cell, ',');
-        cell += *cell == '"';
-        cell[strcspn(cell, "\",\r")] = '\0';
-        cells[count++] = cell;
+        if (comma) *comma = '\0';
+        cells[count++] = unquoted(cell);
         cell = comma ? comma + 1 : NULL;
     }
     return cell ? 0 : count;
@@ -178,7 +185,9 @@ bool rayfan__read(char *reply, const rayfan_answers *answers, size_t start, size
     for (size_t row = start; row < stop; row++) {
         if (split_line(&reply, cells, COUNT(cells)) != width) return false;
         size_t status = position_of(cells[status_at], STATUSES, COUNT(STATUSES));
-        if (status == COUNT(STATUSES) || strtoull(cells[row_at], NULL, 10) != row - start)
+        double number;
+        if (status == COUNT(STATUSES) || !read_number(cells[row_at], &number) ||
+            number != (double)(row - start))
             return false;
         for (size_t k = 0; k < COUNT(OUTPUTS); k++)
             if (output(answers, k) && !read_number(cells[at[k]], &output(answers, k)[row]))

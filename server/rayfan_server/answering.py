@@ -64,13 +64,12 @@ def _reply(request: Request, job: Job, inquiry: Inquiry[Any], task: Task) -> Res
     accept = request.headers.get("accept", "")
     format = inquiry.query.format or accepted_format(accept, inquiry.format, task.formats)
     _refuse_hopeless_tracing(job, inquiry)
-    sink = Sink(job)
+    sink = Sink(job, service_of(request).threads)
     rays = task.write(job, inquiry, format, sink)
     count_rows(request, inquiry.model, len(rays), _tally(rays, "method"), job)
     if "status" in rays.column_names:
-        sink.headers["Rayfan-Status"] = ", ".join(
-            f"{k}={n}" for k, n in _tally(rays, "status").items()
-        )
+        counts = (f"{status}={count}" for status, count in _tally(rays, "status").items())
+        sink.headers["Rayfan-Status"] = ", ".join(counts)
     return sink.response(format)
 
 

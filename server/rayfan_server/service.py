@@ -9,6 +9,7 @@ from starlette.requests import Request
 import rayfan
 from rayfan._corrections.crust import load_crust
 from rayfan._server_settings import Limits, Settings, named_sources
+from rayfan_builder.cores import core_count
 from rayfan_server.metrics import Metrics
 from rayfan_server.pool import Pool
 from rayfan_server.problems import Problem
@@ -19,6 +20,7 @@ DEFAULT_MODEL = "ak135"
 class Service:
     def __init__(self, settings: Settings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits
+        self.threads = settings.threads or core_count()
         self.earths = _open_models(settings)
         self.models_3d = {
             name or Path(source).stem: rayfan.load_model_3d(source)

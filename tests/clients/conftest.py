@@ -1,5 +1,6 @@
 import contextlib
 import http.client
+import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -60,6 +61,8 @@ class Relay(BaseHTTPRequestHandler):
             self.reply(mishap, "text/html", b"<h1>No</h1>")
         elif isinstance(mishap, bytes):
             self.reply(200, "text/csv", mishap)
+        elif isinstance(mishap, dict):
+            self.reply(422, "application/problem+json", json.dumps(mishap).encode())
         elif mishap != "hang up":
             self.relay(body, mishap)
 
@@ -67,7 +70,8 @@ class Relay(BaseHTTPRequestHandler):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.server.target)) as to:
             to.request(self.command, self.path, body, dict(self.headers))
             reply = to.getresponse()
-            self.reply(reply.status, reply.headers["Content-Type"], reply.read(), mishap == "cut")
+            content = mishap(reply.read()) if callable(mishap) else reply.read()
+            self.reply(reply.status, reply.headers["Content-Type"], content, mishap == "cut")
 
     def reply(self, status, media_type, content, is_cut=False):
         self.send_response(status)

@@ -67,6 +67,10 @@ def checking_flags(folder):
     return flags * (subprocess.run(probe, shell=True, cwd=folder).returncode == 0)
 
 
+def libraries():
+    return [*subprocess.check_output(["curl-config", "--libs"], text=True).split(), "-lm"]
+
+
 @pytest.fixture(scope="module", params=["c", "fortran"])
 def program(request, tmp_path_factory):
     language = request.param
@@ -83,8 +87,7 @@ def program(request, tmp_path_factory):
         "c": ["cc", *flags, f"-I{CLIENTS / 'c'}", HERE / "driver.c", "librayfan.a"],
         "fortran": ["gfortran", *fortran_flags, HERE / "driver.f90", "librayfan_fortran.a"],
     }[language]
-    libraries = subprocess.check_output(["curl-config", "--libs"], text=True).split()
-    subprocess.run([*command, *libraries, "-lm", "-o", "driver"], cwd=folder, check=True)
+    subprocess.run([*command, *libraries(), "-o", "driver"], cwd=folder, check=True)
     return Program(language, folder, request.getfixturevalue("tight_server"))
 
 
@@ -221,13 +224,43 @@ HEADER = ",".join(["row", "status", "phase", *OF_TIMES]).encode() + b"\n"
         b"<html>\n",
         HEADER + b"0,ok,P,1,2,3,4,5\n",
         HEADER + b"0,ok,P,1,2,3,4,5" * 9 + b"\n",
+        lambda real: real[:-3],
+        lambda real: real.replace(b"\n0,", b"\nx,"),
+        lambda real: real.replace(b".", b'".', 1),
     ],
 )
 def test_a_senseless_reply_gives_no_numbers(program, queries, relay, reply):
     relay.mishaps = [reply]
+    queries["station_lon"] /= 2  # the distance
     answers = program.ask("times", queries, relay.url)
     assert answers["code"] == Code.SERVER_ERROR
     assert np.isnan(answers["time_s"]).all()
+
+
+def test_any_spelling_of_the_csv_is_read(program, earth, queries, relay):
+    relay.mishaps = [lambda real: real.replace(b",ok,", b',"ok",').replace(b"\n", b"\r\n")]
+    assert_answers(
+        program.ask("pairs", queries, relay.url), earth.pairs(**queries, fields=["time_s"])
+    )
+
+
+def test_the_faulty_row_is_never_outside_the_callers_arrays(program, queries, relay):
+    relay.mishaps = [None, {"detail": "odd", "row": 2**63 - 1, "column": "a", "cause": "b"}]
+    answers = program.ask("pairs", queries, relay.url)
+    assert (answers["code"], answers["row"], answers["message"]) == (Code.BAD_INPUT, -1, "odd")
+
+
+@pytest.mark.parametrize("program", ["c"], indirect=True)
+def test_forked_processes_get_their_own_answers(program):
+    command = ["cc", *checking_flags(program.folder), f"-I{CLIENTS / 'c'}", HERE / "forking.c"]
+    subprocess.run(
+        [*command, "librayfan.a", *libraries(), "-o", "forking"], cwd=program.folder, check=True
+    )
+    subprocess.run(
+        [program.folder / "forking", program.server.url, program.server.token],
+        check=True,
+        timeout=120,
+    )
 
 
 @pytest.mark.parametrize("program", ["c"], indirect=True)

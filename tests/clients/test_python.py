@@ -1,5 +1,6 @@
 """The Python client beside the library, through a server whose limits force it to split."""
 
+import inspect
 import pickle
 import socket
 import subprocess
@@ -299,3 +300,37 @@ def test_threads_and_processes_may_share_a_client(client, earth):
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(ask, range(20))) == earth.times("P", range(20), 40)["time_s"].tolist()
     assert pickle.loads(pickle.dumps(client)).times("P", 3, 40)["time_s"] == ask(3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_forked_processes_get_their_own_answers(tight_server, earth):
+    script = f"""
+import multiprocessing, rayfan_client
+client = rayfan_client.Client({tight_server.url!r}, token={tight_server.token!r}, retries=0)
+def ask(depth_km):
+    return client.times("P", depth_km, 40)["time_s"]
+with multiprocessing.get_context("fork").Pool(4) as pool:
+    print(*pool.map(ask, range(40), 1))"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120)
+    assert list(map(float, printed.split())) == earth.times("P", range(40), 40)["time_s"].tolist()
+
+
+@pytest.mark.parametrize(
+    "reply", [b"", b"<html>", lambda real: real[:-8], lambda real: real[:-40] + real[-8:]]
+)
+def test_a_senseless_reply_gives_no_numbers(tight_server, relay, reply):
+    relay.mishaps = [reply]
+    with pytest.raises(ServerError, match="the reply is"):
+        Client(relay.url, token=tight_server.token).times("P", 0, [20, 40], arrivals="all")
+
+
+def test_the_arguments_are_the_librarys():
+    def positional(function):
+        parameters = inspect.signature(function).parameters.values()
+        return [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
+
+    shared = [name for name in vars(Client) if name[0] != "_" and hasattr(rayfan.Earth, name)]
+    methods = [name for name in shared if callable(getattr(Client, name))]
+    assert len(methods) >= 11
+    for name in methods:
+        assert positional(getattr(Client, name)) == positional(getattr(rayfan.Earth, name)), name

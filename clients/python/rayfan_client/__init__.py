@@ -1,9 +1,9 @@
 """The methods of `rayfan.Earth`, answered by a rayfan server. Nothing here needs numba."""
 
-from rayfan_client.client import Client
-from rayfan_client.errors import InvalidInput, OverLimit, ServerError, Unreachable
-from rayfan_client.grid import Grid
-from rayfan_client.results import Paths, Result
+from rayfan_client._client import Client
+from rayfan_client._errors import InvalidInput, OverLimit, ServerError, Unreachable
+from rayfan_client._grid import Grid
+from rayfan_client._results import Paths, Result
 
 __all__ = [
     "Client",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.compiled import inlined, kernel, unsigned
 
 QUOTE, BACKSLASH, COMMA, COLON = b'"\\,:'
 OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b"[]{}"
@@ -41,7 +41,7 @@ def _survey(
     at = level = nesting = longest_list = values = objects = keys = text_hash = 0
     previous, suits_arrow = SPACE, True
     while at < len(text) and nesting < len(commas) - 1 and keys < len(seen_keys) // 2:
-        character = text[np.uint64(at)]  # unsigned, or numba tests it for counting from the end
+        character = text[unsigned(at)]
         at += 1
         if character <= SPACE:
             continue
@@ -52,7 +52,7 @@ def _survey(
         if character == QUOTE:
             at, text_hash = _skip_string(text, at, parents[level])
         elif _is_of_number(character):
-            while at < len(text) and _is_of_number(text[np.uint64(at)]):
+            while at < len(text) and _is_of_number(text[unsigned(at)]):
                 at += 1
         elif character == COMMA:
             commas[level] += 1
@@ -85,7 +85,7 @@ def _is_of_number(character: int) -> bool:
 def _skip_string(text: NDArray[np.uint8], at: int, text_hash: int) -> tuple[int, int]:
     escaped = False
     while at < len(text):
-        character = text[np.uint64(at)]
+        character = text[unsigned(at)]
         if character == QUOTE and not escaped:
             break
         escaped = not escaped and character == BACKSLASH

@@ -6,12 +6,15 @@ from typing import IO, Any, cast
 import orjson
 import pyarrow as pa
 
-from rayfan._files.writing import table_writer
+from rayfan._files.writing import csv_header, csv_rows, table_writer
+from rayfan._queries.pool import run_all
 from rayfan_server.pool import Job
 from rayfan_server.problems import BadInput, enforce
 from rayfan_server.transfer import BulkResponse, Bytes
 from rayfan_server.wire.formats import MEDIA_TYPES
 from rayfan_server.wire.json_writer import columns_object, records_list
+
+CSV_BLOCK_ROWS = 1 << 15
 
 
 class Sink:
@@ -20,7 +23,8 @@ class Sink:
     closed = False
     copies = True  # a writer may use its buffer again
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, threads: int) -> None:
+        self.threads = threads
         self.headers = {"Vary": "Accept"}
         self._job = job
         self._parts: list[Bytes] = []
@@ -62,19 +66,40 @@ def write_answers(
     """`members` are further ones of a JSON reply, as pieces of their text."""
     sink.copies = format == "parquet"
     if format == "json":
-        if as_records:  # before a batch is spelled out
-            sink.expect(len(table) * sum(map(len, table.column_names)))
-        own = (
-            {"arrivals": records_list(table)} if as_records else {"columns": columns_object(table)}
-        )
-        sink.write(b'{"model":' + orjson.dumps(model))
-        for name, parts in {**own, **(members or {})}.items():
-            sink.write(f',"{name}":'.encode())
-            sink.writelines(parts)
-        sink.write(b"}")
+        _write_json(sink, table, model, as_records, members or {})
         return
     try:
-        with table_writer(sink.as_file(), format) as write:
-            write(table.replace_schema_metadata({"model": model}))
+        if format == "csv":
+            _write_csv(sink, table)
+        else:
+            with table_writer(sink.as_file(), format) as write:
+                write(table.replace_schema_metadata({"model": model}))
     except (pa.ArrowNotImplementedError, OverflowError) as error:
         raise BadInput(f"a column cannot be written as {format}: {error}") from None
+
+
+def _write_json(
+    sink: Sink,
+    table: pa.Table,
+    model: str,
+    as_records: bool,
+    members: Mapping[str, Iterable[Bytes]],
+) -> None:
+    if as_records:  # before a batch is spelled out
+        sink.expect(len(table) * sum(map(len, table.column_names)))
+    own = {"arrivals": records_list(table)} if as_records else {"columns": columns_object(table)}
+    sink.write(b'{"model":' + orjson.dumps(model))
+    for name, parts in {**own, **members}.items():
+        sink.write(f',"{name}":'.encode())
+        sink.writelines(parts)
+    sink.write(b"}")
+
+
+def _write_csv(sink: Sink, table: pa.Table) -> None:
+    """Spelling numbers out takes ten times as long as finding them, so the threads share it."""
+    sink.write(csv_header(table.column_names))
+    blocks = [table.slice(row, CSV_BLOCK_ROWS) for row in range(0, len(table), CSV_BLOCK_ROWS)]
+    for first in range(0, len(blocks), sink.threads):  # a round at a time, to stop at a limit
+        some = blocks[first : first + sink.threads]
+        for parts in run_all(lambda block: list(csv_rows(block)), some, sink.threads):
+            sink.writelines(parts)

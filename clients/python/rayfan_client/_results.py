@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from rayfan_client.questions import Question
+from rayfan_client._errors import InvalidInput, senseless
+from rayfan_client._questions import Question
 
 PRINTED_ROWS, PRINTED_END_ROWS = 60, 10
+TEXT = pa.dictionary(pa.int32(), pa.string())
+END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 class Result:
@@ -67,16 +71,17 @@ class Result:
 class Paths:
     """Ray `k` is `offsets[k]:offsets[k + 1]` of each column of points, and line `k` of `rays`."""
 
-    def __init__(
-        self, table: pa.Table, question: Question, geojson_of: Callable[[Question], dict[str, Any]]
-    ) -> None:
-        self.question, self._table, self._geojson_of = question, table, geojson_of
+    _question: Question | None = None
+    _geojson_of: Callable[[Question], dict[str, Any]]
+
+    def __init__(self, table: pa.Table, shape: tuple[int, ...] | None = None) -> None:
+        self._table = table
         self.fields = tuple(each.name for each in table.schema if pa.types.is_nested(each.type))
         self.offsets = offsets_of(table[self.fields[0]])
         self._points = Result(pa.table({name: values_of(table[name]) for name in self.fields}))
         rays = table.drop_columns(list(self.fields))
         rays = rays.rename_columns([name.removeprefix("total_") for name in rays.column_names])
-        self.rays = Result(rays, question.answer_shape(len(rays)))
+        self.rays = Result(rays, shape)
 
     def __len__(self) -> int:
         return len(self.rays)
@@ -116,12 +121,48 @@ class Paths:
 
     def to_geojson(self) -> dict[str, Any]:
         """This asks the server again."""
-        return self._geojson_of(self.question)
+        question = question_of(self)
+        return self._geojson_of(question)
 
     def __repr__(self) -> str:
         return (
             f"<rayfan_client.Paths: {len(self):,} rays, {self.offsets[-1]:,} points>\n{self.rays}"
         )
+
+
+def paths_for(
+    question: Question, table: pa.Table, geojson_of: Callable[[Question], dict[str, Any]]
+) -> Paths:
+    """Paths that remember their question, so that more can be asked about the same rays."""
+    paths = Paths(table, question.answer_shape(len(table)))
+    paths._question, paths._geojson_of = question, geojson_of
+    return paths
+
+
+def question_of(paths: Paths) -> Question:
+    if not isinstance(paths, Paths) or paths._question is None:
+        raise InvalidInput(None, "paths", "must come from a client's paths or pair_paths")
+    return paths._question
+
+
+def table_of(reply: memoryview, first_row: int) -> pa.Table:
+    """With the call's row numbers, and with types that are the same in every reply."""
+    if bytes(reply[-len(END_OF_STREAM) :]) != END_OF_STREAM:  # Arrow would read a shorter table
+        raise senseless("the reply is cut off, or no Arrow stream")
+    try:
+        table = pa.ipc.open_stream(pa.py_buffer(reply)).read_all()
+    except (pa.ArrowException, OSError) as error:
+        raise senseless(f"the reply is damaged: {error}") from None
+    columns = {name: _with_one_text_type(table[name]) for name in table.column_names}
+    if "row" in columns:
+        columns["row"] = pc.add(columns["row"].cast(pa.int64()), first_row)
+    return pa.table(columns)
+
+
+def _with_one_text_type(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_string(column.type) or pa.types.is_dictionary(column.type):
+        return column.dictionary_encode().cast(TEXT)
+    return column
 
 
 def offsets_of(lists: pa.ChunkedArray) -> np.ndarray:

@@ -3,27 +3,33 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from rayfan_client.connection import Connection
-from rayfan_client.errors import InvalidInput, OverLimit
-from rayfan_client.questions import Question
+from rayfan_client._connection import Connection
+from rayfan_client._errors import InvalidInput, OverLimit
+from rayfan_client._questions import JSON_NUMBER_BYTES, Question
 
 Report = Callable[[int, int], object]
 Progress = Report | bool | None
 
-TEXT = pa.dictionary(pa.int32(), pa.string())
 WHATEVER_THE_ROWS = {"max_phase_length", "max_grid_cells", "max_columns", "max_nesting"}
 REGROWTH = 1.05
 # First guesses at what a row adds to a reply. A refusal corrects them.
 POINTS_PER_RAY, ENTRIES_PER_RAY = 1000, 200
+DYNAMIC_POINT_COST = 4  # toward the server's max_path_points
+
+
+class Reply(NamedTuple):
+    """To one stretch of the rows."""
+
+    first_row: int
+    rows: int
+    content: memoryview
 
 
 def planned_rows(question: Question, limits: Mapping[str, int]) -> int:
-    options, bounds = question.options, [limits["max_rows"]]
-    bounds.append(question.rows_within(min(limits["max_body_bytes"], limits["max_decoded_bytes"])))
+    options = question.options
+    bounds = [limits["max_rows"], question.rows_within(_body_bytes(limits))]
     if options.get("method") == "trace":
         bounds.append(limits["max_traced_queries"])
     if options.get("arrivals") == "all":
@@ -37,10 +43,20 @@ def planned_rows(question: Question, limits: Mapping[str, int]) -> int:
     return max(min(bounds), 1)
 
 
+def planned_points(axes: int, limits: Mapping[str, int]) -> int:
+    """As many as one ray may have, in at most half of a body."""
+    in_body = _body_bytes(limits) // 2 // (JSON_NUMBER_BYTES * max(axes, 1))
+    return max(min(limits["max_path_points"] // DYNAMIC_POINT_COST, in_body), 1)
+
+
+def _body_bytes(limits: Mapping[str, int]) -> int:
+    return min(limits["max_body_bytes"], limits["max_decoded_bytes"])
+
+
 def replies(
     connection: Connection, question: Question, format: str, most_rows: int, progress: Progress
-) -> Iterator[tuple[int, int, bytes]]:
-    """Each stretch's first row, number of rows and reply.
+) -> Iterator[Reply]:
+    """Asks stretch by stretch, in order.
 
     What a row costs in tracing or in points is not known beforehand, so a stretch that is refused
     as too large is halved.
@@ -52,7 +68,7 @@ def replies(
             parameters, body, media_type = question.request(start, stop)
             parameters |= {"format": format, "keep": "none"}
             try:
-                reply = connection.ask(question.route, parameters, body, media_type)
+                content = connection.ask(question.route, parameters, body, media_type)
             except OverLimit as error:
                 if stop - start <= 1 or error.limit in WHATEVER_THE_ROWS:
                     raise
@@ -62,25 +78,10 @@ def replies(
                 row = None if error.row is None else start + error.row
                 raise InvalidInput(row, error.column, error.cause) from None
             report(stop, question.rows)
-            yield start, stop - start, reply
+            yield Reply(start, stop - start, content)
             if stop == question.rows:
                 return
             start, size = stop, min(math.ceil(size * REGROWTH), most_rows)
-
-
-def table_of(reply: bytes, first_row: int) -> pa.Table:
-    """With the call's row numbers, and with types that are the same in every reply."""
-    table = pa.ipc.open_stream(reply).read_all()
-    columns = {name: _with_one_text_type(table[name]) for name in table.column_names}
-    if "row" in columns:
-        columns["row"] = pc.add(columns["row"].cast(pa.int64()), first_row)
-    return pa.table(columns)
-
-
-def _with_one_text_type(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if pa.types.is_string(column.type) or pa.types.is_dictionary(column.type):
-        return column.dictionary_encode().cast(TEXT)
-    return column
 
 
 @contextlib.contextmanager

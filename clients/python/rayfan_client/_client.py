@@ -1,47 +1,36 @@
 """What users call: a served model, with the methods of `rayfan.Earth`."""
 
-import dataclasses
 import json
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from rayfan_client.connection import Connection
-from rayfan_client.errors import InvalidInput, ServerError
-from rayfan_client.grid import Grid
-from rayfan_client.keywords import (
+from rayfan_client._asking import Asker
+from rayfan_client._connection import Connection
+from rayfan_client._errors import InvalidInput, senseless
+from rayfan_client._grid import Grid
+from rayfan_client._keywords import (
     FOR_AMPLITUDES,
-    about_points,
     beside,
     pulse_options,
     refuse_idle_columns,
     repeatable,
 )
-from rayfan_client.questions import (
-    JSON_NUMBER_BYTES,
-    Question,
-    as_list,
-    as_numbers,
-    common_shape,
-    flat,
-    make_question,
-)
-from rayfan_client.results import Paths, Result, offsets_of, values_of
-from rayfan_client.splitting import Progress, planned_rows, replies, table_of
+from rayfan_client._questions import Question, as_list, as_numbers, make_question
+from rayfan_client._results import Paths, Result, offsets_of, values_of
+from rayfan_client._splitting import Progress
 
 DISTANCE = ("depth_km", "distance_deg")
 PAIR = ("event_lat", "event_lon", "depth_km", "station_lat", "station_lon")
 IMAGE = ("image_lat", "image_lon", "image_depth_km")
 PER_ROW_KEYWORDS = ("receiver_depth_km", "station_elevation_m", *FOR_AMPLITUDES)
-DYNAMIC_POINT_COST = 4  # toward the server's max_path_points
+STEP_KM = 20  # the library's default; stating it tells the splitting that rays have many points
 
 
 class Client:
-    """One model of a server. Arguments and results are the library's; threads may share it.
+    """One model of a server, with the library's arguments and results. Threads may share it.
 
     `progress` is True for a bar, None for one only if a call on a terminal takes long, or a
     function of the rows done and their total. A busy server is asked `retries` times more.
@@ -61,9 +50,9 @@ class Client:
         if rows_per_request < 1:
             raise ValueError(f"rows_per_request must be 1 or more, not {rows_per_request}")
         self._connection = Connection(url, token, timeout_s, retries)
-        self._progress, self._rows_per_request = progress, rows_per_request
         self._offer = self.models()
         self.limits: dict[str, int] = self._offer["limits"]
+        self._ask = Asker(self._connection, self.limits, rows_per_request, progress)
         served = [each["name"] for each in self._offer["models"]]
         asked = self._offer["default"] if model is None else model
         matches = [name for name in served if name.casefold() == asked.casefold()]
@@ -75,11 +64,11 @@ class Client:
     def models(self) -> dict[str, Any]:
         """What the server offers: `models`, `default`, `models_3d`, `crust` and `limits`."""
         try:
-            offer = dict(json.loads(self._connection.ask("models")))
+            offer = dict(json.loads(bytes(self._connection.ask("models"))))
         except (ValueError, TypeError):
             offer = {}
         if "limits" not in offer:
-            raise ServerError(200, {"detail": f"{self._connection.url} is not a rayfan server"})
+            raise senseless(f"{self._connection.url} is not a rayfan server")
         return offer
 
     def describe(self) -> dict[str, Any]:
@@ -94,7 +83,7 @@ class Client:
     ) -> Result:
         """Travel times from sources at a depth to receivers at a distance."""
         numbers = _named(DISTANCE, depth_km, distance_deg)
-        return self._result(self._question("times", phase, numbers, options))
+        return self._ask.result(self._question("times", phase, numbers, options))
 
     def pairs(
         self,
@@ -110,14 +99,14 @@ class Client:
         if options.get("corrections", ()) is None:
             options["corrections"] = "none"
         numbers = _named(PAIR, event_lat, event_lon, depth_km, station_lat, station_lon)
-        return self._result(self._question("pairs", phase, numbers, options))
+        return self._ask.result(self._question("pairs", phase, numbers, options))
 
     def paths(
         self, phase: Any, depth_km: ArrayLike, distance_deg: ArrayLike, **options: Any
     ) -> Paths:
         """Points along the rays, every `step_km`, and if `dynamic` their propagators."""
         numbers = _named(DISTANCE, depth_km, distance_deg)
-        return self._paths("paths", phase, numbers, {"step_km": 20, **options})
+        return self._paths("paths", phase, numbers, {"step_km": STEP_KM, **options})
 
     def pair_paths(
         self,
@@ -131,7 +120,7 @@ class Client:
     ) -> Paths:
         """`paths` from events to stations, with each point's `lat` and `lon`."""
         numbers = _named(PAIR, event_lat, event_lon, depth_km, station_lat, station_lon)
-        return self._paths("paths", phase, numbers, {"step_km": 20, **options})
+        return self._paths("paths", phase, numbers, {"step_km": STEP_KM, **options})
 
     def pierce_points(
         self, phase: Any, depth_km: ArrayLike, distance_deg: ArrayLike, **options: Any
@@ -156,14 +145,14 @@ class Client:
 
     def fresnel_zones(self, paths: Paths, period_s: float) -> Paths:
         """The half-widths of the first Fresnel zone along each ray."""
-        return self._along(beside(paths, "fresnel_zones", period_s=period_s))
+        return self._ask.paths(beside(paths, "fresnel_zones", period_s=period_s))
 
     def gaussian_beams(
         self, paths: Paths, period_s: float, half_width_km: float, **offsets_km: float
     ) -> Paths:
         """A Gaussian beam along each ray, with its amplitude at `q1_km` and `q2_km`."""
         beam = {"period_s": period_s, "half_width_km": half_width_km, **offsets_km}
-        return self._along(beside(paths, "gaussian_beams", **beam))
+        return self._ask.paths(beside(paths, "gaussian_beams", **beam))
 
     def paraxial_rays(
         self, paths: Paths, takeoff_change_deg: float = 0, sideways_change_deg: float = 0
@@ -173,19 +162,18 @@ class Client:
             "takeoff_change_deg": takeoff_change_deg,
             "sideways_change_deg": sideways_change_deg,
         }
-        return self._along(beside(paths, "paraxial_rays", **changes))
+        return self._ask.paths(beside(paths, "paraxial_rays", **changes))
 
     def kernels(
         self, paths: Paths, *, period_s: float | None = None, spectrum: Any = None, **points: Any
     ) -> Result:
         """The finite-frequency kernel of each ray, at each point."""
-        return self._at_points(
-            beside(paths, "kernels", **pulse_options(period_s, spectrum)), points
-        )
+        question = beside(paths, "kernels", **pulse_options(period_s, spectrum))
+        return self._ask.at_points(question, points)
 
     def paraxial_times(self, paths: Paths, **points: Any) -> Result:
         """The time from each ray's source to points near the ray."""
-        return self._at_points(beside(paths, "paraxial_times"), points)
+        return self._ask.at_points(beside(paths, "paraxial_times"), points)
 
     def matrix(
         self,
@@ -212,7 +200,7 @@ class Client:
         options |= {**edges, "separate_waves": separate_waves}
         numbers = _named(PAIR, event_lat, event_lon, depth_km, station_lat, station_lon)
         question = self._question("matrix", phase, numbers, options)
-        table = _joined(self._tables(question), "max_entries", max_entries)
+        table = self._ask.ragged(question, "max_entries", max_entries)
         values, cells = (np.array(values_of(table[name])) for name in ("value", "cell"))
         shape = len(table), Grid(**edges).size * (2 if separate_waves else 1)
         offsets = offsets_of(table["cell"])
@@ -237,7 +225,7 @@ class Client:
         """How long after P its conversion to S at each image point reaches the station."""
         numbers = _named(PAIR, event_lat, event_lon, depth_km, station_lat, station_lon)
         numbers |= _named(IMAGE, image_lat, image_lon, image_depth_km)
-        return self._result(self._question("conversion_lags", phase, numbers, options))
+        return self._ask.result(self._question("conversion_lags", phase, numbers, options))
 
     def close(self) -> None:
         self._connection.close()
@@ -261,81 +249,13 @@ class Client:
         refuse_idle_columns(route, numbers, given)
         return make_question(route, phase, numbers, {"model": self.name, **given})
 
-    def _replies(self, question: Question, format: str) -> Iterator[tuple[int, int, bytes]]:
-        rows = min(planned_rows(question, self.limits), self._rows_per_request)
-        return replies(self._connection, question, format, rows, self._progress)
-
-    def _tables(self, question: Question) -> Iterator[pa.Table]:
-        for first_row, rows, reply in self._replies(question, "arrow"):
-            table = table_of(reply, first_row)
-            if question.options.get("arrivals") != "all" and len(table) != rows:
-                raise ServerError(200, {"detail": f"{len(table)} answers came for {rows} queries"})
-            yield table
-
-    def _result(self, question: Question) -> Result:
-        table = pa.concat_tables(self._tables(question))
-        return Result(table, question.answer_shape(len(table)))
-
     def _paths(
         self, route: str, phase: Any, numbers: dict[str, Any], options: dict[str, Any]
     ) -> Paths:
         max_points = options.pop("max_points", None)
         options["pierce_depth_km"] = as_list("pierce_depth_km", options.get("pierce_depth_km"))
-        return self._along(self._question(route, phase, numbers, options), max_points)
-
-    def _along(self, question: Question, max_points: int | None = None) -> Paths:
-        table = _joined(self._tables(question), "max_points", max_points)
-        return Paths(table, question, self._geojson)
-
-    def _geojson(self, question: Question) -> dict[str, Any]:
-        features = []
-        for first_row, _, reply in self._replies(question, "geojson"):
-            for feature in json.loads(reply)["features"]:
-                feature["properties"]["row"] += first_row
-                features.append(feature)
-        return {"type": "FeatureCollection", "features": features}
-
-    def _at_points(self, question: Question, points: Mapping[str, Any]) -> Result:
-        """Every ray at every point. The points are split too, since one ray's must fit a reply."""
-        given = {name: value for name, value in points.items() if value is not None}
-        max_points = given.pop("max_points", None)
-        arrays = {name: as_numbers(name, values) for name, values in given.items()}
-        shape = common_shape(arrays)
-        if not math.prod(shape):
-            raise InvalidInput(None, "depth_km", "there are no points")
-        axes = {f"point_{name}": flat(array, shape) for name, array in arrays.items()}
-        room_bytes = min(self.limits["max_body_bytes"], self.limits["max_decoded_bytes"]) // 2
-        most = min(
-            self.limits["max_path_points"] // DYNAMIC_POINT_COST,
-            self.limits["max_rows"],
-            room_bytes // (JSON_NUMBER_BYTES * max(len(axes), 1)),
-        )
-        parts: dict[str, list[np.ndarray]] = {}
-        for start in range(0, math.prod(shape), size := max(most, 1)):
-            some = {name: axis[start : start + size] for name, axis in axes.items()}
-            asked = dataclasses.replace(question, options={**question.options, **some})
-            try:
-                answer = self._along(asked, max_points)
-            except InvalidInput as error:
-                raise about_points(error, start) from None
-            count = min(size, math.prod(shape) - start)
-            for name in (name for name in answer.fields if name not in axes):
-                parts.setdefault(name, []).append(answer[name].reshape(len(answer), count))
-        columns = {name: np.hstack(blocks).ravel() for name, blocks in parts.items()}
-        return Result(pa.table(columns), answer.rays.shape + shape)
+        return self._ask.paths(self._question(route, phase, numbers, options), max_points)
 
 
 def _named(names: Iterable[str], *values: Any) -> dict[str, Any]:
     return dict(zip(names, values, strict=True))
-
-
-def _joined(tables: Iterable[pa.Table], limit_name: str, limit: int | None) -> pa.Table:
-    """Tables whose last column holds lists, unless these pass the caller's own limit."""
-    kept, count = [], 0
-    for table in tables:
-        count += offsets_of(table.columns[-1])[-1]
-        if limit is not None and count > limit:
-            cause = f"there are at least {count:,}, and the limit is {limit:,}"
-            raise InvalidInput(None, limit_name, cause)
-        kept.append(table)
-    return pa.concat_tables(kept)

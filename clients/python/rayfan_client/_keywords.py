@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rayfan_client.errors import InvalidInput
-from rayfan_client.questions import Question, as_list
-from rayfan_client.results import Paths
+from rayfan_client._errors import InvalidInput
+from rayfan_client._questions import Question, as_list
+from rayfan_client._results import Paths, question_of
 
 FOR_AMPLITUDES = ("frequency_hz", "moment_tensor_n_m", "azimuth_deg")
 
@@ -45,11 +45,12 @@ def pulse_options(period_s: float | None, spectrum: Any) -> dict[str, Any]:
 
 def beside(paths: Paths, route: str, **options: Any) -> Question:
     """The question for something else about the same rays."""
-    if not isinstance(paths, Paths) or paths.question.route != "paths":
+    question = question_of(paths)
+    if question.route != "paths":
         raise InvalidInput(None, "paths", "must come from a client's paths or pair_paths")
-    kept = {**paths.question.options, "fields": None, "dynamic": None, **options}
+    kept = {**question.options, "fields": None, "dynamic": None, **options}
     kept = {name: value for name, value in kept.items() if value is not None}
-    return dataclasses.replace(paths.question, route=route, options=kept)
+    return dataclasses.replace(question, route=route, options=kept)
 
 
 def about_points(error: InvalidInput, first_point: int) -> InvalidInput:

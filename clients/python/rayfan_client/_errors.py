@@ -37,3 +37,8 @@ class OverLimit(ServerError):
 
 class Unreachable(ConnectionError):
     """No complete reply came, even after trying again."""
+
+
+def senseless(detail: str) -> ServerError:
+    """For a reply that claims success, but is no answer."""
+    return ServerError(200, {"detail": detail})

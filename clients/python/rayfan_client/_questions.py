@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rayfan_client.errors import InvalidInput
+from rayfan_client._errors import InvalidInput
 
 ARROW = "application/vnd.apache.arrow.stream"
 TENSOR_COLUMNS = ("mrr_n_m", "mtt_n_m", "mpp_n_m", "mrt_n_m", "mrp_n_m", "mtp_n_m")
@@ -23,8 +23,20 @@ FRAME_BYTES = 2048  # a body's column names and padding
 
 class Request(NamedTuple):
     parameters: dict[str, str]
-    body: bytes
+    body: list[bytes | pa.Buffer]
     media_type: str
+
+
+class _Parts:
+    """A file that keeps Arrow's buffers as they are, so that columns are sent without a copy."""
+
+    closed = False
+
+    def __init__(self) -> None:
+        self.parts: list[bytes | pa.Buffer] = []
+
+    def write(self, part: bytes | pa.Buffer) -> None:
+        self.parts.append(part)
 
 
 @dataclass(frozen=True)
@@ -59,11 +71,11 @@ class Question:
         if listed:
             members = {name: _json_values(table[name]) for name in table.column_names}
             members |= {name: _json_values(pa.array(values)) for name, values in listed.items()}
-            return Request(parameters, json.dumps(members).encode(), "application/json")
-        sink = pa.BufferOutputStream()
+            return Request(parameters, [json.dumps(members).encode()], "application/json")
+        sink = _Parts()
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)
-        return Request(parameters, sink.getvalue().to_pybytes(), ARROW)
+        return Request(parameters, sink.parts, ARROW)
 
     @cached_property
     def _lists_for_body(self) -> dict[str, np.ndarray]:
