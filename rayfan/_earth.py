@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from rayfan._corrections.crust import CrustChoice
 from rayfan._paths import Paths
-from rayfan._paths.finding import MAX_POINTS, Sampling, find_paths, pair_numbers, piercing
+from rayfan._paths.checks import MAX_POINTS
+from rayfan._paths.finding import Sampling, find_paths, pair_numbers, piercing
 from rayfan._queries.engine import Engine
 from rayfan._queries.gather import as_names, choose_columns, gather
 from rayfan._queries.inputs import Inputs
@@ -30,9 +31,9 @@ from rayfan._tomography.lags import conversion_lags
 from rayfan._tomography.matrix import Kind, build_matrix
 from rayfan._tomography.model_3d import Model3DChoice
 from rayfan._waves.amplitude import amplitude_arguments
-from rayfan._waves.frames import place_points
 from rayfan._waves.kernels import find_kernels
 from rayfan._waves.paraxial import find_paraxial_times
+from rayfan._waves.points import place_points
 from rayfan._waves.pulse import Spectrum, pulse_of
 from rayfan_builder.cores import core_count
 from rayfan_builder.settings import Settings

@@ -4,12 +4,13 @@ import math
 import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from rayfan._errors import InvalidInput
+from rayfan._paths.checks import MAX_POINTS, check_flag, check_limit
 from rayfan._paths.circles import circles_of, fill_places
 from rayfan._paths.result import DYNAMIC_FIELDS, PLACE_FIELDS, POINT_FIELDS, Paths, TooManyPoints
 from rayfan._paths.traced import Traced, trace_paths
@@ -31,8 +32,7 @@ from rayfan_rays.shooting import SHORTEST_STEP_KM
 from rayfan_tables.paths.propagator import Propagator, propagate
 from rayfan_tables.paths.sampling import Points, count_points, pierce, sample_points
 
-BLOCK_ROWS = 1 << 11
-MAX_POINTS = 200_000_000  # 7 GB without the propagator
+BLOCK_ROWS = 1 << 12
 ALWAYS = ("row", "phase", "status", "method", "time_s")
 
 _TYPES = {"wave": np.int8, "leg": np.int8, "point": np.int8, "arc": np.int32}
@@ -53,13 +53,7 @@ class Sampling:
         if not (isinstance(self.step_km, Real) and self.step_km >= SHORTEST_STEP_KM):
             cause = f"{self.step_km!r:.60} is not one number of at least {SHORTEST_STEP_KM:g}"
             raise InvalidInput(None, "step_km", cause)
-        if not isinstance(self.dynamic, bool | np.bool_):
-            raise InvalidInput(None, "dynamic", f"{self.dynamic!r:.60} is not True or False")
-
-
-def check_limit(name: str, limit: object) -> None:
-    if limit is not None and not (isinstance(limit, Integral) and int(limit) >= 0):
-        raise InvalidInput(None, name, f"{limit!r:.60} is not a whole number or None")
+        check_flag("dynamic", self.dynamic)
 
 
 def pair_numbers(*columns: Any) -> dict[str, Any]:
@@ -208,9 +202,7 @@ def _count(part: _Counted, sampling: Sampling) -> _Counted:
                 part.counts[traced.rays] = traced.counts
                 part.traced.append(traced)
             family = family._replace(rays=family.rays[part.counts[family.rays] == 0])
-        # Neighbours in the fan share its lines of the cache, and take the same branches.
-        order = part.block.found.ray_param[family.rays].argsort()
-        part.families.append(family._replace(rays=family.rays[order]))
+        part.families.append(family)
     nowhere = Points(*(np.zeros(0, _TYPES.get(name, np.float64)) for name in Points._fields))
     for laid in tracks_of(part.block, part.families):
         if sampling.depths_km is None:

@@ -17,7 +17,7 @@ MOST_TRACKS = 1 << 10
 
 
 def tracks_of(block: Block, families: Iterable[Family] | None = None) -> Iterator[Tracks]:
-    """Each batch is overwritten by the next. A family's rays keep their order."""
+    """Each batch is overwritten by the next."""
     families = block.families() if families is None else families
     return lay(block.engine.layers, families, block.exact_rays, block.found.time_s)
 
@@ -28,7 +28,8 @@ def lay(
     room = Tracks(layers, np.empty(MOST_TRACKS, TRACK), np.empty(WAYPOINTS, WAYPOINT))
     slabs, time_s = np.empty(WAYPOINTS, SLAB), as_column(time_s)
     for family in families:
-        waiting = family.rays
+        # Neighbours in the fan share its lines of the cache, and take the same branches.
+        waiting = family.rays[rays.ray_param[family.rays].argsort()]
         while len(waiting):
             count = lay_tracks(family.fan, family.itinerary, rays, time_s, waiting, room, slabs)
             if count:

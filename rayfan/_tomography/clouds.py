@@ -12,21 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._waves.pulse import Pulse, spectral_factor
-from rayfan_rays.arrays import Floats
+from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.compiled import kernel
 
-POINTS = 1 << 15
+POINTS, LOBES = 1 << 15, 2
 RINGS, SPOKES = 1024, 256  # of the table of one quadrant
 # A saddle has arms without end, which ripple ever faster. They fade out at ξ²/2 of so many periods.
 SADDLE_PERIODS = 6
-# Multiples of the powers of this root of x⁴ = x + 1 fill a cube evenly (a Kronecker sequence).
-_STRIDES = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+# Multiples of the powers of this root of x³ = x + 1 fill a square evenly (a Kronecker sequence).
+_STRIDES = 1.324717957244746 ** -np.arange(1.0, 3.0)
+
+OFFSET = np.dtype([("xi1", "f8"), ("xi2", "f8")])
 
 
 class Clouds(NamedTuple):
     """By [negative Hessians, lobe]."""
 
-    points: Floats  # [..., point]: ξ₁, ξ₂, and a share of the step along the ray, from -1/2 to 1/2
+    points: Records  # [..., point], of `OFFSET`
     weights: Floats  # those of the two lobes add up to 1
     areas_s: Floats  # in ξ², that a cloud covers in effect
 
@@ -38,13 +40,14 @@ def draw_clouds(pulse: Pulse) -> Clouds:
 @functools.lru_cache(4)
 def _clouds_of(ratio_per_s: bytes, *numbers: float) -> Clouds:
     pulse = Pulse(np.frombuffer(ratio_per_s, np.complex128).copy(), *numbers)
-    clouds = Clouds(np.zeros((3, 2, POINTS, 3)), np.zeros((3, 2)), np.zeros((3, 2)))
+    clouds = Clouds(np.zeros((3, LOBES, POINTS), OFFSET), *np.zeros((2, 3, LOBES)))
     spread = np.asarray(0.5 + np.arange(POINTS)[:, None] * _STRIDES) % 1
     for negatives in range(3):
         reach_s, table = _cross_section(pulse, negatives)
         for lobe, sign in enumerate((1, -1)):
             density = np.maximum(sign * table, 0) + 1e-300
-            clouds.points[negatives, lobe] = _drawn(density, reach_s, spread)
+            points = clouds.points[negatives, lobe]
+            points["xi1"], points["xi2"] = _drawn(density, reach_s, spread)
             clouds.weights[negatives, lobe] = sign * density.sum() / table.sum()
             filled = density.mean() ** 2 / max((density**2).mean(), 1e-300)
             clouds.areas_s[negatives, lobe] = 2 * np.pi * reach_s * filled
@@ -70,7 +73,7 @@ def _detours_to_factors(pulse: Pulse, negatives: int, values: Floats) -> None:
         values[index] = spectral_factor(pulse, values[index], negatives)
 
 
-def _drawn(density: Floats, reach_s: float, spread: Floats) -> Floats:
+def _drawn(density: Floats, reach_s: float, spread: Floats) -> tuple[Floats, Floats]:
     """By the inverse of the distribution: over the rings, then round each ring."""
     ring = _inverse(density.sum(axis=1), spread[:, 0] * density.sum())
     own = np.minimum(ring.astype(int), RINGS - 1)
@@ -81,7 +84,7 @@ def _drawn(density: Floats, reach_s: float, spread: Floats) -> Floats:
         np.pi / 2 * np.where(quadrant % 2, quadrant + 1 - spoke / SPOKES, quadrant + spoke / SPOKES)
     )
     size = np.sqrt(2 * reach_s * ring / RINGS)
-    return np.column_stack([size * np.cos(angle), size * np.sin(angle), spread[:, 2] - 0.5])
+    return size * np.cos(angle), size * np.sin(angle)
 
 
 def _inverse(amounts: Floats, totals: Floats) -> Floats:

@@ -9,14 +9,14 @@ import numpy as np
 
 from rayfan._errors import InvalidInput
 from rayfan._queries.geography import tangent_ratio
-from rayfan._tomography.cutting import Cut, cut_tracks
+from rayfan._tomography.cutting import SLIVER_KM, Cut, cut_tracks
 from rayfan._tomography.model_3d import Model3D, VelocityGrid
 from rayfan._tomography.walls import Walls, make_walls
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.layers import velocity_km_s
 from rayfan_rays.model import Model
-from rayfan_tables.paths.arcs import arc_from, value_at
+from rayfan_tables.paths.arcs import Arc, arc_from, value_at
 from rayfan_tables.paths.tracks import Tracks
 
 # Rays are cut at the nodes, so that a piece is smooth, and two points integrate it.
@@ -89,22 +89,36 @@ def _reaching(
 
 @kernel
 def _integrate(cut: Cut, circles: Records, nodes: Nodes, wave: int, delay_s: Floats) -> None:
+    """Over each piece that lies both in one cell and on one arc."""
     laid = cut.laid
     for number, track in enumerate(laid.tracks):
-        arc, arc_index = arc_from(laid, track.first, track.ray_param), track.first
-        for piece in cut.pieces[cut.starts[number] : cut.starts[number + 1]]:
-            start = laid.waypoints[piece.arc]
-            if start.wave != wave:
-                continue
-            if piece.arc != arc_index:
-                arc, arc_index = arc_from(laid, piece.arc, track.ray_param), piece.arc
-            for position in GAUSS_POSITIONS:
-                x = piece.start_share + position * piece.length_km / arc.length_km
-                depth_km = value_at(arc.depth_km, x)
-                lat, lon = _place(circles[track.ray], value_at(arc.distance_rad, x), nodes)
-                velocity = velocity_km_s(laid.layers[wave, start.layer], depth_km)
-                excess = _excess(nodes, piece.cell, depth_km, lat, lon, velocity)
-                delay_s[track.ray] -= 0.5 * piece.length_km * excess / (velocity * (1 + excess))
+        index, circle = track.first, circles[track.ray]
+        arc = arc_from(laid, index, track.ray_param)
+        for visit in cut.visits[cut.starts[number] : cut.starts[number + 1]]:
+            from_km, end_km = visit.start_km, visit.start_km + visit.length_km
+            while visit.wave == wave and from_km < end_km - SLIVER_KM:
+                if laid.waypoints[index + 1].path_km <= from_km:
+                    while laid.waypoints[index + 1].path_km <= from_km:
+                        index += 1
+                    arc = arc_from(laid, index, track.ray_param)
+                start, to_km = laid.waypoints[index], min(end_km, laid.waypoints[index + 1].path_km)
+                layer = laid.layers[wave, start.layer]
+                for position in GAUSS_POSITIONS:
+                    x = (from_km + position * (to_km - from_km) - start.path_km) / arc.length_km
+                    change_s_km = _slowness_change_s_km(nodes, visit.cell, circle, layer, arc, x)
+                    delay_s[track.ray] += 0.5 * (to_km - from_km) * change_s_km
+                from_km = to_km
+
+
+@inlined
+def _slowness_change_s_km(
+    nodes: Nodes, cell: int, circle: Record, layer: Record, arc: Arc, share: float
+) -> float:
+    depth_km = value_at(arc.depth_km, share)
+    lat, lon = _place(circle, value_at(arc.distance_rad, share), nodes)
+    velocity = velocity_km_s(layer, depth_km)
+    excess = _excess(nodes, cell, depth_km, lat, lon, velocity)
+    return -excess / (velocity * (1 + excess))
 
 
 @inlined

@@ -7,13 +7,14 @@ import numpy as np
 
 from rayfan._corrections.mantle_3d import mantle_3d_s
 from rayfan._errors import InvalidInput
+from rayfan._paths.checks import checked_columns
 from rayfan._paths.circles import circles_from, circles_of, moved, unit_vectors, vectors_of
 from rayfan._paths.tracks import lay
 from rayfan._queries.block import NO_TALLIES, Block, Family
 from rayfan._queries.columns import USUAL, Maker
 from rayfan._queries.engine import Engine
 from rayfan._queries.gather import gather
-from rayfan._queries.inputs import Inputs, find_faults, value_range
+from rayfan._queries.inputs import Inputs
 from rayfan._queries.labels import Labels
 from rayfan._queries.options import Method, Options
 from rayfan._result import Result
@@ -78,16 +79,12 @@ def _checked(engine: Engine, inputs: Inputs, phase: str) -> dict[str, Floats]:
     for route in engine.routes_of(phase, "taup"):
         if not route.legs or route.legs[-1].wave != P_WAVE:
             raise InvalidInput(None, "phase", f"{route.name} does not arrive as a P wave")
-    given, rules = inputs.block(slice(0, inputs.rows)), dict(engine.rules)
+    rules = dict(engine.rules)
     rules |= {image: rules[event] for image, event in zip(IMAGE, EVENT, strict=True)}
     rules["image_depth_km"] = rules["depth_km"]._replace(
         least=0.0, too_small="is above the surface"
     )
-    ranges = {name: value_range(column) for name, column in given.items()}
-    for name, cause, rows in find_faults(given, ranges, rules):
-        row = int(rows.argmax())
-        raise InvalidInput(row, name, f"{given[name][row]:.10g} {cause}")
-    return given
+    return checked_columns(inputs, rules)
 
 
 class _Legs:

@@ -8,7 +8,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from rayfan._errors import InvalidInput
-from rayfan._paths.finding import ALWAYS, check_limit, ray_columns
+from rayfan._paths.checks import check_flag, check_limit
+from rayfan._paths.finding import ALWAYS, ray_columns
 from rayfan._queries.block import Block
 from rayfan._queries.engine import TRACED_BLOCK_ROWS, Engine
 from rayfan._queries.gather import as_names, choose_columns, join_blocks
@@ -30,8 +31,8 @@ from rayfan_rays.model import Model
 Kind = Literal["length", "time", "kernel"]
 RowMaker = Callable[[Block], Iterator[tuple[Integers, Rows]]]
 
-BLOCK_ROWS, KERNEL_BLOCK_ROWS = 1 << 11, 16
-SAMPLES_PER_CELL = 200
+BLOCK_ROWS, KERNEL_BLOCK_ROWS = 1 << 12, 16
+SAMPLES_PER_CELL = 300
 
 
 def build_matrix(
@@ -54,9 +55,8 @@ def build_matrix(
     """`numbers` are the arguments of `pairs`, and `choices` are `Options`."""
     options = Options(**choices)
     check_limit("max_entries", max_entries)
-    for name, flag in (("separate_waves", separate_waves), ("return_rays", return_rays)):
-        if not isinstance(flag, bool | np.bool_):
-            raise InvalidInput(None, name, f"{flag!r:.60} is not True or False")
+    check_flag("separate_waves", separate_waves)
+    check_flag("return_rays", return_rays)
     if fields is not None and not return_rays:
         raise InvalidInput(None, "fields", "has no effect without return_rays=True")
     rows_of = _row_maker(

@@ -13,21 +13,18 @@ from rayfan._tomography.walls import Walls, cell_count
 from rayfan_rays.arrays import Integers, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 
-ENTRY = np.dtype([("column", "i4"), ("shelf", "i4"), ("value", "f8")])
-
 
 def ray_rows(
     block: Block, walls: Walls, by_time: bool, separate_waves: bool
 ) -> Iterator[tuple[Integers, Rows]]:
     """Some rays of the block at a time, with their rows."""
     slabs = len(walls.depths_km) - 3
-    shelf_starts = np.empty(2 * slabs + 1, np.int64)
+    shelf_starts = np.empty(slabs * (1 + separate_waves) + 1, np.int64)
     for cut in cut_tracks(tracks_of(block), circles_of(block).records, walls):
         rays = cut.laid.tracks["ray"].copy()
         room = cut.starts[len(rays)]
         rows = Rows(np.empty(len(rays), np.int64), np.empty(room, np.int32), np.empty(room))
-        entries = np.empty(room + 1, ENTRY)
-        _fill_rows(cut, walls, by_time, separate_waves, entries, shelf_starts, rows)
+        _fill_rows(cut, walls, by_time, separate_waves, shelf_starts, rows)
         filled = rows.counts.sum()
         yield rays, Rows(rows.counts, rows.columns[:filled], rows.values[:filled])
 
@@ -38,43 +35,43 @@ def _fill_rows(
     walls: Walls,
     by_time: bool,
     separate_waves: bool,
-    entries: Records,
     shelf_starts: Integers,
     rows: Rows,
 ) -> None:
     """Columns rise within a row, and none comes twice."""
-    cells, first = cell_count(walls), 0
-    shelves_per_cell = (len(walls.depths_km) - 3) / cells
+    first = 0
     for number in range(len(cut.laid.tracks)):
-        count, previous, total = 0, -1, 0.0
-        for piece in cut.pieces[cut.starts[number] : cut.starts[number + 1]]:
-            column = piece.cell + cells * separate_waves * cut.laid.waypoints[piece.arc].wave
-            is_new = column != previous
-            total = total * (not is_new) + (piece.time_s if by_time else piece.length_km)
-            count, previous = count + is_new, column
-            entry = entries[unsigned(count - 1)]
-            entry.column, entry.shelf = column, int((column + 0.5) * shelves_per_cell)
-            entry.value = total
-        _shelve(entries[:count], shelf_starts, rows, first)
-        _sort(rows, first, first + count)
-        rows.counts[number] = _merge(rows, first, first + count)
+        visits = cut.visits[cut.starts[number] : cut.starts[number + 1]]
+        _shelve(visits, walls, by_time, separate_waves, shelf_starts, rows, first)
+        _sort(rows, first, first + len(visits))
+        rows.counts[number] = _merge(rows, first, first + len(visits))
         first += rows.counts[number]
 
 
 @inlined
-def _shelve(entries: Records, starts: Integers, rows: Rows, first: int) -> None:
-    """Order the entries by wave and depth, which leaves each near its place."""
+def _shelve(
+    visits: Records,
+    walls: Walls,
+    by_time: bool,
+    separate_waves: bool,
+    starts: Integers,
+    rows: Rows,
+    first: int,
+) -> None:
+    """Enter the visits in order of wave and depth, which leaves each near its place."""
+    slabs, cells = len(walls.depths_km) - 3, cell_count(walls)
     for shelf in range(len(starts)):
         starts[shelf] = 0
-    for entry in entries:
-        starts[unsigned(entry.shelf + 1)] += 1
+    for visit in visits:
+        starts[unsigned(visit.slab + slabs * separate_waves * visit.wave)] += 1
     for shelf in range(len(starts)):
-        first += starts[shelf]
-        starts[shelf] = first
-    for entry in entries:
-        at = unsigned(starts[unsigned(entry.shelf)])
-        starts[unsigned(entry.shelf)] += 1
-        rows.columns[at], rows.values[at] = entry.column, entry.value
+        starts[shelf], first = first, first + starts[shelf]
+    for visit in visits:
+        shelf = unsigned(visit.slab + slabs * separate_waves * visit.wave)
+        at = unsigned(starts[shelf])
+        starts[shelf] += 1
+        rows.columns[at] = visit.cell + cells * separate_waves * visit.wave
+        rows.values[at] = visit.time_s if by_time else visit.length_km
 
 
 @inlined

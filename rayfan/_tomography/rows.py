@@ -7,8 +7,7 @@ import numpy as np
 
 from rayfan._errors import InvalidInput
 from rayfan_rays.arrays import Floats, Integers
-
-GROWTH = 1.25
+from rayfan_rays.compiled import kernel, unsigned
 
 
 class TooManyEntries(InvalidInput):
@@ -25,17 +24,25 @@ class Rows(NamedTuple):
 
 def in_ray_order(parts: list[tuple[Integers, Rows]], rays: int) -> Rows:
     """The rows of a block, from parts that each name their rays. Other rays get empty rows."""
-    numbers = np.concatenate([np.zeros(0, np.int64), *(own for own, _ in parts)])
-    empty = Rows(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0))
-    found = Rows(*map(np.concatenate, zip(empty, *(rows for _, rows in parts), strict=True)))
     counts = np.zeros(rays, np.int64)
-    counts[numbers] = found.counts
-    if (np.diff(numbers) > 0).all():
-        return found._replace(counts=counts)
-    shifts = np.zeros(rays, np.int64)
-    shifts[numbers] = np.cumsum(found.counts)
-    order = np.arange(len(found.values)) + (shifts - np.cumsum(counts)).repeat(counts)
-    return Rows(counts, found.columns[order], found.values[order])
+    for own, rows in parts:
+        counts[own] = rows.counts
+    whole = Rows(counts, np.empty(counts.sum(), np.int32), np.empty(counts.sum()))
+    starts = np.cumsum(counts) - counts
+    for own, rows in parts:
+        _place(rows, starts[own], whole)
+    return whole
+
+
+@kernel
+def _place(rows: Rows, starts: Integers, whole: Rows) -> None:
+    first = 0
+    for row, count in enumerate(rows.counts):
+        source, target = unsigned(first), unsigned(starts[row])
+        for entry in range(unsigned(count)):
+            whole.columns[target + entry] = rows.columns[source + entry]
+            whole.values[target + entry] = rows.values[source + entry]
+        first += count
 
 
 class RowStack:
@@ -43,10 +50,11 @@ class RowStack:
 
     def __init__(self, width: int, max_entries: int | None = None) -> None:
         self._width, self._max_entries = width, max_entries
-        self._columns, self._values = np.empty(0, np.int32), np.empty(0)
+        # These grow in place: the system moves a large one's pages instead of copying them.
+        self._columns, self._values = bytearray(), bytearray()
         self._counts: list[Integers] = []
         self._early: dict[int, tuple[int, Rows]] = {}
-        self._next_query = self._filled = self._seen = 0
+        self._next_query = self._seen = 0
         self._lock = threading.Lock()
 
     def check_room(self, more_entries: int) -> None:
@@ -67,21 +75,14 @@ class RowStack:
         """The `scipy.sparse.csr_array`."""
         from scipy.sparse import csr_array
 
-        self._resize(self._filled)
-        index_type = np.int32 if self._filled < 2**31 else np.int64
+        columns, values = np.frombuffer(self._columns, np.int32), np.frombuffer(self._values)
+        # SciPy wants one type for both index arrays, and copies neither if they have it.
+        index_type = np.int32 if len(values) < 2**31 else np.int64
         starts = np.cumsum(np.concatenate([[0], *self._counts]), dtype=index_type)
-        arrays = self._values, self._columns.astype(index_type, copy=False), starts
-        return csr_array(arrays, shape=(len(starts) - 1, self._width))
+        arrays = values, columns.astype(index_type, copy=False), starts
+        return csr_array(arrays, shape=(len(starts) - 1, self._width), copy=False)
 
     def _append(self, rows: Rows) -> None:
-        start, self._filled = self._filled, self._filled + len(rows.values)
-        if self._filled > len(self._values):
-            self._resize(max(self._filled, int(GROWTH * len(self._values))))
-        self._columns[start : self._filled] = rows.columns
-        self._values[start : self._filled] = rows.values
+        self._columns += np.ascontiguousarray(rows.columns, np.int32).data
+        self._values += np.ascontiguousarray(rows.values, np.float64).data
         self._counts.append(rows.counts)
-
-    def _resize(self, entries: int) -> None:
-        # In place: the system moves a large array's pages instead of copying them.
-        self._columns.resize(entries, refcheck=False)
-        self._values.resize(entries, refcheck=False)

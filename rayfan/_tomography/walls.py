@@ -11,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._tomography.grid import WHOLE_TURN_SLACK_DEG
-from rayfan_rays.arrays import Floats, Record
+from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import inlined, unsigned
 
 # Walls stand this far (0.06 mm) below their edges, so that rounding does not choose the cell of a
 # ray that runs along one.
 SHIFT_RAD = 1e-11
+
+# A band of latitude or a sector of longitude that a ray is in, and the distance at which it leaves
+ZONE = np.dtype([("number", "i8"), ("until_rad", "f8")])
 
 
 class Walls(NamedTuple):
@@ -65,20 +68,6 @@ class Orbit(NamedTuple):
     node_cosine: float
 
 
-class Band(NamedTuple):
-    """The band of latitude that a ray is in, and the distance at which it leaves."""
-
-    number: int
-    half_turns: int  # even while it heads north
-    until_rad: float
-
-
-class Sector(NamedTuple):
-    number: int
-    turns: int  # of longitude, to be added to the walls'
-    until_rad: float
-
-
 @inlined
 def orbit_of(circle: Record) -> Orbit:
     source_rad = math.atan2(circle.source_z, circle.ahead_z)
@@ -91,51 +80,57 @@ def orbit_of(circle: Record) -> Orbit:
 
 
 @inlined
-def first_band(walls: Walls, orbit: Orbit) -> Band:
-    index = np.searchsorted(walls.lat_sines, orbit.sine * math.sin(orbit.source_rad), "right") - 1
-    return _band(walls, orbit, int(index), math.floor(orbit.source_rad / math.pi + 0.5))
-
-
-@inlined
-def next_band(walls: Walls, orbit: Orbit, band: Band) -> Band:
-    return _band(walls, orbit, band.number + 1 - 2 * (band.half_turns & 1), band.half_turns)
-
-
-@inlined
-def _band(walls: Walls, orbit: Orbit, index: int, half_turns: int) -> Band:
-    for turned in range(half_turns, half_turns + 2):
-        ahead = -walls.lat_sines[index] if turned & 1 else walls.lat_sines[index + 1]
+def list_bands(walls: Walls, orbit: Orbit, end_rad: float, bands: Records) -> bool:
+    """Those that a ray visits until it ends, in order. False if there is no room for them."""
+    number = np.searchsorted(walls.lat_sines, orbit.sine * math.sin(orbit.source_rad), "right") - 1
+    half_turns = math.floor(orbit.source_rad / math.pi + 0.5)  # even while it heads north
+    for band in bands:
+        half_turns += not _sine_ahead(walls, number, half_turns) < orbit.sine
+        ahead = _sine_ahead(walls, number, half_turns)
+        band.number, band.until_rad = number, math.inf
         if ahead < orbit.sine:
-            theta = turned * math.pi + math.asin(max(ahead / orbit.sine, -1.0))
-            return Band(index, turned, theta - orbit.source_rad)
-    return Band(index, half_turns, math.inf)
+            theta = half_turns * math.pi + math.asin(max(ahead / orbit.sine, -1.0))
+            band.until_rad = theta - orbit.source_rad
+        if not band.until_rad < end_rad:
+            return True
+        number += 1 - 2 * (half_turns & 1)
+    return False
 
 
 @inlined
-def first_sector(walls: Walls, orbit: Orbit) -> Sector:
+def _sine_ahead(walls: Walls, band: int, half_turns: int) -> float:
+    """Of the parallel that the ray heads for, negated if that is southward."""
+    is_south = half_turns & 1
+    return float(walls.lat_sines[unsigned(band + 1 - is_south)] * (1 - 2 * is_south))
+
+
+@inlined
+def list_sectors(walls: Walls, orbit: Orbit, end_rad: float, sectors: Records) -> bool:
+    """As `list_bands`."""
     sine, cosine = math.sin(orbit.source_rad), math.cos(orbit.source_rad)
     lag = sine * cosine * (1 - orbit.cosine) / (cosine * cosine + orbit.cosine * sine * sine)
     lon_rad = orbit.node_lon_rad + orbit.eastward * (orbit.source_rad - math.atan(lag))
-    turns = math.floor((lon_rad - walls.lons_rad[0]) / math.tau)
-    index = np.searchsorted(walls.lons_rad[1:-1], lon_rad - turns * math.tau, "right")
-    return _sector(walls, orbit, int(index), turns)
+    turns = math.floor((lon_rad - walls.lons_rad[0]) / math.tau)  # to be added to the walls
+    number = np.searchsorted(walls.lons_rad[1:-1], lon_rad - turns * math.tau, "right")
+    count = len(walls.lons_rad) - 1
+    for sector in sectors:
+        wall = unsigned(number + (orbit.eastward > 0))
+        sector.number, sector.until_rad = number, _to_meridian_rad(walls, orbit, wall, turns)
+        if not sector.until_rad < end_rad:
+            return True
+        number += orbit.eastward
+        if not 0 <= number < count:
+            number, turns = number - orbit.eastward * count, turns + orbit.eastward
+    return False
 
 
 @inlined
-def next_sector(walls: Walls, orbit: Orbit, sector: Sector) -> Sector:
-    index, count = sector.number + orbit.eastward, len(walls.lons_rad) - 1
-    lap = 0 if 0 <= index < count else orbit.eastward
-    return _sector(walls, orbit, index - lap * count, sector.turns + lap)
-
-
-@inlined
-def _sector(walls: Walls, orbit: Orbit, index: int, turns: int) -> Sector:
-    wall = unsigned(index + (orbit.eastward > 0))
+def _to_meridian_rad(walls: Walls, orbit: Orbit, wall: int, turns: int) -> float:
     mu = walls.lons_rad[wall] + turns * math.tau - orbit.node_lon_rad
     sine = walls.lon_sines[wall] * orbit.node_cosine - walls.lon_cosines[wall] * orbit.node_sine
     cosine = walls.lon_cosines[wall] * orbit.node_cosine + walls.lon_sines[wall] * orbit.node_sine
     lead = sine * cosine * (1 - orbit.cosine) / (orbit.cosine * cosine * cosine + sine * sine)
-    return Sector(index, turns, orbit.eastward * (mu + math.atan(lead)) - orbit.source_rad)
+    return float(orbit.eastward * (mu + math.atan(lead)) - orbit.source_rad)
 
 
 @inlined

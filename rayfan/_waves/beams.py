@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rayfan._errors import InvalidInput
 from rayfan._paths.result import Paths
-from rayfan._waves.frames import require_dynamic
+from rayfan._waves.points import require_dynamic
 from rayfan_rays.arrays import Floats
 
 

@@ -7,22 +7,23 @@ cuts the kernel obliquely, so the ray on each side is continued straight to meet
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from rayfan._paths.result import Paths
 from rayfan._queries.engine import Engine
-from rayfan._queries.pool import report_work, run_all
 from rayfan._result import Result
 from rayfan._waves.frames import (
-    Points,
     Position,
     across_km,
     ahead_km,
+    inner_depths_km,
     position_of,
+    shell_tops_km,
     stations_of,
-    tiles,
 )
+from rayfan._waves.points import Points, Tile, fill_tiles
 from rayfan._waves.pulse import Pulse, kernel_s_km3
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
@@ -30,25 +31,15 @@ from rayfan_rays.model import Model
 
 
 def find_kernels(engine: Engine, paths: Paths, points: Points, pulse: Pulse) -> Result:
-    edges_km = _shell_edges_km(engine.model)
+    edges_km = shell_tops_km(engine.model)
     stations = _kernel_stations(engine.model, paths, edges_km)
     shells = np.searchsorted(edges_km, points.depth_km, "right")
     values = np.zeros((2, len(paths), len(points.depth_km)))
-
-    def work(tile: tuple[range, range]) -> None:
-        report_work(0)
-        bounds = (tile[0].start, tile[0].stop), (tile[1].start, tile[1].stop)
-        _fill_kernels(stations, paths.offsets, points, shells, pulse, *bounds, values)
-
-    run_all(work, tiles(points), engine.threads)
+    fill = partial(_fill_kernels, stations, paths.offsets, points, shells, pulse, values)
+    fill_tiles(fill, points, engine.threads)
     p_kernel, s_kernel = values.reshape(2, -1)
     columns = {"kernel_s_km3": p_kernel + s_kernel, "p_kernel_s_km3": p_kernel}
     return Result({**columns, "s_kernel_s_km3": s_kernel}, points.shape)
-
-
-def _shell_edges_km(model: Model) -> Floats:
-    """The surface, and the depths at which solid meets fluid."""
-    return np.append(0.0, model.depth_km[1:][np.diff(model.vs_km_s == 0)])
 
 
 def _kernel_stations(model: Model, paths: Paths, edges_km: Floats) -> Records:
@@ -64,9 +55,7 @@ def _kernel_stations(model: Model, paths: Paths, edges_km: Floats) -> Records:
     is_down = paths["ray_angle_deg"] < 90
     is_abrupt = (np.roll(kinds, -1) == "bounce") | (np.roll(is_s, -1) != is_s)
     arrives = (kinds == "incident") & (is_abrupt | np.isin(depth_km, edges_km[1:]))
-    # On an edge a point belongs to the side on which the ray is.
-    is_above = is_down == np.isin(kinds, ("incident", "receiver"))
-    shell = np.searchsorted(edges_km[1:], depth_km + np.where(is_above, -1e-9, 1e-9)) + 1
+    shell = np.searchsorted(edges_km[1:], inner_depths_km(paths)) + 1
     more |= {"depth_km": depth_km, "shell": shell, "is_s": is_s, "is_down": is_down}
     return stations_of(model, paths, {**more, "meets_junction": arrives})
 
@@ -78,23 +67,22 @@ def _fill_kernels(
     points: Points,
     shells: Integers,
     pulse: Pulse,
-    rays: tuple[int, int],
-    chosen: tuple[int, int],
     values: Floats,
+    tile: Tile,
 ) -> None:
-    for ray in range(*rays):
+    """`values` is by [wave, ray, point]."""
+    chosen = range(tile.first_point, tile.stop_point)
+    for ray in range(tile.first_ray, tile.stop_ray):
         first, stop = offsets[ray], offsets[ray + 1]
-        if first == stop or not math.isfinite(
-            stations[first].backward1 + stations[first].backward2
-        ):
-            for point in range(*chosen):
+        if first == stop or not _has_tube(stations[first]):
+            for point in chosen:
                 values[0, ray, point] = values[1, ray, point] = math.nan
             continue
         start = first
         for last in range(first, stop):
             if stations[last].meets_junction or last == stop - 1:
                 piece = stations[start : last + 1]
-                for point in range(*chosen):
+                for point in chosen:
                     if shells[point] == piece[0].shell:
                         position, depth_km = position_of(points, point, ray), points.depth_km[point]
                         values[int(piece[0].is_s), ray, point] += _piece_kernel(
@@ -109,19 +97,12 @@ def _piece_kernel(
 ) -> float:
     """Of a stretch of ray between junctions or ends. It turns once at most."""
     start, end = piece[0], piece[-1]
-    is_before = from_junction and (depth_km < start.depth_km) == start.is_down
-    is_beyond = end.meets_junction and (depth_km > end.depth_km) == end.is_down
-    is_before, is_beyond = (
-        is_before and depth_km != start.depth_km,
-        is_beyond and depth_km != end.depth_km,
-    )
+    # The point may lie on the far side of the boundary at either junction.
+    is_before = from_junction and _is_past(start.depth_km, depth_km, not start.is_down)
+    is_beyond = end.meets_junction and _is_past(end.depth_km, depth_km, end.is_down)
     total, ahead = 0.0, ahead_km(start, position)
-    if (
-        from_junction
-        and ahead <= 0
-        and not is_before
-        and _is_over(start, position) != start.is_down
-    ):
+    is_behind = from_junction and ahead <= 0 and not is_before
+    if is_behind and _is_over(start, position) != start.is_down:
         total += _kernel_between(start, start, 0.0, pulse, position)
     for index in range(1, len(piece)):
         earlier, ahead = ahead, ahead_km(piece[index], position)
@@ -132,14 +113,20 @@ def _piece_kernel(
             share = earlier / (earlier - ahead)
             value = _kernel_between(piece[index - 1], piece[index], share, pulse, position)
             total += value if earlier > 0 else -value
-    if (
-        end.meets_junction
-        and ahead > 0
-        and not is_beyond
-        and _is_over(end, position) == end.is_down
-    ):
+    is_ahead = end.meets_junction and ahead > 0 and not is_beyond
+    if is_ahead and _is_over(end, position) == end.is_down:
         total += _kernel_between(end, end, 0.0, pulse, position)
     return total
+
+
+@inlined
+def _has_tube(source: Record) -> bool:
+    return math.isfinite(source.backward1 + source.backward2)
+
+
+@inlined
+def _is_past(boundary_km: float, depth_km: float, downward: bool) -> bool:
+    return depth_km > boundary_km if downward else depth_km < boundary_km
 
 
 @inlined

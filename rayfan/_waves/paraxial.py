@@ -1,24 +1,24 @@
 """Times and rays at points near a ray, by Taylor's series (Červený et al. 1988, 3.3, 3.5, 3.7)."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from rayfan._paths.result import Paths
 from rayfan._queries.engine import Engine
-from rayfan._queries.pool import report_work, run_all
 from rayfan._result import Result
 from rayfan._waves.crossings import jumps_of
 from rayfan._waves.frames import (
-    Points,
     Position,
     across_km,
     ahead_km,
+    inner_depths_km,
     position_of,
     stations_of,
-    tiles,
 )
+from rayfan._waves.points import Points, Tile, fill_tiles
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel
 
@@ -37,21 +37,15 @@ def find_paraxial_times(engine: Engine, paths: Paths, points: Points) -> Result:
     stations = _paraxial_stations(engine, paths, jumps_km)
     shells = np.stack([np.searchsorted(jumps_km, points.depth_km, s) for s in ("left", "right")])
     values = np.full((len(Paraxial._fields), len(paths), len(points.depth_km)), np.nan)
-
-    def work(tile: tuple[range, range]) -> None:
-        report_work(0)
-        bounds = (tile[0].start, tile[0].stop), (tile[1].start, tile[1].stop)
-        _fill_times(stations, paths.offsets, points, shells, *bounds, values)
-
-    run_all(work, tiles(points), engine.threads)
+    fill = partial(_fill_times, stations, paths.offsets, points, shells, values)
+    fill_tiles(fill, points, engine.threads)
     columns = dict(zip(Paraxial._fields, values.reshape(len(values), -1), strict=True))
     return Result(columns, points.shape)
 
 
 def _paraxial_stations(engine: Engine, paths: Paths, jumps_km: Floats) -> Records:
     angle_rad, velocity_km_s = np.radians(paths["ray_angle_deg"]), paths["velocity_km_s"]
-    is_above = (angle_rad < np.pi / 2) == np.isin(paths["point"], ("incident", "receiver"))
-    depth_km = paths["depth_km"] + np.where(is_above, -1e-9, 1e-9)
+    depth_km = inner_depths_km(paths)
     indices = np.searchsorted(engine.layers[0]["top_km"], depth_km).clip(1) - 1
     v1, v2, v3, top_km = (
         engine.layers[name][(paths["wave"] == "S").astype(int), indices]
@@ -78,15 +72,14 @@ def _fill_times(
     offsets: Integers,
     points: Points,
     shells: Integers,
-    rays: tuple[int, int],
-    chosen: tuple[int, int],
     values: Floats,
+    tile: Tile,
 ) -> None:
     """From the nearest station with no interface between it and the point."""
-    for ray in range(*rays):
+    for ray in range(tile.first_ray, tile.stop_ray):
         if offsets[ray] == offsets[ray + 1] or math.isnan(stations[offsets[ray + 1] - 1].h11):
             continue
-        for point in range(*chosen):
+        for point in range(tile.first_point, tile.stop_point):
             position, nearest, least_km2 = position_of(points, point, ray), -1, math.inf
             for index in range(offsets[ray], offsets[ray + 1]):
                 station = stations[index]

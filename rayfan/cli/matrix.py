@@ -26,7 +26,7 @@ _EDGES = ("lat_edges", "lon_edges", "depth_edges_km")
 @click.option("--kind", type=click.Choice(["length", "time", "kernel"]), default="length")
 @click.option("--separate-waves", is_flag=True, help="Columns for P legs, then for S legs.")
 @click.option("--period-s", type=float, help="Of the kernel.")
-@click.option("--samples-per-cell", type=float, help="Of the kernel [200].")
+@click.option("--samples-per-cell", type=float, help="Of the kernel [300].")
 @picks_options
 @click.option("--phase", "phases", multiple=True, help="If no column names it.")
 @click.option("--strict", is_flag=True, help="Stop at the first pick whose row would be empty.")

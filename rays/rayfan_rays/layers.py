@@ -8,7 +8,7 @@ stations above it. Knots are the layer tops at which a fan keeps its rays' value
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Record, Records
-from rayfan_rays.compiled import inlined
+from rayfan_rays.compiled import inlined, unsigned
 
 HIGHEST_KM = 10.0
 SURFACE_LAYER = 1
@@ -83,6 +83,18 @@ def layer_at(layers: Records, depth_km: float, from_above: bool) -> int:
         low += half * ((top_km < depth_km) | ((top_km == depth_km) & (not from_above)))
         count -= half
     return low
+
+
+@inlined
+def jumps_at_top(layers: Records, index: int) -> bool:
+    """Whether vp, vs or density jumps at the top of a layer other than the first."""
+    above, below = unsigned(index - 1), unsigned(index)
+    density_step = layers[0, below].top_density_g_cm3 - layers[0, above].bottom_density_g_cm3
+    return bool(
+        (layers[0, above].bottom_eta_s != layers[0, below].top_eta_s)
+        | (layers[1, above].bottom_eta_s != layers[1, below].top_eta_s)
+        | (abs(density_step) > 1e-9)
+    )
 
 
 def knot_depths_km(layers: Records) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from rayfan_rays.arrays import Record, Records
 from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.layers import radius_km
+from rayfan_rays.layers import jumps_at_top, radius_km
 from rayfan_rays.shooting.equations import (
     State,
     constrained,
@@ -127,12 +127,7 @@ def _is_interface(layers: Records, before: Place, after: Place) -> bool:
     """Whether the ray starts a leg, is reflected, or meets a jump in vp, vs or density."""
     if before.leg != after.leg or before.layer == after.layer:
         return True
-    upper, lower = min(before.layer, after.layer), max(before.layer, after.layer)
-    return bool(
-        layers[0, upper].bottom_eta_s != layers[0, lower].top_eta_s
-        or layers[1, upper].bottom_eta_s != layers[1, lower].top_eta_s
-        or abs(layers[0, upper].bottom_density_g_cm3 - layers[0, lower].top_density_g_cm3) > 1e-9
-    )
+    return jumps_at_top(layers, max(before.layer, after.layer))
 
 
 @compiled

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Record, Records
-from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.layers import eta_s, layer_at, radius_km
+from rayfan_rays.compiled import compiled, inlined, unsigned
+from rayfan_rays.layers import eta_s, jumps_at_top, layer_at, radius_km, velocity_km_s
 from rayfan_rays.quadrature import (
     GAUSS_RULE,
     gauss_point,
@@ -76,7 +76,7 @@ def gain_in_layer(layer: Record, ray_param: float, top_km: float, bottom_km: flo
     return Gain(length_km, time_s, distance_rad, slope)
 
 
-@compiled
+@inlined
 def descend(
     fan: Fan, wave: int, slot: Slot, top_km: float, bottom_km: float, slabs: Records, count: int
 ) -> int:
@@ -84,7 +84,7 @@ def descend(
     layers, p = fan.shots.layers, slot.ray_param
     above, above_knot = Gain(0.0, 0.0, 0.0, 0.0), -1
     for index in range(layer_at(layers, top_km, False), layers.shape[1]):
-        layer = layers[wave, index]
+        layer = layers[unsigned(wave), unsigned(index)]
         start_km, end_km = max(top_km, layer.top_km), min(bottom_km, layer.bottom_km)
         if start_km >= end_km:
             break
@@ -154,27 +154,27 @@ def _halfway_km(layer: Record, p: float, top_km: float, bottom_km: float) -> flo
 
 @inlined
 def _is_short(layer: Record, bottom_km: float, length_km: float) -> bool:
-    radius, x = radius_km(layer, bottom_km), bottom_km - layer.top_km
-    speed = min(layer.v0, layer.v0 + x * (layer.v1 + x * (layer.v2 + x * layer.v3)))
+    """Against the lengths over which r, v and a spline's bend change by their own size."""
+    radius, speed = radius_km(layer, bottom_km), min(layer.v0, velocity_km_s(layer, bottom_km))
     scale_km = length_km * (1 / LONGEST_SLAB)
     return bool(
         (scale_km * (speed + radius * abs(layer.v1)) <= radius * speed)
-        & (scale_km**2 * (2 * abs(layer.v2) + 6 * scale_km * 0.2 * abs(layer.v3)) <= speed)
+        & (scale_km**2 * (2 * abs(layer.v2) + 6 * length_km * abs(layer.v3)) <= speed)
     )
 
 
 @inlined
 def _joins_knots(layers: Records, index: int) -> bool:
     return bool(
-        layers[0, index].knot_layer == index
-        and (index + 1 == layers.shape[1] or layers[0, index + 1].knot_layer > index)
+        layers[0, unsigned(index)].knot_layer == index
+        and (index + 1 == layers.shape[1] or layers[0, unsigned(index + 1)].knot_layer > index)
     )
 
 
 @inlined
 def _gain_to_knot(fan: Fan, wave: int, knot: int, slot: Slot) -> Gain:
     reach, length_km, _ = interpolate_at_knot(
-        fan.shots, fan.tallies, wave, knot, slot.interval, slot.place
+        fan.shots, fan.tallies, unsigned(wave), unsigned(knot), slot.interval, slot.place
     )
     time_s = reach.delay_s + slot.ray_param * reach.distance_rad
     return Gain(length_km, time_s, reach.distance_rad, reach.distance_slope)
@@ -201,19 +201,9 @@ def _append(
     count: int,
 ) -> int:
     if count < len(slabs):
-        slab = slabs[count]
+        slab = slabs[unsigned(count)]
         slab.layer, slab.top_km, slab.bottom_km = index, top_km, bottom_km
         slab.length_km, slab.time_s, slab.distance_rad, slab.distance_slope = gain
-        slab.is_under_interface = top_km == layers[0, index].top_km and _jumps(layers, index)
+        is_at_top = index > 0 and top_km == layers[0, unsigned(index)].top_km
+        slab.is_under_interface = is_at_top and jumps_at_top(layers, index)
     return count + 1
-
-
-@inlined
-def _jumps(layers: Records, index: int) -> bool:
-    """Whether vp, vs or density jumps at the top of a layer."""
-    above, below = layers[0, max(index - 1, 0)], layers[0, index]
-    return bool(
-        (above.bottom_eta_s != below.top_eta_s)
-        | (layers[1, max(index - 1, 0)].bottom_eta_s != layers[1, index].top_eta_s)
-        | (abs(above.bottom_density_g_cm3 - below.top_density_g_cm3) > 1e-9)
-    )

@@ -19,7 +19,7 @@ from rayfan_rays.itinerary import (
     leg_course,
     locate_ends,
 )
-from rayfan_rays.layers import radius_km
+from rayfan_rays.layers import SURFACE_LAYER, radius_km
 from rayfan_rays.quadrature import turning_depth_km
 from rayfan_rays.queries import cell
 from rayfan_tables.marks import Fan, Slot, slot_of
@@ -66,6 +66,15 @@ class Trail(NamedTuple):
     depth_km: float
     direction: int
     kind: int  # that of the next waypoint, if it is known already
+
+
+class Way(NamedTuple):
+    """A leg goes down a stack of slabs from `first_down` on, then up as far as `last_up`."""
+
+    first_down: int
+    last_up: int
+    count: int
+    turns: bool  # smoothly, at the bottom of the last slab
 
 
 @kernel
@@ -129,9 +138,9 @@ def _aim(
     if other.gap != slot.gap or better >= fan.shots.rays[other.interval].critical:
         return p, last
     last = _lay(fan, legs, ends[0], ends[1], other, room, slabs, first)
-    if last >= len(room.waypoints) or abs(room.waypoints[last].distance_rad - travelled_rad) < abs(
-        miss_rad
-    ):
+    if last >= len(room.waypoints):
+        return better, last
+    if abs(room.waypoints[last].distance_rad - travelled_rad) < abs(miss_rad):
         return better, last
     return p, _lay(fan, legs, ends[0], ends[1], slot, room, slabs, first)
 
@@ -148,50 +157,56 @@ def _lay(
     first: int,
 ) -> int:
     """Write a ray's waypoints, its glides still without length; return the index of the last."""
-    layers, waypoints = room.layers, room.waypoints
+    waypoints = room.waypoints
     trail = Trail(first, Gain(0.0, 0.0, 0.0, 0.0), source.depth_km, LEVEL, SOURCE)
     for number, leg in enumerate(legs):
         if leg.motion >= DIFFRACT:
             layer = leg.start_layer - (leg.motion == DIFFRACT)
             trail = _glide(waypoints, trail, leg.wave, number, layer)
             continue
-        start_km, end_km = (
-            _level_km(layers, leg.start_layer, source),
-            _level_km(layers, leg.end_layer, receiver),
-        )
-        if leg.arches:
-            apex_km = _apex_km(fan, leg, slot, source if leg.motion == UP else receiver)
-            start_km, end_km = (start_km, apex_km) if leg.motion == UP else (apex_km, end_km)
-            trail = _marked(trail, TURNING) if number and trail.at > first else trail
-        lower_km = max(start_km, end_km)
-        # The slabs before `shared` are crossed once, and those from it on both down and up.
-        shared = count = descend(fan, leg.wave, slot, min(start_km, end_km), lower_km, slabs, 0)
-        turns = False
-        if leg.motion == TURN:
-            barrier = leg_course(fan.shots, leg, slot.gap, source, receiver).barrier
-            turns, top_km = barrier & 1 == 1, layers[0, barrier >> 1].top_km
-            count = descend(fan, leg.wave, slot, lower_km, top_km, slabs, count)
-            if turns:
-                top_km = max(top_km, lower_km)
-                count = descend_to_turn(
-                    layers, leg.wave, barrier >> 1, slot.ray_param, top_km, slabs, count
-                )
-        if count > len(slabs):
+        way = _stack_slabs(fan, leg, source, receiver, slot, slabs)
+        if way.count > len(slabs):
             return len(waypoints)
-        for index in range(0 if start_km < end_km else shared, count):
-            trail = _cross(waypoints, trail, slabs[index], leg.wave, number, DOWNWARD)
-        if turns:
+        if leg.arches and number and trail.at > first:
             trail = _marked(trail, TURNING)
-        for index in range(count - 1, (shared if start_km < end_km else 0) - 1, -1):
-            trail = _cross(waypoints, trail, slabs[index], leg.wave, number, UPWARD)
+        for index in range(way.first_down, way.count):
+            trail = _cross(waypoints, trail, slabs[unsigned(index)], leg.wave, number, DOWNWARD)
+        if way.turns:
+            trail = _marked(trail, TURNING)
+        for index in range(way.count - 1, way.last_up - 1, -1):
+            trail = _cross(waypoints, trail, slabs[unsigned(index)], leg.wave, number, UPWARD)
         trail = _marked(trail, max(trail.kind, CROSSING) if trail.at > first else SOURCE)
     if trail.at == first:  # a wave of fixed speed runs along the surface
-        depth_km = source.depth_km if len(legs) else 0.0
-        trail = _glide(waypoints, Trail(first, trail.gain, depth_km, LEVEL, SOURCE), 0, 0, 1)
+        trail = Trail(first, trail.gain, source.depth_km if len(legs) else 0.0, LEVEL, SOURCE)
+        trail = _glide(waypoints, trail, 0, 0, SURFACE_LAYER)
     if trail.at < len(waypoints):
         before = waypoints[trail.at - 1]
         _put(waypoints, trail, RECEIVER, before.direction, before.wave, before.leg, before.layer)
     return trail.at
+
+
+@inlined
+def _stack_slabs(
+    fan: Fan, leg: Record, source: End, receiver: End, slot: Slot, slabs: Records
+) -> Way:
+    """From the upper of a leg's ends down to its lowest point."""
+    layers = fan.shots.layers
+    start_km = _level_km(layers, leg.start_layer, source)
+    end_km = _level_km(layers, leg.end_layer, receiver)
+    if leg.arches:
+        apex_km = _apex_km(fan, leg, slot, source if leg.motion == UP else receiver)
+        start_km, end_km = (start_km, apex_km) if leg.motion == UP else (apex_km, end_km)
+    lower_km, turns = max(start_km, end_km), False
+    between = count = descend(fan, leg.wave, slot, min(start_km, end_km), lower_km, slabs, 0)
+    if leg.motion == TURN:
+        barrier = leg_course(fan.shots, leg, slot.gap, source, receiver).barrier
+        lowest, turns = barrier >> 1, barrier & 1 == 1
+        top_km = layers[0, lowest].top_km
+        count = descend(fan, leg.wave, slot, lower_km, top_km, slabs, count)
+        if turns:
+            top_km = max(top_km, lower_km)
+            count = descend_to_turn(layers, leg.wave, lowest, slot.ray_param, top_km, slabs, count)
+    return Way(0, between, count, turns) if start_km < end_km else Way(between, 0, count, turns)
 
 
 @inlined
