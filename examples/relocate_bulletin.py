@@ -48,7 +48,8 @@ class Outcome(NamedTuple):
 def read_events(path: str) -> Iterator[Event]:
     """Without the picks that have a bad cell or no time."""
     file = read_picks(path, naming="iaspei", on_invalid="flag")
-    labels = {name.lower(): file.table[name].to_numpy() for name in file.table.column_names}
+    names = (name.lower().replace(" ", "_") for name in file.table.column_names)
+    labels = dict(zip(names, map(np.asarray, file.table.columns), strict=True))
     if file.kind != "pairs" or file.observed_time_s is None or {*LABELS} - {*labels}:
         raise ValueError(f"{path} needs the columns {', '.join(COLUMNS)}")
     numbers = {"station_elevation_m": np.zeros(len(file.table)), **file.arguments}

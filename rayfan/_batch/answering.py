@@ -17,7 +17,6 @@ from rayfan._files.cells import as_mask, whole
 
 NO_RAY = "no ray of this phase at this depth and distance"
 _PAIRS_ONLY = ("corrections", "crust", "model_3d")
-_CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class Job:
         if options.get("fields"):
             options["fields"] = _with_needed_fields(options["fields"], queries, options)
         result = getattr(self.earth.open(), queries.kind)(**self.arguments(queries), **options)
-        return _with_equal_codes(result.to_arrow())
+        return result.to_arrow()
 
     def answer(self, block: Block, *, typed: bool = False) -> tuple[pa.Table, Tally]:
         """The block's rows with their results. `typed` turns the numbers we read into floats."""
@@ -91,15 +90,6 @@ class Job:
             first = min(tally.troubles.values(), key=lambda trouble: trouble.first_row)
             raise ValueError(f"row {first.first_row} (counting from 0): {first.example}")
         return joined, tally
-
-
-def _with_equal_codes(results: pa.Table) -> pa.Table:
-    """The width of the library's codes varies from call to call; a file has one schema."""
-    columns = [
-        column.cast(_CODED_TEXT) if pa.types.is_dictionary(column.type) else column
-        for column in results.columns
-    ]
-    return pa.Table.from_arrays(columns, results.column_names)
 
 
 def _with_regional_names(name: str) -> str:

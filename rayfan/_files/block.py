@@ -49,7 +49,8 @@ class Block:
 def gathered(blocks: Iterable[Block]) -> Block:
     """All blocks as one."""
     tables: list[pa.Table] = []
-    faults, rows = {}, 0
+    faults: dict[int, str] = {}
+    rows = 0
     for block in blocks:
         faults |= {rows + row: cause for row, cause in block.faults.items()}
         tables.append(block.table)

@@ -30,7 +30,8 @@ def reading(format: str) -> Iterator[None]:
 def arrow_blocks(data: pa.Buffer, allowance: Allowance, file: Any = None) -> Iterator[Block]:
     """The batches of Arrow's stream or file format; at least one block.
 
-    If `data` is a map of `file`, only its headers are touched.
+    If `data` is a map of `file`, only its headers are touched, and long batches are cut into
+    blocks. Those in memory stay whole, since the pieces would only be copied together again.
     """
     source = data if file is None else file
     with reading("Arrow"):
@@ -41,7 +42,8 @@ def arrow_blocks(data: pa.Buffer, allowance: Allowance, file: Any = None) -> Ite
             batches = map(reader.get_batch, range(reader.num_record_batches))
         else:
             batches = reader = pa.ipc.open_stream(source)
-        yield from _checked(batches, reader.schema, announced.spent_rows, allowance)
+        most_rows = max(announced.spent_rows, 1) if file is None else BLOCK_ROWS
+        yield from _checked(batches, reader.schema, announced.spent_rows, allowance, most_rows)
 
 
 def parquet_blocks(
@@ -63,7 +65,7 @@ def parquet_blocks(
             for group in (range(file.num_row_groups) if row_groups is None else row_groups)
             for batch in file.iter_batches(batch_rows, [group], use_threads=False)
         )
-        yield from _checked(batches, schema, metadata.num_rows, allowance)
+        yield from _checked(batches, schema, metadata.num_rows, allowance, BLOCK_ROWS)
 
 
 def _inspect_parquet(metadata: Any, announced: Allowance, max_bytes: int) -> tuple[list[str], int]:
@@ -90,17 +92,21 @@ def _inspect_parquet(metadata: Any, announced: Allowance, max_bytes: int) -> tup
 
 
 def _checked(
-    batches: Iterator[pa.RecordBatch], schema: pa.Schema, total_rows: int, allowance: Allowance
+    batches: Iterator[pa.RecordBatch],
+    schema: pa.Schema,
+    total_rows: int,
+    allowance: Allowance,
+    most_rows: int,
 ) -> Iterator[Block]:
-    """Blocks of about `BLOCK_ROWS`, whatever the size of the batches."""
+    """Batches cut to `most_rows`, and short ones gathered to about `BLOCK_ROWS`."""
     waiting, rows, given = [], 0, 0
     for batch in batches:
         batch.validate(full=True)
         allowance.spend(rows=len(batch))
         if allowance.max_bytes is not None:
             allowance.spend(size=sum(map(_spelled_out_bytes, batch.columns)))
-        for start in range(0, len(batch), BLOCK_ROWS):
-            table = pa.Table.from_batches([batch.slice(start, BLOCK_ROWS)])
+        for start in range(0, len(batch), most_rows):
+            table = pa.Table.from_batches([batch.slice(start, most_rows)])
             waiting.append(table if table.schema == schema else _cast(table, schema))
             rows += len(table)
             if rows - given >= BLOCK_ROWS // 2:

@@ -7,15 +7,15 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
+import orjson
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from rayfan._files.cells import NUMBER, as_mask, is_text, joined, text_bytes, whole
-from rayfan._files.columnar import BLOCK_ROWS
 
+_CSV_ROWS = 1 << 14  # their text fits in the processor's cache
 _STARTS_FORMULA = np.isin(np.arange(256), list(b"=+-@\t\r\n "))
-_NEEDS_QUOTES = r'[",;\t\r\n]'  # a spreadsheet may split at semicolons and tabs too
+_NEED_QUOTES = '",;\t\r\n'  # a spreadsheet may split at semicolons and tabs too
 
 
 def write_table(table: pa.Table, format: str) -> bytes:
@@ -85,36 +85,51 @@ def csv_header(names: list[str]) -> bytes:
 
 
 def csv_rows(table: pa.Table) -> Iterator[pa.Buffer]:
-    """CSV with quotes only where needed, empty cells for NaN, and no live formulas."""
-    for start in range(0, len(table), BLOCK_ROWS):
-        columns = [_cells(column) for column in table.slice(start, BLOCK_ROWS).columns]
-        if any(map(_needs_quotes, columns)):
-            # pyarrow would quote all text or none, and numbers from a CSV file are text.
-            cells = [_in_quotes(column.cast(pa.string())) for column in columns]
-            lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-            yield pa.py_buffer(text_bytes(joined(lines, "\n"))[0])
-        else:
-            sink = pa.BufferOutputStream()
-            options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-            pyarrow.csv.write_csv(pa.Table.from_arrays(columns, [""] * len(columns)), sink, options)
-            yield sink.getvalue()
+    """CSV with quotes only where needed, empty cells for NaN, and no live formulas.
+
+    pyarrow's writer would quote all text or none, and numbers from a CSV file are text.
+    """
+    for start in range(0, len(table), _CSV_ROWS):
+        *leading, last = map(whole, table.slice(start, _CSV_ROWS).columns)
+        pieces = [piece for column in leading for piece in _cells_and_commas(column)]
+        lines = pc.binary_join_element_wise(
+            *pieces, _cells(last), "\n", "", null_handling="replace"
+        )
+        yield pa.py_buffer(text_bytes(lines)[0])
 
 
-def _cells(column: Any) -> pa.Array:
-    """A column as numbers, times or harmless text."""
-    column = whole(column)
-    kind = column.type
-    if pa.types.is_floating(kind):
-        return pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True)
-    if pa.types.is_integer(kind):
-        return column
+def _cells_and_commas(column: pa.Array) -> list[Any]:
+    """Texts that make up each cell with the comma after it."""
+    if column.type != pa.float64():
+        return [_cells(column), ","]
+    # orjson prints floats several times as fast as Arrow, and its commas can stay.
+    values = column.to_numpy(zero_copy_only=False)
+    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1] + b","
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(",")) + 1
+    offsets = np.append(0, ends).astype(np.int32)
+    cells = pa.StringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(text))
+    odd = np.isnan(values) | (values == np.trunc(values))  # it writes null for infinity, and 1.0
+    if odd.any():
+        cells = pc.replace_with_mask(
+            cells, odd, joined(_cells(column.filter(odd)).fill_null(""), ",")
+        )
+    return [cells]
+
+
+def _cells(column: pa.Array) -> pa.Array:
+    """A column as harmless text."""
+    if pa.types.is_floating(column.type):
+        return pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True).cast(pa.string())
+    if pa.types.is_integer(column.type):
+        return column.cast(pa.string())
     try:
-        return _defused(column.cast(pa.string()))
+        text = column.cast(pa.string())
     except pa.ArrowException:  # lists, records and raw bytes have no text of their own
         cells = [
             None if cell is None else json.dumps(cell, default=str) for cell in column.tolist()
         ]
-        return _defused(pa.array(cells, pa.string()))
+        text = pa.array(cells, pa.string())
+    return _in_quotes(_defused(text))
 
 
 def _defused(text: pa.Array) -> pa.Array:
@@ -141,15 +156,9 @@ def _all_numbers(cells: pa.Array) -> bool:
         return False
 
 
-def _needs_quotes(column: pa.Array) -> bool:
-    if not is_text(column.type):
-        return False
-    data = text_bytes(column)[0].tobytes()
-    return any(letter in data for letter in b'",;\t\r\n')
-
-
 def _in_quotes(text: pa.Array) -> pa.Array:
-    if not _needs_quotes(text):
+    data = text_bytes(text)[0].tobytes()
+    if not any(letter in data for letter in _NEED_QUOTES.encode()):
         return text
     quoted = joined('"', pc.replace_substring(text, '"', '""'), '"')
-    return pc.if_else(pc.match_substring_regex(text, _NEEDS_QUOTES), quoted, text)
+    return pc.if_else(pc.match_substring_regex(text, f"[{_NEED_QUOTES}]"), quoted, text)

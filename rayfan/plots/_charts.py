@@ -1,5 +1,6 @@
 """Graphs against distance: travel times, and the error of a table."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -116,7 +117,7 @@ def errors(
         raise ValueError(f"greatest_depth_km must be positive, not {greatest_depth_km}")
     depth_cells, distance_cells = ERROR_CELLS
     depths_km = canvas.middles(np.linspace(0, greatest_depth_km, depth_cells + 1))
-    ask = partial(earth.times, phase, depths_km[:, None], **options)
+    ask: Callable[..., Result] = partial(earth.times, phase, depths_km[:, None], **options)
     # A first look in the tables finds the distances that are worth tracing.
     coarse_deg = _edges(min_distance_deg, max_distance_deg, distance_cells)
     exists = np.isfinite(ask(coarse_deg)["time_s"]).any(axis=0)

@@ -14,7 +14,12 @@ _SAME_PLACE_DEG = 1e-5
 
 
 def draw_times(
-    arrivals: Arrivals, phase_list: Iterable[str] | None, plot_all: bool, fig: Any, ax: Any
+    arrivals: Arrivals,
+    phase_list: Iterable[str] | None,
+    plot_all: bool,
+    fig: Any,
+    ax: Any,
+    dot_size: float | None = None,
 ) -> Any:
     """A dot for each arrival: in colour if it is in `phase_list`, and else black."""
     shown = [each for each in arrivals if plot_all or _way(each) > 0]
@@ -24,7 +29,8 @@ def draw_times(
     colours = colours_of(_listed(shown, phase_list))
     for name in dict.fromkeys(each.name for each in shown):
         places = [(each.distance, each.time / 60) for each in shown if each.name == name]
-        ax.plot(*zip(*places, strict=True), ".", color=colours.get(name, "black"), label=name)
+        colour = colours.get(name, "black")
+        ax.plot(*zip(*places, strict=True), ".", color=colour, markersize=dot_size, label=name)
     ax.set(xlabel="Distance (degrees)", ylabel="Time (minutes)")
     ax.grid(True)
     return ax

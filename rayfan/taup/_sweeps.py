@@ -26,9 +26,12 @@ def plot_travel_times(
     show: bool = True,
 ) -> Any:
     """Travel times at `npoints` distances, by default enough to make curves. Returns the axes."""
+    from rayfan.taup._plotting import draw_times, finish
+
     distances_deg = np.linspace(min_degrees, max_degrees, npoints or _CURVE_POINTS)
     arrivals = _sweep(TauPyModel.get_travel_times, model, source_depth, distances_deg, phase_list)
-    return arrivals.plot_times(None, plot_all, legend, show, fig, ax)
+    ax = draw_times(arrivals, None, plot_all, fig, ax, dot_size=None if npoints else 1.5)
+    return finish(ax, legend, show)
 
 
 def plot_ray_paths(

@@ -106,3 +106,12 @@ def test_a_mantle_model_reaches_the_library(shared, tmp_path, ak135):
 def test_a_bulletin_needs_its_stations(shared):
     result = CliRunner().invoke(main, ["batch", str(shared / "data/bulletins/isc_2010_set2.isf")])
     assert "add --stations" in result.stderr
+
+
+def test_the_matrix_reads_old_names_as_batch_does(tmp_path):
+    text = "phase,evla,evlo,evdp,stla,stlo\nPB,0,0,10,0,5\nP,0,0,10,0,5\n"
+    grid = ["--lat-edges=-90,90", "--lon-edges=-180,180", "--depth-edges-km=0,700"]
+    files = ["-o", str(tmp_path / "matrix.npz"), "--rays", str(tmp_path / "rays.csv")]
+    result = CliRunner().invoke(main, ["matrix", "-", "--method=trace", *grid, *files], text)
+    assert result.exit_code == 0, result.stderr
+    assert list(pd.read_csv(tmp_path / "rays.csv")["phase"]) == ["Pb", "Pn"]

@@ -180,3 +180,13 @@ def test_floats_survive_csv_exactly():
     values = np.random.default_rng(1).normal(size=1000) * 1e3
     table = read_table(write_table(pa.table({"depth": values}), "csv"), "csv")
     assert [float(cell) for cell in table["depth"].to_pylist()] == values.tolist()
+
+
+def test_special_floats_in_csv():
+    values = [np.nan, -0.0, 100.0, 1e300, 5e-324, None]
+    table = pa.table({"a": values, "b": values[::-1], "c": [np.inf, *values[1:]], "d": values})
+    _, *rows = csv.reader(write_table(table, "csv").decode().splitlines())
+    assert rows[0] == ["", "", "inf", ""]
+    assert rows[2][0] == "100"
+    found = [[float(cell or "nan") for cell in row] for row in rows]
+    assert_array_equal(found, np.column_stack(table.columns))

@@ -249,3 +249,9 @@ def test_a_block_travels_without_the_table_that_it_was_cut_from():
     block = Block(pa.table({"depth_km": np.arange(100_000)}).slice(7, 3), {1: "odd"}, 0.5, 7)
     assert len(pickle.dumps(block)) < 1000
     assert pickle.loads(pickle.dumps(block)) == block
+
+
+def test_a_long_batch_is_cut_into_blocks_only_on_disk(tmp_path):
+    data = arrow_bytes(pa.table({"depth_km": np.zeros(100_000)}))
+    assert read_table(data, "arrow")["depth_km"].num_chunks == 1
+    assert [len(block.table) for block in blocks_of(tmp_path, data)] == [65_536, 34_464]
