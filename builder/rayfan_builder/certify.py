@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_builder.samples import Slab
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach
 from rayfan_rays.compiled import kernel
@@ -15,6 +14,7 @@ from rayfan_rays.shots import Shots
 from rayfan_tables.earliest import Earliest
 from rayfan_tables.route_table import RouteTable
 from rayfan_tables.search import EVERY_RAY, NO_FLOATS, Search
+from rayfan_tables.slabs import Slab
 
 PROBES = 1500
 # A branch's end is known to this. A probe that close to one may be answered a little way off.
@@ -38,8 +38,8 @@ class Certificate(NamedTuple):
     largest_error_ms: float  # infinite if the table lacks one of the rays
 
 
-def certify(table: RouteTable, edges_km: Floats, receivers: Slab, seed: int = 0) -> Certificate:
-    probes = _draw_probes(table, edges_km, receivers, np.random.default_rng(seed))
+def certify(table: RouteTable, receivers: Slab, seed: int = 0) -> Certificate:
+    probes = _draw_probes(table, receivers, np.random.default_rng(seed))
     _trace_probes(table.shots, table.itinerary, probes)
     probes = probes[probes["travelled_rad"] < table.itinerary.terms[0]["greatest_distance_rad"]]
     errors_s = np.full(len(probes), np.inf)
@@ -52,9 +52,7 @@ def certify(table: RouteTable, edges_km: Floats, receivers: Slab, seed: int = 0)
     return Certificate(len(probes), 1000 * float(errors_s.max(initial=0.0)))
 
 
-def _draw_probes(
-    table: RouteTable, edges_km: Floats, receivers: Slab, random: np.random.Generator
-) -> Records:
+def _draw_probes(table: RouteTable, receivers: Slab, random: np.random.Generator) -> Records:
     """A third in windows, where rays are difficult; the rest anywhere among the route's rays."""
     sheet, rays, terms = table.sheet, table.shots.rays, table.sheet.terms[0]
     known = np.append(sheet.lines["ray_param"], sheet.windows["ray_param"])
@@ -71,7 +69,7 @@ def _draw_probes(
     if len(sheet.windows):
         picked = sheet.windows[random.integers(len(sheet.windows), size=PROBES // 3)]
         probes["interval"][: len(picked)] = picked["interval"]
-        slab_km = edges_km[picked["slab"]], edges_km[picked["slab"] + 1]
+        slab_km = table.slab_edges_km[[picked["slab"], picked["slab"] + 1]]
         probes["source_km"][: len(picked)] = random.uniform(*slab_km)
     probes["receiver_km"] = random.uniform(receivers.top_km, receivers.bottom_km, len(probes))
     probes["share"] = random.uniform(size=len(probes))

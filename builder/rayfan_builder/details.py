@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from rayfan_builder.samples import DOWNWARD, Slab, extremes_of, fastest
-from rayfan_builder.sheets import cut_layers, slab_between, surface_band
+from rayfan_builder.sheets import cut_layers
+from rayfan_builder.strips import DOWNWARD, FITTED_DEPTHS
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import open_bracket
 from rayfan_rays.compiled import kernel
@@ -17,15 +17,15 @@ from rayfan_tables.details import CUBIC_FIELDS, DETAIL, Details
 from rayfan_tables.marks import Fan
 from rayfan_tables.measures import MEASURE, measure_ray
 from rayfan_tables.route_table import RouteTable
+from rayfan_tables.slabs import Slab, extremes_of, fastest, slab_between, surface_band
 
 SLAB_IN_RADII = 1 / 250
-FITTED = [0, 2, 4, 6]  # of DOWNWARD; the others check the fit
 DISTANCE_MISFIT_RAD, LENGTH_MISFIT_KM, RATE_MISFIT_SHARE = 2e-7, 2e-3, 5e-4
 
 SAMPLE = np.dtype([*MEASURE.descr, ("distance_rad", "f8"), ("length_slope", "f8")])
 
 
-def fit_details(table: RouteTable, tallies: Records, greatest_depth_km: float) -> Details | None:
+def fit_details(table: RouteTable, tallies: Records) -> Details | None:
     """None for a route that glides, or has no panels."""
     shots, itinerary, terms = table.shots, table.itinerary, table.itinerary.terms[0]
     ray_params = table.sheet.lines["ray_param"]
@@ -35,7 +35,7 @@ def fit_details(table: RouteTable, tallies: Records, greatest_depth_km: float) -
         (ray_params.min(), ray_params.max()), "right"
     )
     rays = shots.rays[first - 1 : stop + 1]
-    edges_km = cut_layers(shots.layers, greatest_depth_km, SLAB_IN_RADII)
+    edges_km = cut_layers(shots.layers, table.slab_edges_km[-1], SLAB_IN_RADII)
     cubics = np.zeros((len(edges_km) - 1, len(rays)), DETAIL)
     for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
         if top_km <= terms["greatest_source_km"] and bottom_km >= terms["least_source_km"]:
@@ -60,10 +60,10 @@ def _fit(samples: Records, rays: Records, thickness_km: float, cubics: Records) 
         "figure_sine_s": samples["figure_turning_s"].imag,
     }
     powers = np.vander(np.array(DOWNWARD) * thickness_km, 4, increasing=True)
-    inverse, misfit = np.linalg.inv(powers[FITTED]), {}
+    inverse, misfit = np.linalg.inv(powers[[*FITTED_DEPTHS]]), {}
     for name in CUBIC_FIELDS:
         sampled = values[name] if name in values else samples[name]
-        coefficients = np.einsum("pd,rd->rp", inverse, sampled[:, FITTED])
+        coefficients = np.einsum("pd,rd->rp", inverse, sampled[:, FITTED_DEPTHS])
         cubics[name] = coefficients
         misfit[name] = np.abs(np.einsum("dp,rp->rd", powers, coefficients) - sampled).max(axis=1)
     cubics["deepest_km"], cubics["caustics"] = (

@@ -2,19 +2,23 @@
 
 import math
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from rayfan_builder.fans import round_mantissa
-from rayfan_builder.panels import Demands, Output, join_strips
-from rayfan_builder.samples import STRIP, Slab, sample_strips
+from rayfan_builder.panels import Demands, join_strips
 from rayfan_builder.settings import Settings
+from rayfan_builder.strips import STRIP, sample_strips
+from rayfan_builder.tips import MOST_TIPS_PER_STRIP, find_tips
 from rayfan_builder.windows import bound_windows
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.layering import subdivide
 from rayfan_rays.shots import Shots
-from rayfan_tables.sheet import CUBICS, LINE, PANEL, WINDOW, Layout
+from rayfan_tables.boxes import PATCH
+from rayfan_tables.layout import PANEL, WINDOW, Layout
+from rayfan_tables.slabs import Slab, least_eta_s, slab_between, surface_band
 
 TIME_SHARE = 1 / 4  # of the tolerance, at the rays that test a panel
 RAY_PARAM_TOLERANCE_S_DEG = 0.0015
@@ -22,17 +26,20 @@ RAY_PARAM_TOLERANCE_S_DEG = 0.0015
 # Rays that pass near the horizontal bend fast with depth, and their cubics need thin slabs.
 # The direct waves, which are asked for most, get slabs half as thick again.
 THIN_SLAB_IN_RADII = 1 / 640
-KEPT_BITS_BY_POWER = (39, 31, 27, 23)
 GRAZING_SINE = 0.9
 THINNEST_SLAB_KM = 3.0  # on a small body
 SLIVER_KM = 1e-3
+
+
+def is_direct_wave(itinerary: Itinerary) -> bool:
+    return len(itinerary.legs) == 1
 
 
 def cut_slabs(shots: Shots, itinerary: Itinerary, greatest_depth_km: float) -> Floats:
     """The edges of the slabs, which serve as bands of receiver depth too."""
     thickest_in_radii = 1.0
     if _grazes(shots, itinerary, greatest_depth_km):
-        thickest_in_radii = THIN_SLAB_IN_RADII / (2 if len(itinerary.legs) == 1 else 1)
+        thickest_in_radii = THIN_SLAB_IN_RADII / (2 if is_direct_wave(itinerary) else 1)
     return cut_layers(shots.layers, greatest_depth_km, thickest_in_radii)
 
 
@@ -46,15 +53,6 @@ def cut_layers(layers: Records, greatest_depth_km: float, thickest_in_radii: flo
     return subdivide([*tops_km, greatest_km], thickest_km)
 
 
-def slab_between(layers: Records, top_km: float, bottom_km: float) -> Slab:
-    layer = np.searchsorted(layers[0]["top_km"], top_km, side="right") - 1
-    return Slab(int(layer), float(top_km), float(bottom_km))
-
-
-def surface_band(itinerary: Itinerary) -> Slab:
-    return Slab(0 if itinerary.terms[0]["receiver_sign"] > 0 else 1, 0.0, 0.0)
-
-
 def lay_out(
     shots: Shots,
     itinerary: Itinerary,
@@ -63,65 +61,56 @@ def lay_out(
     settings: Settings,
     strictness: float = 1.0,
 ) -> tuple[Layout, Records]:
-    """The layout for one band of receivers, and the receiver's cubics of each line."""
-    terms, room = itinerary.terms[0], len(shots.rays)
-    strips = np.empty(room, STRIP)
-    scratch = Output(
-        np.zeros(2 * room, LINE),
-        np.zeros(2 * room, CUBICS),
-        np.zeros(room, PANEL),
-        np.zeros(room, WINDOW),
-    )
-    parts = [Output(*(values[:0] for values in scratch))]
-    line_total = 0
+    """The layout for one band of receivers, and for a direct wave the patches around its tips."""
+    terms, layers, room = itinerary.terms[0], shots.layers, len(shots.rays)
+    scratch = np.empty(room, STRIP)
+    panels, windows, tips = (_Pile(kind, room) for kind in (PANEL, WINDOW, PATCH))
     time_s = TIME_SHARE * settings.tolerance_s / strictness
     ray_param = math.degrees(RAY_PARAM_TOLERANCE_S_DEG) / strictness
-    receiver_eta_s = least_eta_s(shots.layers[terms["receiver_wave"]], receivers)
+    receiver_eta_s = least_eta_s(layers, terms["receiver_wave"], receivers)
+    is_buried = receivers.bottom_km > receivers.top_km
     for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
         if bottom_km < terms["least_source_km"] or top_km > terms["greatest_source_km"]:
             continue
-        sources = slab_between(shots.layers, top_km, bottom_km)
-        count = sample_strips(shots, itinerary, sources, receivers, strips)
-        eta_s = min(least_eta_s(shots.layers[terms["source_wave"]], sources), receiver_eta_s)
+        sources = slab_between(layers, top_km, bottom_km)
+        case = shots, itinerary, sources, receivers
+        strips = scratch[: sample_strips(*case, scratch)]
+        eta_s = min(least_eta_s(layers, terms["source_wave"], sources), receiver_eta_s)
         demands = Demands(time_s, ray_param, eta_s)
-        lines, panels, windows = join_strips(
-            strips[:count], slab, sources, receivers, demands, scratch
-        )
-        sizes = zip(scratch, (lines, lines, panels, windows), strict=True)
-        part = Output(*(values[:size].copy() for values, size in sizes))
-        bound_windows(shots, itinerary, sources, receivers, part.windows)
-        part.panels["line"] += line_total
-        line_total += lines
-        parts.append(part)
-    whole = Output(
-        *(np.concatenate(same, dtype=same[0].dtype) for same in zip(*parts, strict=True))
-    )
-    _drop_noise(whole)
-    layout = Layout(
-        edges_km, whole.lines, whole.panels, whole.windows, itinerary.caustic_ray_params
-    )
-    return layout, whole.receiver_cubics
+        panels.keep(slab, join_strips(strips, shots.rays, is_buried, demands, panels.scratch))
+        windows.keep(slab, bound_windows(*case, strips, windows.scratch))
+        if is_direct_wave(itinerary):
+            tips.keep(slab, find_tips(*case, strips, tips.scratch))
+    layout = Layout(edges_km, panels.whole(), windows.whole(), itinerary.caustic_ray_params)
+    _drop_noise(layout)
+    return layout, tips.whole()
 
 
-def _drop_noise(output: Output) -> None:
+class _Pile:
+    """Records of one kind, gathered slab by slab."""
+
+    def __init__(self, kind: np.dtype[Any], strips: int) -> None:
+        self.scratch: Records = np.empty(MOST_TIPS_PER_STRIP * strips, kind)
+        self._parts: list[bytes] = []
+
+    def keep(self, slab: int, count: int) -> None:
+        written = self.scratch[:count]
+        written["slab"] = slab
+        self._parts.append(written.tobytes())
+
+    def whole(self) -> Records:
+        return np.frombuffer(bytearray().join(self._parts), self.scratch.dtype)
+
+
+def _drop_noise(layout: Layout) -> None:
     """So that the store compresses. Bounds are rounded outward."""
-    for name in ("distance_rad", "delay_s"):
-        for power, bits in enumerate(KEPT_BITS_BY_POWER):
-            output.lines[name][:, power] = round_mantissa(output.lines[name][:, power], bits)
-    output.lines["slack_rad"] = round_mantissa(1.1 * output.lines["slack_rad"], 4)
-    for bounded, step_rad in ((output.panels, 2.0**-14), (output.windows, 2.0**-20)):
-        bounded["least_rad"] = np.floor(bounded["least_rad"] / step_rad) * step_rad
-        bounded["greatest_rad"] = np.ceil(bounded["greatest_rad"] / step_rad) * step_rad
-    output.windows["least_delay_s"] = np.floor(output.windows["least_delay_s"] * 256) / 256
-
-
-def least_eta_s(layers: Records, slab: Slab) -> float:
-    layer = layers[slab.layer]
-    ends_km, etas_s = (
-        (layer["top_km"], layer["bottom_km"]),
-        (layer["top_eta_s"], layer["bottom_eta_s"]),
-    )
-    return float(np.interp((slab.top_km, slab.bottom_km), ends_km, etas_s).min())
+    layout.panels["slack_rad"] = round_mantissa(1.1 * layout.panels["slack_rad"], 4)
+    for name, step, rounded in (
+        ("least_rad", 2.0**-20, np.floor),
+        ("greatest_rad", 2.0**-20, np.ceil),
+        ("least_delay_s", 2.0**-8, np.floor),
+    ):
+        layout.windows[name] = rounded(layout.windows[name] / step) * step
 
 
 def _grazes(shots: Shots, itinerary: Itinerary, greatest_depth_km: float) -> bool:

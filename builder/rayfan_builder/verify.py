@@ -3,10 +3,8 @@
 from typing import NamedTuple
 
 from rayfan_builder.certify import certify
-from rayfan_builder.routes import stored_table
-from rayfan_builder.sheets import surface_band
+from rayfan_tables.slabs import surface_band
 from rayfan_tables.store.groups import StoreError
-from rayfan_tables.store.names import route_of
 from rayfan_tables.store.reading import Store
 
 UNUSED_SEED = 1984
@@ -25,8 +23,8 @@ def verify_store(store: Store) -> Verdict:
     for group in store.route_groups():
         if not group.attributes["is_certified"]:
             continue
-        table, edges_km = stored_table(store, group, route_of(group))
-        certificate = certify(table, edges_km, surface_band(table.itinerary), UNUSED_SEED)
+        table = store.table(group)
+        certificate = certify(table, surface_band(table.itinerary), UNUSED_SEED)
         if not certificate.largest_error_ms <= tolerance_ms:
             raise StoreError(
                 f"in the store {store.location}, {group.attributes['phase']} lies "

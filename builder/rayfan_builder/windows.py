@@ -5,59 +5,76 @@ hold the extremes. Across the rays they are smooth but for cusps, where a ray gr
 """
 
 import math
+from typing import NamedTuple
 
-from rayfan_builder.samples import (
-    ACROSS,
-    Extremes,
-    Slab,
-    between,
-    extremes_of,
-    fastest,
-    signed_reach,
-    slowest,
-)
-from rayfan_rays.arrays import Record, Records
-from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket
-from rayfan_rays.compiled import compiled, inlined, kernel, signed
+from rayfan_builder.strips import ACROSS, NO_PANEL, between
+from rayfan_rays.arrays import Records
+from rayfan_rays.brackets import Bracket, Limits, bracket_limits, open_bracket
+from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.shots import Shots
 from rayfan_tables.fan import knot_to_knot_reach
-from rayfan_tables.sheet import QUARTERS
+from rayfan_tables.layout import QUARTERS
+from rayfan_tables.slabs import Extremes, Slab, extremes_of, fastest, signed_reach, slowest
 
 # A parabola's tip between two samples overhangs them by under a fifth of the widest step.
 MARGIN_SHARE = 0.2
 MARGIN_RAD = 2e-7
 
 
+class Bounds(NamedTuple):
+    """As in `PATCH`."""
+
+    least_rad: float
+    greatest_rad: float
+    ray_param: float
+    least_delay_s: float
+
+
 @kernel
 def bound_windows(
-    shots: Shots, itinerary: Itinerary, sources: Slab, receivers: Slab, windows: Records
-) -> None:
+    shots: Shots,
+    itinerary: Itinerary,
+    sources: Slab,
+    receivers: Slab,
+    strips: Records,
+    windows: Records,
+) -> int:
+    """Write a window for each strip that no panel took in, and return how many."""
     terms, quarter_km = itinerary.terms[0], (sources.bottom_km - sources.top_km) / QUARTERS
     receiver = extremes_of(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
-    for window in windows:
-        window.quarters_per_km = 1 / quarter_km
+    count = 0
+    for strip in strips:
+        if strip.panel != NO_PANEL:
+            continue
+        window = windows[count]
+        window.interval, window.quarters_per_km = strip.interval, 1 / quarter_km
         for quarter in range(QUARTERS):
             top_km = sources.top_km + quarter * quarter_km
             bottom_km = sources.bottom_km - (QUARTERS - 1 - quarter) * quarter_km
             part = Slab(sources.layer, top_km, bottom_km)
             source = extremes_of(shots.layers, terms.source_wave, terms.source_sign, part)
-            _bound(shots, itinerary, source, receiver, window, quarter)
+            limits = bracket_limits(
+                shots, itinerary, strip.interval, slowest(source), slowest(receiver)
+            )
+            bounds = bound_rays(shots, itinerary, strip.interval, limits, source, receiver)
+            window.ray_param, window.least_delay_s[quarter] = bounds.ray_param, bounds.least_delay_s
+            window.least_rad[quarter] = bounds.least_rad
+            window.greatest_rad[quarter] = bounds.greatest_rad
+        count += 1
+    return count
 
 
 @compiled
-def _bound(
+def bound_rays(
     shots: Shots,
     itinerary: Itinerary,
+    interval: int,
+    limits: Limits,
     source: Extremes,
     receiver: Extremes,
-    window: Record,
-    quarter: int,
-) -> None:
-    interval = signed(window.interval)
-    limits = bracket_limits(shots, itinerary, interval, slowest(source), slowest(receiver))
+) -> Bounds:
     bracket = open_bracket(shots, itinerary.legs, interval, source.top, receiver.top)
-    window.ray_param = limits.least
     least_rad, greatest_rad, widest_step_rad, least_delay_s = math.inf, -math.inf, 0.0, math.inf
     cusps = fastest(source).eta_s, fastest(receiver).eta_s
     start = limits.least
@@ -68,21 +85,24 @@ def _bound(
         near_rad = far_rad = math.nan
         for across in ACROSS:
             ray_param = between(start, stop, min(cusp, limits.critical), across)
-            before = near_rad, far_rad
+            near_before_rad, far_before_rad = near_rad, far_rad
             near_rad, far_rad, delay_s = _extent(
                 shots, itinerary, bracket, source, receiver, ray_param
             )
             least_rad, greatest_rad = min(least_rad, near_rad), max(greatest_rad, far_rad)
             least_delay_s = delay_s if ray_param == limits.least else least_delay_s
             if across:
-                step_rad = max(abs(near_rad - before[0]), abs(far_rad - before[1]))
+                step_rad = max(abs(near_rad - near_before_rad), abs(far_rad - far_before_rad))
                 widest_step_rad = max(widest_step_rad, step_rad)
         start = stop
     margin_rad = MARGIN_SHARE * widest_step_rad + MARGIN_RAD
-    window.least_rad[quarter] = least_rad - margin_rad
-    window.greatest_rad[quarter] = greatest_rad + margin_rad + itinerary.terms[0].glide_rad
     spread_rad = max(greatest_rad - least_rad, 0.0) + 2 * margin_rad
-    window.least_delay_s[quarter] = least_delay_s - (limits.greatest - limits.least) * spread_rad
+    return Bounds(
+        least_rad - margin_rad,
+        greatest_rad + margin_rad + itinerary.terms[0].glide_rad,
+        limits.least,
+        least_delay_s - (limits.greatest - limits.least) * spread_rad,
+    )
 
 
 @inlined

@@ -14,9 +14,12 @@ from filelock import FileLock
 
 from rayfan_builder.routes import BuiltRoute
 from rayfan_rays.routes import Route
-from rayfan_tables.store.groups import write_group
+from rayfan_tables.store.groups import StoreError, write_group
 from rayfan_tables.store.names import phase_path, route_key, route_path
 from rayfan_tables.store.writing import write_route
+
+# A store's own, and what file managers leave behind
+PARTS = {"zarr.json", "model", "layers", "fan", "phases", ".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @contextlib.contextmanager
@@ -31,6 +34,12 @@ def turn_to_write(store: Path) -> Iterator[Path]:
             yield scratch
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
+
+
+def check_replaceable(store: Path) -> None:
+    """Never replace a folder of the user's own."""
+    if store.exists() and (not store.is_dir() or {part.name for part in store.iterdir()} - PARTS):
+        raise StoreError(f"{store} holds something other than a rayfan store; choose another place")
 
 
 def move_in(finished: Path, store: Path, scratch: Path) -> None:

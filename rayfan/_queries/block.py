@@ -108,11 +108,11 @@ class Block:
                     finder.traced_itinerary(route),
                 )
             else:
-                shelved = finder.shelf.surface(route)
-                assert shelved is not None
+                table = finder.shelf.surface(route)
+                assert table is not None
                 fan, itinerary = (
-                    Fan(shelved.table.shots, finder.shelf.tallies),
-                    shelved.table.itinerary,
+                    Fan(table.shots, finder.shelf.tallies),
+                    table.itinerary,
                 )
             families.append(Family(route, bool(code & 1), fan, itinerary, rays))
         return families

@@ -11,7 +11,6 @@ from rayfan._queries.labels import rows_by_code
 from rayfan._queries.options import Method
 from rayfan._queries.plan import NO_ARRIVAL, Stop
 from rayfan._queries.pool import report_work
-from rayfan_builder.routes import Shelved
 from rayfan_builder.shelf import Shelf
 from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.layers import SURFACE_LAYER
@@ -19,6 +18,7 @@ from rayfan_rays.queries import Queries
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import Tracer, search_everywhere
 from rayfan_tables.earliest import Earliest
+from rayfan_tables.route_table import RouteTable
 from rayfan_tables.search import EVERY_RAY, Search
 
 TRACED_AT_ONCE = 512
@@ -85,42 +85,42 @@ class Finder:
         deepest_km = self.shelf.settings.greatest_depth_km
         if max(sources[0], receivers[0], stop.source_km[0], stop.receiver_km[0]) > deepest_km:
             return True
-        shelved = self.shelf.surface(stop.route)
-        if shelved is None:
+        table = self.shelf.surface(stop.route)
+        if table is None:
             return True
         left: Booleans | bool = False
-        if max(sources[1], receivers[1]) > shelved.edges_km[-1]:
-            left = np.maximum(queries.source_km, queries.receiver_km) > shelved.edges_km[-1]
+        if max(sources[1], receivers[1]) > table.slab_edges_km[-1]:
+            left = np.maximum(queries.source_km, queries.receiver_km) > table.slab_edges_km[-1]
         if (
             max(sources[1], receivers[1]) > stop.ceiling_km
         ):  # a sheet would look below the interface
             level_km = np.nextafter(stop.ceiling_km, np.inf)
             left = left | (queries.source_km == level_km) | (queries.receiver_km == level_km)
-        if receivers[0] <= 0 <= receivers[1] and _overlap(shelved.table.distances_deg, distances):
-            search.look_up(shelved.table, stop.code)
+        if receivers[0] <= 0 <= receivers[1] and _overlap(table.distances_deg, distances):
+            search.look_up(table, stop.code)
         if receivers != (0, 0):
-            self._look_up_buried(search, stop, shelved, queries, extent)
+            self._look_up_buried(search, stop, table, queries, extent)
         return left
 
     def _look_up_buried(
-        self, search: Search, stop: Stop, shelved: Shelved, queries: Queries, extent: Extent
+        self, search: Search, stop: Stop, table: RouteTable, queries: Queries, extent: Extent
     ) -> None:
         """A band with many receivers gets a sheet. For a few, scanning the fan is quicker."""
-        bands = _bands(shelved, queries.receiver_km, extent.receiver_km)
+        bands = _bands(table, queries.receiver_km, extent.receiver_km)
         counts = np.bincount(bands + 1)[1:] * (search.rows if len(bands) == 1 else 1)
         scanned = []
         for band in np.flatnonzero(counts).tolist():
             report_work(0)
             count = int(counts[band])
-            if table := self.shelf.buried(stop.route, band, count, count * extent.blocks):
-                search.look_up(table, stop.code)
+            if buried := self.shelf.buried(stop.route, band, count, count * extent.blocks):
+                search.look_up(buried, stop.code)
             else:
                 scanned.append(band)
         if not scanned:
             return
-        left: Booleans = np.isin(bands, scanned) & (queries.source_km <= shelved.edges_km[-1])
-        for searches in _searches(shelved.table.shots, _admitted(stop, queries, left, search.rows)):
-            search.scan(shelved.table, searches, stop.code)
+        left: Booleans = np.isin(bands, scanned) & (queries.source_km <= table.slab_edges_km[-1])
+        for searches in _searches(table.shots, _admitted(stop, queries, left, search.rows)):
+            search.scan(table, searches, stop.code)
 
     def by_receiver_layer(self, receivers_km: Floats, rows: Integers) -> list[tuple[int, Integers]]:
         """A route's caustic moves with the receiver's depth."""
@@ -167,10 +167,10 @@ def _within(limits: tuple[float, float], values: Floats) -> Booleans:
     return (limits[0] <= values) & (values <= limits[1])
 
 
-def _bands(shelved: Shelved, receivers_km: Floats, extremes_km: tuple[float, float]) -> Integers:
+def _bands(table: RouteTable, receivers_km: Floats, extremes_km: tuple[float, float]) -> Integers:
     """Each receiver's band, or one for all; -1 at the surface, or below the tables."""
-    edges_km = shelved.edges_km
-    arrives_from_above = shelved.table.sheet.terms[0]["receiver_sign"] > 0
+    edges_km = table.slab_edges_km
+    arrives_from_above = table.sheet.terms[0]["receiver_sign"] > 0
 
     def bands_of(depths_km: Floats) -> Integers:
         bands = edges_km.searchsorted(depths_km, "left" if arrives_from_above else "right") - 1

@@ -96,11 +96,11 @@ def _look_up(engine: Engine, plan: Plan, depth_km: float, distance_deg: float, d
     search.start_again()
     for route, code, sources_km, receivers_km, ceiling_km in plan.stops_of_entry[0]:
         if sources_km[0] <= depth_km <= sources_km[1] and receivers_km[0] <= 0 <= receivers_km[1]:
-            if depth_km > ceiling_km or (shelved := shelf.surface(route)) is None:
+            if depth_km > ceiling_km or (table := shelf.surface(route)) is None:
                 return False
-            least_deg, greatest_deg = shelved.table.distances_deg
+            least_deg, greatest_deg = table.distances_deg
             if least_deg <= distance_deg <= greatest_deg:
-                search.look_up(shelved.table, code)
+                search.look_up(table, code)
     search.finish()
     return True
 

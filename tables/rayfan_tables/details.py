@@ -13,7 +13,7 @@ from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
 from rayfan_rays.queries import cell
 from rayfan_tables.cells import Cells, cell_of
-from rayfan_tables.hermite import hermite
+from rayfan_tables.cubics import hermite
 from rayfan_tables.measures import Rays
 from rayfan_tables.prefetch import prefetch
 

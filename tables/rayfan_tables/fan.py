@@ -14,7 +14,7 @@ from rayfan_rays.queries import Queries, cell
 from rayfan_rays.roots import bracket_solver
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import ray_searcher
-from rayfan_tables.hermite import hermite
+from rayfan_tables.cubics import hermite
 
 # The fields of `rayfan_rays.integrals.Tally`, by [wave, knot, ray] as `Shots.reach` is
 TALLY = np.dtype(

@@ -1,49 +1,27 @@
 """The hot path: times from a sheet's panels, by Comer's Fig. 3b.
 
-Queries go through in batches, by short loops without branches: the processor then has many in
-flight at once. In each round, every query that waits tries the next entry of its box.
+In each round of a batch, every query that waits tries the next entry of its box.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from rayfan_rays.arrays import Floats, Integers, Record, Records
+from rayfan_rays.arrays import Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.itinerary import admits, zone_of
 from rayfan_rays.queries import Queries
-from rayfan_rays.roots import LAP_RAD, SEAM_RAD, note_arrival
+from rayfan_rays.roots import SEAM_RAD, note_arrival
+from rayfan_tables.batches import BATCH_ROWS, load_rows
+from rayfan_tables.boxes import SPARE_BINS, Index, bin_of, entry_travelled_rad
 from rayfan_tables.cells import cell_of
+from rayfan_tables.cubics import cubic, hermite
 from rayfan_tables.earliest import Earliest, keep_if_earlier
-from rayfan_tables.hermite import hermite
+from rayfan_tables.layout import QUARTERS
 from rayfan_tables.prefetch import prefetch
-from rayfan_tables.sheet import QUARTERS, SPARE_BINS, Index, Sheet, bin_of
+from rayfan_tables.sheet import Sheet
 
 # A direct ray's cubics err in proportion to its range of depth, so its slack shrinks with that.
 FULL_SLACK_KM = 0.5
-
-BATCH_ROWS = 96
-
-
-def _columns(kind: str, names: str) -> list[tuple[str, str, tuple[int]]]:
-    return [(name, kind, (BATCH_ROWS,)) for name in names.split()]
-
-
-BATCH = np.dtype(
-    [
-        # By query. Its depths are counted from the tops of its slab and band.
-        *_columns("f8", "source_x_km receiver_x_km distance_rad slack_share"),
-        *_columns("u4", "row box box_start box_stop"),
-        *_columns("f4", "x y r"),  # for tiles
-        # By waiting query, for the entry that it tries in this round
-        *_columns("u4", "query entry line interval is_chosen"),
-        *_columns("f8", "one_rad one_s one_ray_param other_rad other_s other_ray_param"),
-        *_columns("f8", "target_rad slack_rad time_s ray_param"),
-        # The positions of those that are chosen
-        *_columns("u4", "chosen"),
-    ]
-)
 
 
 class Crossing(NamedTuple):
@@ -74,11 +52,6 @@ def across_panel(one: Crossing, other: Crossing, distance_rad: float) -> tuple[f
 @inlined
 def is_between(value: float, one: float, other: float, slack: float) -> bool:
     return abs(2 * value - one - other) <= abs(other - one) + 2 * slack
-
-
-@inlined
-def cubic(powers: Floats, x: float) -> float:
-    return float(powers[0] + x * (powers[1] + x * (powers[2] + x * powers[3])))
 
 
 @kernel
@@ -121,26 +94,15 @@ def look_up(
 
 
 @inlined
-def _copy(column: Floats, rows: Integers, size: int, to: Floats) -> None:
-    if len(column) == 1:
-        to[:size] = column[0]
-    else:
-        for at in range(unsigned(size)):
-            to[at] = column[rows[at]]
-
-
-@inlined
 def _load(sheet: Sheet, queries: Queries, size: int, batch: Record) -> None:
     """A query that the sheet does not admit is sent to a bin that is always empty."""
-    _copy(queries.source_km, batch.row, size, batch.source_x_km)
-    _copy(queries.receiver_km, batch.row, size, batch.receiver_x_km)
-    _copy(queries.distance_deg, batch.row, size, batch.distance_rad)
+    load_rows(queries, size, batch)
     zone, top_km = zone_of(sheet.terms[0]), sheet.slabs.edges[0]
     for at in range(unsigned(size)):
-        source_km, receiver_km = batch.source_x_km[at], batch.receiver_x_km[at]
+        source_km, receiver_km = batch.source_km[at], batch.receiver_km[at]
         is_admitted = admits(zone, source_km, receiver_km)
-        distance_rad = math.radians(batch.distance_rad[at])
-        batch.source_x_km[at] = source_km if is_admitted else top_km
+        distance_rad = math.radians(batch.distance_deg[at])
+        batch.source_km[at] = source_km if is_admitted else top_km
         batch.receiver_x_km[at] = receiver_km - sheet.receiver_origin_km
         batch.distance_rad[at] = distance_rad
         own_bin = bin_of(distance_rad if is_admitted else 0.0, sheet.bins)
@@ -152,8 +114,8 @@ def _load(sheet: Sheet, queries: Queries, size: int, batch: Record) -> None:
 @inlined
 def _find_boxes(sheet: Sheet, size: int, batch: Record) -> None:
     for at in range(unsigned(size)):
-        slab = cell_of(sheet.slabs, batch.source_x_km[at])
-        batch.source_x_km[at] -= sheet.slabs.edges[slab]
+        slab = cell_of(sheet.slabs, batch.source_km[at])
+        batch.source_x_km[at] = batch.source_km[at] - sheet.slabs.edges[slab]
         batch.box[at] += slab * unsigned(sheet.bins + SPARE_BINS)
 
 
@@ -196,11 +158,6 @@ def _list_chosen(batch: Record, waiting: int) -> int:
 
 
 @inlined
-def _target_rad(entry: Record, distance_rad: float) -> float:
-    return float(LAP_RAD * entry.laps + entry.way_round * distance_rad)
-
-
-@inlined
 def _cross(sheet: Sheet, number: int, batch: Record, query: int) -> Crossing:
     """Along a line to the source's depth, and to the receiver's."""
     line, below_km = sheet.lines[number], batch.source_x_km[query]
@@ -217,7 +174,7 @@ def _cross_lines(sheet: Sheet, batch: Record, waiting: int) -> None:
     for at in range(unsigned(waiting)):
         entry = sheet.panel_index.entries[batch.entry[at]]
         batch.line[at] = entry.target
-        batch.target_rad[at] = _target_rad(entry, batch.distance_rad[batch.query[at]])
+        batch.target_rad[at] = entry_travelled_rad(entry, batch.distance_rad[batch.query[at]])
         prefetch(sheet.lines, entry.target, 2)
     for at in range(unsigned(waiting)):
         query, line, next_line = batch.query[at], batch.line[at], unsigned(batch.line[at] + 1)
@@ -257,10 +214,8 @@ def _deliver(
 def _try_windows(sheet: Sheet, batch: Record, waiting: int) -> None:
     for at in range(unsigned(waiting)):
         query, entry = batch.query[at], sheet.window_index.entries[batch.entry[at]]
-        window, target_rad = (
-            sheet.windows[entry.target],
-            _target_rad(entry, batch.distance_rad[query]),
-        )
+        window = sheet.windows[entry.target]
+        target_rad = entry_travelled_rad(entry, batch.distance_rad[query])
         quarter = unsigned(
             min(int(batch.source_x_km[query] * window.quarters_per_km), QUARTERS - 1)
         )

@@ -11,9 +11,10 @@ from rayfan_rays.queries import Queries
 from rayfan_rays.roots import ARRIVAL
 from rayfan_rays.shots import Shots
 from rayfan_rays.two_point import SEARCH, trace_rays
+from rayfan_tables.batches import BATCH
 from rayfan_tables.earliest import Earliest, keep_earliest
 from rayfan_tables.fan import LEAD, follow_leads, scan_fan
-from rayfan_tables.lookup import BATCH, look_up
+from rayfan_tables.lookup import look_up
 from rayfan_tables.route_table import RouteTable
 from rayfan_tables.tiles import agree_with_tiles, look_up_tiles
 
@@ -73,9 +74,9 @@ class Search:
                 break
             self._found = _with_room(self._found, self._count, count)
             self._leads = _with_room(self._leads, self._lead_count, lead_count)
-        if table.tiling is not None and count > self._count:
-            agree_with_tiles(table.tiling, self._queries, self._found[self._count : count])
+        first = self._count
         self._accept(count, code)
+        self._agree_with_tiles(table, first)
         if lead_count > self._lead_count:
             self._waiting.append((table, code, slice(self._lead_count, lead_count)))
         self._lead_count = lead_count
@@ -104,7 +105,9 @@ class Search:
     def finish(self) -> Records:
         # Leads wait until every panel has spoken: by then most are known to come too late.
         for table, code, part in self._waiting:
+            first = self._count
             self._follow(table, code, self._leads[part])
+            self._agree_with_tiles(table, first)
         found = self._found[: self._count]
         if self._count and len(self._earliest.time_s):
             keep_earliest(found, self._earliest)
@@ -128,6 +131,10 @@ class Search:
             ),
             code,
         )
+
+    def _agree_with_tiles(self, table: RouteTable, first: int) -> None:
+        if table.tiling is not None and self._count > first and not len(self._earliest.time_s):
+            agree_with_tiles(table.tiling, self._queries, self._found[first : self._count])
 
     def _append(self, run: Callable[[], int], code: int) -> None:
         while (count := run()) > len(self._found):

@@ -2,6 +2,7 @@
 
 A tile is a range of depth by a quarter of a degree. It has a polynomial only where the first
 arrival is smooth all over it. The rest, near crossovers and the ends of branches, is the sheet's.
+There the tile has a time that no ray beats, which spares the sheet if another route is sooner.
 """
 
 import math
@@ -13,47 +14,40 @@ from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
 from rayfan_rays.itinerary import admits, zone_of
 from rayfan_rays.queries import Queries, cell
+from rayfan_tables.batches import BATCH_ROWS, load_run
+from rayfan_tables.boxes import SPARE_BINS
 from rayfan_tables.cells import Cells, cell_of, index_cells
 from rayfan_tables.earliest import Earliest
-from rayfan_tables.lookup import BATCH_ROWS
-from rayfan_tables.prefetch import prefetch_aligned
-from rayfan_tables.sheet import SPARE_BINS, Sheet
+from rayfan_tables.prefetch import CACHE_LINE_BYTES, prefetch_aligned
+from rayfan_tables.sheet import Sheet
 
 TILES_PER_DEGREE = 4
 ROW_TILES = 180 * TILES_PER_DEGREE + SPARE_BINS
 PAST_THE_END_DEG = (ROW_TILES - 1) / TILES_PER_DEGREE
+SAME_RAY_PARAM = 1.0  # s/rad
 
 # Powers of x, the kilometres below the tile's top; of y, the share of the way across it; and of r,
 # the kilometres from the top of the receiver's band.
 TERMS = (
-    (1, 0),
-    (2, 0),
-    (3, 0),
-    (0, 1),
-    (1, 1),
-    (2, 1),
-    (3, 1),
-    (0, 2),
-    (1, 2),
-    (2, 2),
-    (0, 3),
-    (1, 3),
-)
+    (1, 0, 0), (2, 0, 0), (3, 0, 0),
+    (0, 1, 0), (1, 1, 0), (2, 1, 0), (3, 1, 0),
+    (0, 2, 0), (1, 2, 0), (2, 2, 0),
+    (0, 3, 0), (1, 3, 0),
+)  # fmt: skip
 RECEIVER_TERMS = (
-    (0, 0, 1),
-    (1, 0, 1),
-    (0, 1, 1),
-    (1, 1, 1),
-    (0, 2, 1),
-    (0, 0, 2),
-    (0, 1, 2),
+    (0, 0, 1), (1, 0, 1), (0, 1, 1), (1, 1, 1), (0, 2, 1),
+    (0, 0, 2), (0, 1, 2),
     (0, 0, 3),
-)
+)  # fmt: skip
 
-NO_RAY, NO_POLYNOMIAL = math.inf, -math.inf  # as a tile's `time_s`
+NO_RAY = math.inf  # as a tile's `time_s`
 TILE = np.dtype(
-    [("time_s", "f8"), ("terms", "f4", (len(TERMS),)), ("padding", "f8")]
-)  # a cache line
+    {
+        "names": ["time_s", "terms", "is_bound"],  # 1 if it is only a time that no ray beats
+        "formats": ["f8", ("f4", len(TERMS)), "f4"],
+        "itemsize": CACHE_LINE_BYTES,
+    }
+)
 RECEIVER_TILE = np.dtype([("terms", "f4", (len(RECEIVER_TERMS),))])
 
 
@@ -95,10 +89,12 @@ def index_tiles(tiles: Tiles, sheet: Sheet) -> Tiling:
 
 
 def blank_tiles(rows: int) -> Records:
-    """Each on a cache line of its own."""
+    """With no rays, and each on a cache line of its own."""
     memory = np.zeros((rows * ROW_TILES + 1) * TILE.itemsize, np.uint8)
     start = -memory.ctypes.data % TILE.itemsize
-    return memory[start:][: rows * ROW_TILES * TILE.itemsize].view(TILE)
+    tiles = memory[start:][: rows * ROW_TILES * TILE.itemsize].view(TILE)
+    tiles["time_s"] = NO_RAY
+    return tiles
 
 
 @inlined
@@ -150,14 +146,15 @@ def look_up_tiles(
         size = min(BATCH_ROWS, rows - first)
         _load(tiling, queries, first, size, batch)
         for at in range(unsigned(size)):
-            row = cell_of(tiling.rows, batch.source_x_km[at])
-            batch.x[at] = batch.source_x_km[at] - tiling.rows.edges[row]
+            row = cell_of(tiling.rows, batch.source_km[at])
+            batch.x[at] = batch.source_km[at] - tiling.rows.edges[row]
             batch.box[at] += row * unsigned(ROW_TILES)
             prefetch_aligned(tiling.tiles, batch.box[at])
         for at in range(unsigned(size)):
             tile = tiling.tiles[batch.box[at]]
             spot = Spot(batch.box[at], batch.x[at], batch.y[at], batch.r[at])
             batch.time_s[at], batch.ray_param[at] = _time_and_ray_param(tiling, tile, spot)
+            batch.is_bound[at] = tile.is_bound
         count = _deliver(batch, first, size, code, earliest, left, count)
     return count
 
@@ -165,28 +162,16 @@ def look_up_tiles(
 @inlined
 def _load(tiling: Tiling, queries: Queries, first: int, size: int, batch: Record) -> None:
     """A query that the route does not admit is sent to the last tile of a row, which has no ray."""
-    _copy(queries.source_km, first, size, batch.source_x_km)
-    _copy(queries.receiver_km, first, size, batch.receiver_x_km)
-    _copy(queries.distance_deg, first, size, batch.distance_rad)
+    load_run(queries, first, size, batch)
     zone, top_km = zone_of(tiling.terms[0]), tiling.rows.edges[0]
     for at in range(unsigned(size)):
-        source_km, receiver_km = batch.source_x_km[at], batch.receiver_x_km[at]
-        distance_deg, is_admitted = batch.distance_rad[at], admits(zone, source_km, receiver_km)
+        source_km, receiver_km = batch.source_km[at], batch.receiver_km[at]
+        distance_deg, is_admitted = batch.distance_deg[at], admits(zone, source_km, receiver_km)
         along = (distance_deg if is_admitted else PAST_THE_END_DEG) * TILES_PER_DEGREE
         column = np.int32(along)
-        batch.source_x_km[at] = source_km if is_admitted else top_km
-        batch.distance_rad[at] = math.radians(distance_deg)
+        batch.source_km[at] = source_km if is_admitted else top_km
         batch.box[at], batch.y[at] = column, along - column
         batch.r[at] = receiver_km - tiling.receiver_origin_km
-
-
-@inlined
-def _copy(column: Floats, first: int, size: int, to: Floats) -> None:
-    if len(column) == 1:
-        to[:size] = column[0]
-    else:
-        for at in range(unsigned(size)):
-            to[at] = column[unsigned(first) + at]
 
 
 @inlined
@@ -197,21 +182,22 @@ def _deliver(
     start, undecided = unsigned(first), 0
     for at in range(unsigned(size)):
         time_s, so_far_s = batch.time_s[at], earliest.time_s[start + at]
-        batch.is_chosen[at] = is_earlier = (abs(time_s) < math.inf) & (not so_far_s <= time_s)
+        may_be_earlier = (time_s < NO_RAY) & (not so_far_s <= time_s)
+        batch.is_chosen[at] = is_earlier = may_be_earlier & (batch.is_bound[at] == 0)
+        batch.is_bound[at] = is_undecided = may_be_earlier & (batch.is_bound[at] != 0)
         earliest.time_s[start + at] = time_s if is_earlier else so_far_s
-        undecided += time_s == NO_POLYNOMIAL
+        undecided += is_undecided
     for at in range(unsigned(size if len(earliest.code) else 0)):
         row, is_earlier = start + at, batch.is_chosen[at] != 0
         earliest.ray_param[row] = batch.ray_param[at] if is_earlier else earliest.ray_param[row]
         earliest.code[row] = code if is_earlier else earliest.code[row]
     for at in range(unsigned(size if len(earliest.travelled_rad) else 0)):
         row, is_earlier = start + at, batch.is_chosen[at] != 0
-        earliest.travelled_rad[row] = (
-            batch.distance_rad[at] if is_earlier else earliest.travelled_rad[row]
-        )
+        distance_rad = math.radians(batch.distance_deg[at])
+        earliest.travelled_rad[row] = distance_rad if is_earlier else earliest.travelled_rad[row]
     for at in range(unsigned(size if undecided else 0)):
         left[unsigned(count)] = start + at
-        count += batch.time_s[at] == NO_POLYNOMIAL
+        count += batch.is_bound[at] != 0
     return count
 
 
@@ -226,8 +212,6 @@ def agree_with_tiles(tiling: Tiling, queries: Queries, found: Records) -> None:
         )
         tile = tiling.tiles[spot.tile]
         time_s, ray_param = _time_and_ray_param(tiling, tile, spot)
-        if (
-            abs(time_s - ray.time_s) <= 2 * tiling.tolerance_s
-            and abs(ray_param - ray.ray_param) < 1
-        ):
+        is_close = abs(time_s - ray.time_s) <= 2 * tiling.tolerance_s
+        if is_close and abs(ray_param - ray.ray_param) < SAME_RAY_PARAM and not tile.is_bound:
             ray.time_s, ray.ray_param = time_s, ray_param

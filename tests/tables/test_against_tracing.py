@@ -117,3 +117,17 @@ def test_small_calls_add_up_to_a_sheet_for_their_band():
         for _ in range(6):
             earth.times("PcP", 10, np.linspace(0, 80, 500), receiver_depth_km=2)
     assert sum(scanned) == 1500
+
+
+@pytest.mark.parametrize("model", ["ak135", 1, 2])
+def test_no_earlier_branch_and_no_shadow_hides_in_a_tile(model):
+    """First arrivals come from tiles where there are any, and all arrivals never do."""
+    earth = rayfan.open(model if model == "ak135" else random_model(model))
+    random = np.random.default_rng(6)
+    depth_km, distance_deg = 700 * random.random(200_000) ** 2, random.uniform(0, 35, 200_000)
+    for phase in ("P", "P,p") if model != 2 else ("S", "S,s"):
+        every = earth.times(phase, depth_km, distance_deg, arrivals="all", fields=["time_s"])
+        soonest_s = np.full(len(depth_km), np.nan)
+        np.fmin.at(soonest_s, every["row"], every["time_s"])
+        first_s = earth.times(phase, depth_km, distance_deg)["time_s"]
+        np.testing.assert_allclose(first_s, soonest_s, rtol=0, atol=1e-9)

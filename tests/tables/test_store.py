@@ -7,6 +7,7 @@ import time
 import numpy as np
 import pytest
 import xarray
+import zarr
 from click.testing import CliRunner
 
 import rayfan
@@ -137,7 +138,7 @@ def unlink(path):
         ("fan/distance_rad/c/0/0/0", unlink, "fan/distance_rad does not match its checksum"),
         ("fan/zarr.json", unlink, "fan/zarr.json is missing"),
         ("model/vp_km_s/c/0", unlink, "model/vp_km_s does not match"),
-        ("phases/P_cP/*/lines/c/0/0", flip_a_bit, "phases/P_cP/.*/lines cannot be read"),
+        ("phases/P_cP/*/panels/c/0/0", flip_a_bit, "phases/P_cP/.*/panels cannot be read"),
         ("phases/P_cP/*/zarr.json", rewrite("-10.0", "-11.0"), "zarr.json does not match"),
         ("phases/P_cP/*/zarr.json", rewrite("{", "["), "zarr.json cannot be read"),
         (
@@ -248,3 +249,10 @@ def test_tables_may_end_on_an_interface(model_file, tmp_path):
     )
     np.testing.assert_array_equal(tabled["row"], traced["row"])
     np.testing.assert_allclose(tabled["time_s"], traced["time_s"], rtol=0, atol=2.5e-4)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_store_that_another_program_has_consolidated_still_grows(store):
+    zarr.consolidate_metadata(store)
+    rayfan.Earth(rayfan.open(store).model, store).build(["ScS"])
+    assert "ScS" in rayfan.open(store.as_uri()).tabled_phases

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from rayfan_rays.arrays import Floats, Integers, Record
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.layers import curvature_per_km_s, radius_km, velocity_km_s
-from rayfan_tables.hermite import hermite
+from rayfan_tables.cubics import hermite
 from rayfan_tables.paths.arcs import Bearing, bearing_at
 from rayfan_tables.paths.sampling import DEGREES, Points
 from rayfan_tables.paths.tracks import BOUNCE, INCIDENT, LEVEL, RECEIVER, Tracks

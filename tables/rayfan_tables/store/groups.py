@@ -53,7 +53,10 @@ class Group:
         """Raises FileNotFoundError where there is no such group."""
         self._store, self._path = store, path
         try:
-            self._group = zarr.open_group(store, path=path, mode="r", zarr_format=3)
+            # Metadata that another program has consolidated would hide the routes added since.
+            self._group = zarr.open_group(
+                store, path=path, mode="r", zarr_format=3, use_consolidated=False
+            )
             self.attributes: dict[str, Any] = dict(self._group.attrs)
         except FileNotFoundError:
             raise

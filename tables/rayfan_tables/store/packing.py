@@ -6,10 +6,27 @@ from typing import Any
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_tables.sheet import LINE, PANEL, WINDOW
 from rayfan_tables.store.groups import Group
+from rayfan_tables.tiles import NO_RAY, TILE, blank_tiles
 
-SHEET_RECORDS = {"lines": LINE, "panels": PANEL, "windows": WINDOW}
+# A tile that has rays, with its place among them all
+NUMBERED_TILE = np.dtype([("tile", "i8"), *((name, TILE[name]) for name in TILE.names or ())])
+
+
+def pack_tiles(tiles: Records) -> Records:
+    numbers = np.flatnonzero(tiles["time_s"] < NO_RAY)
+    packed = np.empty(len(numbers), NUMBERED_TILE)
+    packed["tile"] = numbers
+    for name, values in fields_of(tiles).items():
+        packed[name] = values[numbers]
+    return packed
+
+
+def unpack_tiles(packed: Records, rows: int) -> Records:
+    tiles = blank_tiles(rows)
+    for name, values in fields_of(tiles).items():
+        values[packed["tile"]] = packed[name]
+    return tiles
 
 
 def fields_of(records: Records) -> dict[str, np.ndarray]:
@@ -41,7 +58,10 @@ def to_columns(records: Records) -> np.ndarray:
     return np.concatenate(list(fields), axis=-1, dtype=np.float64)
 
 
-def from_columns(columns: np.ndarray, dtype: np.dtype[Any]) -> Records:
+def read_columns(group: Group, name: str, dtype: np.dtype[Any]) -> Records:
+    if group.attributes["columns"][name] != column_names(dtype):
+        raise group.damaged(name, "has other columns than its format")
+    columns = group.array(name)
     records, start = np.zeros(columns.shape[:-1], dtype), 0
     for values in fields_of(records).values():
         stop = start + _width(values, records)

@@ -7,24 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from rayfan_rays.arrays import Records
+from rayfan_rays.itinerary import plan_itinerary
 from rayfan_rays.layers import LAYER
 from rayfan_rays.model import NODE_COLUMNS, Model
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import REACH, Shots, assemble_shots
 from rayfan_tables.fan import TALLY
-from rayfan_tables.sheet import Layout
+from rayfan_tables.layout import PANEL, WINDOW, Layout
+from rayfan_tables.lines import draw_lines
+from rayfan_tables.route_table import RouteTable, route_table
+from rayfan_tables.slabs import surface_band
 from rayfan_tables.store.groups import Group, StoreError
-from rayfan_tables.store.names import (
-    FORMAT_VERSION,
-    MODEL_ATTRIBUTES,
-    route_path,
-)
+from rayfan_tables.store.names import FORMAT_VERSION, MODEL_ATTRIBUTES, route_of, route_path
 from rayfan_tables.store.packing import (
-    SHEET_RECORDS,
-    from_columns,
+    NUMBERED_TILE,
+    read_columns,
     read_fields,
+    unpack_tiles,
 )
-from rayfan_tables.tiles import RECEIVER_TILE, Tiles, blank_tiles
+from rayfan_tables.tiles import RECEIVER_TILE, Tiles
 
 
 class Store:
@@ -57,7 +58,7 @@ class Store:
     @cached_property
     def shots(self) -> Shots:
         # The layers are read, not cut anew: each critical ray must match its η to the last bit.
-        layers = from_columns(self._part("layers").array("layers"), LAYER)
+        layers = read_columns(self._part("layers"), "layers", LAYER)
         fan = self._part("fan")
         shots = assemble_shots(layers, fan.array("ray_param_s_rad"), read_fields(fan, REACH))
         shots.rays["is_certified"] = fan.array("is_certified")
@@ -75,26 +76,20 @@ class Store:
             return None
         return group if group.attributes["fan_id"] == self.attributes["fan_id"] else None
 
-    def layout(self, group: Group) -> Layout:
-        caustics = group.attributes["caustic_ray_params"] or np.zeros(self.shots.layers.shape[1])
-        return Layout(
-            slab_edges_km=np.array(group.attributes["slab_edges_km"], np.float64),
-            caustic_ray_params=np.array(caustics, np.float64),
-            **{name: from_columns(group.array(name), kind) for name, kind in SHEET_RECORDS.items()},
+    def table(self, group: Group) -> RouteTable:
+        """The table of a route's group, for receivers at the surface."""
+        itinerary = plan_itinerary(self.shots.layers, route_of(group))
+        itinerary.caustic_ray_params[:] = group.attributes["caustic_ray_params"] or 0
+        layout = Layout(
+            np.array(group.attributes["slab_edges_km"], np.float64),
+            read_columns(group, "panels", PANEL),
+            read_columns(group, "windows", WINDOW),
+            itinerary.caustic_ray_params,
         )
-
-    def tiles(self, group: Group) -> Tiles | None:
-        if "tile_edges_km" not in group.attributes:
-            return None
-        edges_km, columns = (
-            np.array(group.attributes["tile_edges_km"], np.float64),
-            group.array("tiles"),
-        )
-        tiles = blank_tiles(len(edges_km) - 1)
-        tiles["time_s"], tiles["terms"] = columns[:, 0], columns[:, 1:]
-        return Tiles(
-            edges_km, tiles, np.zeros(0, RECEIVER_TILE), group.attributes["tile_tolerance_s"]
-        )
+        receivers = surface_band(itinerary)
+        drawing = draw_lines(self.shots, itinerary, layout, receivers)
+        table = route_table(self.shots, itinerary, layout, drawing, receivers)
+        return table.with_tiles(_tiles(group))
 
     def route_groups(self) -> Iterator[Group]:
         for phase in self._folders("phases"):
@@ -126,3 +121,11 @@ class Store:
                 "rebuilt while it was open, open it again"
             )
         return group
+
+
+def _tiles(group: Group) -> Tiles | None:
+    if "tile_edges_km" not in group.attributes:
+        return None
+    edges_km = np.array(group.attributes["tile_edges_km"], np.float64)
+    tiles = unpack_tiles(read_columns(group, "tiles", NUMBERED_TILE), len(edges_km) - 1)
+    return Tiles(edges_km, tiles, np.zeros(0, RECEIVER_TILE), group.attributes["tile_tolerance_s"])

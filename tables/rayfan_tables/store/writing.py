@@ -13,7 +13,7 @@ from rayfan_rays.layers import LAYER, knot_depths_km
 from rayfan_rays.model import NODE_COLUMNS, Model
 from rayfan_rays.routes import Route
 from rayfan_rays.shots import Shots
-from rayfan_tables.sheet import Layout
+from rayfan_tables.layout import Layout
 from rayfan_tables.store.groups import Variable, write_group
 from rayfan_tables.store.names import (
     FAN_DIMENSIONS,
@@ -22,9 +22,9 @@ from rayfan_tables.store.names import (
     route_geometry,
 )
 from rayfan_tables.store.packing import (
-    SHEET_RECORDS,
     column_names,
     fields_of,
+    pack_tiles,
     to_columns,
 )
 from rayfan_tables.tiles import Tiles
@@ -56,7 +56,7 @@ def write_store(
     )
     write_group(
         folder / "layers",
-        {**identity, "columns": LAYER.names},
+        {**identity, "columns": {"layers": column_names(LAYER)}},
         {"layers": Variable(("wave", "layer", "column"), to_columns(shots.layers))},
     )
     by_knot = {**fields_of(shots.reach), **fields_of(tallies), **dynamics}
@@ -76,7 +76,7 @@ def write_store(
 def write_route(
     folder: Path, route: Route, layout: Layout, tiles: Tiles | None, attributes: Mapping[str, Any]
 ) -> None:
-    records = {name: getattr(layout, name) for name in SHEET_RECORDS}
+    records = {"panels": layout.panels, "windows": layout.windows}
     caustics = layout.caustic_ray_params
     described: dict[str, Any] = {
         "phase": route.name,
@@ -85,7 +85,7 @@ def write_route(
         "caustic_ray_params": caustics.tolist() if caustics.any() else [],
     }
     if tiles is not None:
-        records["tiles"] = tiles.tiles[["time_s", "terms"]]
+        records["tiles"] = pack_tiles(tiles.tiles)
         described |= {
             "tile_edges_km": tiles.row_edges_km.tolist(),
             "tile_tolerance_s": tiles.tolerance_s,

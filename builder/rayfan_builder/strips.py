@@ -1,32 +1,40 @@
-"""The rays of a route, sampled through one slab of source depths and one band of receivers.
+"""Strips: a route's rays in each interval of the fan, sampled through a slab and a receivers' band.
 
 At one ray parameter the two ends add up independently, so each is sampled on its own.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_rays.arrays import Record, Records
-from rayfan_rays.brackets import Bracket, Limits, bracket_limits, end_reach, open_bracket
+from rayfan_rays.arrays import Floats, Record, Records
+from rayfan_rays.brackets import Bracket, Limits, bracket_limits, open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.integrals import Reach, add_reach, no_reach
-from rayfan_rays.itinerary import End, Itinerary, end_in_layer
+from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.shots import Shots
+from rayfan_tables.cubics import FITTED_SHARES
 from rayfan_tables.fan import knot_to_knot_reach
+from rayfan_tables.slabs import Extremes, Slab, extremes_of, fastest, signed_reach, slowest
 
 SOURCE, RECEIVER = 0, 1
+NO_PANEL = -1
 # Shares of the way across an interval, in w: a Hermite cubic errs in both value and slope there.
 ACROSS = (0.0, 0.3, 0.7, 1.0)
 # Shares of the way down a slab. A cubic goes through Chebyshev's four, and errs most at the rest.
 DOWNWARD = (0.0, 0.1, 0.25, 0.5, 0.75, 0.9, 1.0)
+FITTED_DEPTHS = tuple(map(DOWNWARD.index, FITTED_SHARES))
+CHECKED_DEPTHS = tuple(sorted({*range(len(DOWNWARD))} - {*FITTED_DEPTHS}))
+LAST_RAY, TOP, BOTTOM = len(ACROSS) - 1, 0, len(DOWNWARD) - 1
+# How far off a line's distance may be where a branch ends
+END_MISFIT_RAD = 1e-6
 _GRID = (len(ACROSS), 2, len(DOWNWARD))
 
 STRIP = np.dtype(
     [
         ("interval", "i8"),
         ("is_whole", "?"),  # every ray of the interval exists at every depth, and is certified
+        ("panel", "i4"),  # the one that takes it in, or NO_PANEL
         ("ray_params", "f8", (len(ACROSS),)),
         # By [ray, end, depth]. What lies between the ends' knots counts with the source.
         ("distance_rad", "f8", _GRID),
@@ -35,21 +43,6 @@ STRIP = np.dtype(
     ],
     align=True,
 )
-
-
-class Slab(NamedTuple):
-    """A range of depth within one layer."""
-
-    layer: int
-    top_km: float
-    bottom_km: float
-
-
-class Extremes(NamedTuple):
-    """An end at the top and at the bottom of its slab."""
-
-    top: End
-    bottom: End
 
 
 @kernel
@@ -70,7 +63,7 @@ def sample_strips(
             continue
         strip = strips[count]
         count += 1
-        strip.interval = interval
+        strip.interval, strip.panel = interval, NO_PANEL
         strip.is_whole = shots.rays[interval].is_certified and (
             limits.greatest < min(fastest(source).eta_s, fastest(receiver).eta_s)
         )
@@ -85,30 +78,30 @@ def sample_strips(
 
 
 @inlined
-def extremes_of(layers: Records, wave: int, sign: int, slab: Slab) -> Extremes:
-    return Extremes(
-        end_in_layer(layers, wave, sign, slab.layer, slab.top_km),
-        end_in_layer(layers, wave, sign, slab.layer, slab.bottom_km),
+def total(by_end: Floats, depth: int, receiver_depth: int) -> float:
+    return float(by_end[SOURCE, depth] + by_end[RECEIVER, receiver_depth])
+
+
+@inlined
+def distance_rad(strip: Record, ray: int, depth: int, receiver_depth: int) -> float:
+    return total(strip.distance_rad[ray], depth, receiver_depth)
+
+
+@inlined
+def jump_rad(strips: Records, index: int) -> float:
+    """From the last ray of a strip to the first of the next."""
+    last_rad = distance_rad(strips[index], LAST_RAY, TOP, TOP)
+    return abs(distance_rad(strips[index + 1], 0, TOP, TOP) - last_rad)
+
+
+@inlined
+def are_joined(strips: Records, index: int) -> bool:
+    """Whether the next strip starts with the ray that this one ends with: no gap, no shadow."""
+    return bool(
+        0 <= index < len(strips) - 1
+        and strips[index + 1].ray_params[0] <= strips[index].ray_params[LAST_RAY] * (1 + 1e-15)
+        and jump_rad(strips, index) < END_MISFIT_RAD
     )
-
-
-@inlined
-def slowest(ends: Extremes) -> End:
-    """The one with the greater η, at which more rays exist."""
-    return ends.top if ends.top.eta_s > ends.bottom.eta_s else ends.bottom
-
-
-@inlined
-def fastest(ends: Extremes) -> End:
-    return ends.bottom if ends.top.eta_s > ends.bottom.eta_s else ends.top
-
-
-@compiled
-def signed_reach(layers: Records, ends: Extremes, share: float, ray_param: float) -> Reach:
-    top, bottom_km = ends.top, ends.bottom.depth_km
-    depth_km = bottom_km if share == 1 else top.depth_km + share * (bottom_km - top.depth_km)
-    end = End(depth_km, top.wave, top.layer, top.sign, top.eta_s)
-    return add_reach(no_reach(), float(end.sign), end_reach(layers, end, ray_param))
 
 
 @inlined

@@ -1,0 +1,80 @@
+"""Slabs: ranges of depth, each within one layer, for a source or a receiver."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.brackets import end_reach
+from rayfan_rays.compiled import compiled, inlined
+from rayfan_rays.integrals import Reach, add_reach, no_reach
+from rayfan_rays.itinerary import End, Itinerary, end_in_layer
+from rayfan_rays.layers import SURFACE_LAYER
+
+
+class Slab(NamedTuple):
+    layer: int
+    top_km: float
+    bottom_km: float
+
+
+class Extremes(NamedTuple):
+    """An end at the top and at the bottom of its slab."""
+
+    top: End
+    bottom: End
+
+
+def slab_between(layers: Records, top_km: float, bottom_km: float) -> Slab:
+    return Slab(int(layers_below(layers, top_km)), float(top_km), float(bottom_km))
+
+
+def surface_band(itinerary: Itinerary) -> Slab:
+    """Receivers on the surface, on the side of it from which the rays come."""
+    comes_from_above = itinerary.terms[0]["receiver_sign"] > 0
+    return Slab(SURFACE_LAYER - int(comes_from_above), 0.0, 0.0)
+
+
+def layers_below(layers: Records, depths_km: ArrayLike) -> Integers:
+    return np.asarray(layers[0]["top_km"].searchsorted(depths_km, side="right") - 1)
+
+
+def etas_s(layers: Records, wave: int, slab: Slab, depths_km: ArrayLike) -> Floats:
+    """r/v at depths in a slab; 0 for S in a fluid."""
+    layer = layers[wave, slab.layer]
+    x = np.subtract(depths_km, layer["top_km"])
+    velocity = layer["v0"] + x * (layer["v1"] + x * (layer["v2"] + x * layer["v3"]))
+    return np.asarray((layer["top_radius_km"] - x) / np.where(velocity > 0, velocity, np.inf))
+
+
+def least_eta_s(layers: Records, wave: int, slab: Slab) -> float:
+    return float(etas_s(layers, wave, slab, (slab.top_km, slab.bottom_km)).min())
+
+
+@inlined
+def extremes_of(layers: Records, wave: int, sign: int, slab: Slab) -> Extremes:
+    return Extremes(
+        end_in_layer(layers, wave, sign, slab.layer, slab.top_km),
+        end_in_layer(layers, wave, sign, slab.layer, slab.bottom_km),
+    )
+
+
+@inlined
+def slowest(ends: Extremes) -> End:
+    """The one with the greater η, at which more rays exist."""
+    return ends.top if ends.top.eta_s > ends.bottom.eta_s else ends.bottom
+
+
+@inlined
+def fastest(ends: Extremes) -> End:
+    return ends.bottom if ends.top.eta_s > ends.bottom.eta_s else ends.top
+
+
+@compiled
+def signed_reach(layers: Records, ends: Extremes, share: float, ray_param: float) -> Reach:
+    """What an end, a share of the way down its slab, adds to a ray's sum from knot to knot."""
+    top, bottom_km = ends.top, ends.bottom.depth_km
+    depth_km = bottom_km if share == 1 else top.depth_km + share * (bottom_km - top.depth_km)
+    end = End(depth_km, top.wave, top.layer, top.sign, top.eta_s)
+    return add_reach(no_reach(), float(end.sign), end_reach(layers, end, ray_param))
