@@ -12,7 +12,14 @@ import numpy as np
 from rayfan._errors import InvalidInput
 from rayfan._paths.checks import MAX_POINTS, check_flag, check_limit
 from rayfan._paths.circles import circles_of, fill_places
-from rayfan._paths.result import DYNAMIC_FIELDS, PLACE_FIELDS, POINT_FIELDS, Paths, TooManyPoints
+from rayfan._paths.result import (
+    DYNAMIC_FIELDS,
+    PLACE_FIELDS,
+    POINT_FIELDS,
+    Paths,
+    TooManyPoints,
+    stored_fields,
+)
 from rayfan._paths.traced import Traced, trace_paths
 from rayfan._paths.tracks import tracks_of
 from rayfan._queries.block import Block, Family
@@ -33,7 +40,6 @@ from rayfan_tables.paths.propagator import Propagator, propagate
 from rayfan_tables.paths.sampling import Points, count_points, pierce, sample_points
 
 BLOCK_ROWS = 1 << 12
-ALWAYS = ("row", "phase", "status", "method", "time_s")
 
 _TYPES = {"wave": np.int8, "leg": np.int8, "point": np.int8, "arc": np.int32}
 _NO_OFFSETS = np.zeros(0, np.int64)
@@ -116,7 +122,7 @@ def find_paths(
     parts = engine.run(inputs, options, count, block_rows=block_rows)
     offsets = np.cumsum(np.concatenate([[0], *(part.counts for part in parts)]))
     _check_count(int(offsets[-1]), sampling)
-    columns = _empty_columns(int(offsets[-1]), sampling, bool({*PLACE_FIELDS} & {*shown}))
+    columns = _empty_columns(int(offsets[-1]), stored_fields(shown))
     starts = np.cumsum([0, *(len(part.block) for part in parts)])
 
     def fill(number: int) -> None:
@@ -135,10 +141,16 @@ def paths_of(block: Block, sampling: Sampling) -> Paths:
     """The points of one block, without places or columns of the rays."""
     part = _count(_Counted(block, {}, np.zeros(len(block), np.int64)), sampling)
     offsets = np.append(0, np.cumsum(part.counts))
-    columns = _empty_columns(int(offsets[-1]), sampling, has_places=False)
-    _fill(part, sampling, offsets, columns)
     fields = (*POINT_FIELDS, *DYNAMIC_FIELDS * bool(sampling.dynamic))
+    columns = _empty_columns(int(offsets[-1]), stored_fields(fields))
+    _fill(part, sampling, offsets, columns)
     return Paths(Result({}, (len(block),)), offsets, columns, fields)
+
+
+def ray_fields(options: Options, asked: Iterable[str]) -> list[str]:
+    """Those that say which ray each line is, and then those asked for."""
+    reason = ["reason"] * (options.on_invalid == "flag")
+    return ["row", "phase", "status", "method", "time_s", *reason, *asked]
 
 
 def ray_columns(block: Block, makers: Mapping[str, Maker]) -> dict[str, Column]:
@@ -150,12 +162,7 @@ def ray_columns(block: Block, makers: Mapping[str, Maker]) -> dict[str, Column]:
     }
 
 
-def _empty_columns(points: int, sampling: Sampling, has_places: bool) -> dict[str, np.ndarray]:
-    names = (
-        *POINT_FIELDS,
-        *Propagator._fields * bool(sampling.dynamic),
-        *PLACE_FIELDS * has_places,
-    )
+def _empty_columns(points: int, names: Iterable[str]) -> dict[str, np.ndarray]:
     return {
         name: np.zeros(points, _TYPES[name]) if name in _TYPES else np.empty(points)
         for name in names
@@ -178,8 +185,7 @@ def _choose_fields(
             raise InvalidInput(
                 None, "fields", f"{name!r} needs events and stations: see pair_paths"
             )
-    of_rays = [*ALWAYS, *["reason"] * (options.on_invalid == "flag")]
-    of_rays += [name for name in names if name not in known]
+    of_rays = ray_fields(options, (name for name in names if name not in known))
     of_points = tuple(name for name in names if name in known)
     return of_points or known, choose_columns(of_rays, options, *makers)
 
@@ -203,7 +209,7 @@ def _count(part: _Counted, sampling: Sampling) -> _Counted:
                 part.traced.append(traced)
             family = family._replace(rays=family.rays[part.counts[family.rays] == 0])
         part.families.append(family)
-    nowhere = Points(*(np.zeros(0, _TYPES.get(name, np.float64)) for name in Points._fields))
+    nowhere = Points(**_empty_columns(0, Points._fields))
     for laid in tracks_of(part.block, part.families):
         if sampling.depths_km is None:
             count_points(laid, step_km, dynamic, part.counts)
@@ -215,6 +221,11 @@ def _count(part: _Counted, sampling: Sampling) -> _Counted:
 def _fill(
     part: _Counted, sampling: Sampling, offsets: Integers, columns: dict[str, np.ndarray]
 ) -> None:
+    """What is not among `columns`, but is written along with them, goes to scratch."""
+    has_places = any(name in columns for name in PLACE_FIELDS)
+    has_propagator = any(name in columns for name in Propagator._fields)
+    written = (*POINT_FIELDS, *PLACE_FIELDS * has_places, *Propagator._fields * has_propagator)
+    columns = columns | _empty_columns(offsets[-1], set(written) - set(columns))
     arc = np.empty(offsets[-1] * bool(sampling.dynamic), np.int32)
     points = Points(**{name: columns[name] for name in POINT_FIELDS}, arc=arc)
     for laid in tracks_of(part.block, part.families):
@@ -222,18 +233,13 @@ def _fill(
             sample_points(laid, float(sampling.step_km), offsets, points)
         else:
             pierce(laid, sampling.depths_km, offsets, points, part.counts)
-        if sampling.dynamic:
+        if has_propagator:
             propagate(
                 laid, offsets, points, Propagator(*map(columns.__getitem__, Propagator._fields))
             )
     while part.traced:
-        rays, counts, traced = part.traced.pop()
-        places = np.arange(counts.sum()) + (offsets[rays] - np.cumsum(counts) + counts).repeat(
-            counts
-        )
-        for name, column in traced.items():
-            columns[name][places] = column
-    if "lat" in columns:
+        part.traced.pop().copy_into(columns, offsets)
+    if has_places:
         fill_places(
             circles_of(part.block), offsets, points.distance_deg, columns["lat"], columns["lon"]
         )

@@ -30,6 +30,21 @@ DYNAMIC_FIELDS = (*Propagator._fields, *_DERIVED)
 _TEXTS = {"wave": ("P", "S"), "point": KINDS}
 
 
+def stored_fields(fields: Iterable[str]) -> tuple[str, ...]:
+    """The columns that paths must hold, to give these fields and their GeoJSON."""
+    stored: list[str] = []
+    for name in fields:
+        if name in _DERIVED:
+            stored += [*_solutions(_DERIVED[name][1]), "velocity_km_s"]
+        else:
+            stored += [*PLACE_FIELDS, "depth_km"] if name in PLACE_FIELDS else [name]
+    return tuple(dict.fromkeys(stored))
+
+
+def _solutions(axis: int) -> tuple[str, ...]:
+    return f"q{axis}_km2_s", f"p{axis}", f"q{axis}_tilde", f"p{axis}_tilde_s_km2"
+
+
 class TooManyPoints(InvalidInput):
     """The paths would exceed `max_points`. It is raised before their memory is taken."""
 
@@ -140,8 +155,7 @@ class Paths:
 
     def _derive(self, quantity: str, axis: int) -> Floats:
         """Tian's (11), (16) and (17). A Hessian is infinite at its source and at caustics."""
-        names = (f"q{axis}_km2_s", f"p{axis}", f"q{axis}_tilde", f"p{axis}_tilde_s_km2")
-        q, p, q_tilde, p_tilde = (self._columns[name] for name in names)
+        q, p, q_tilde, p_tilde = (self._columns[name] for name in _solutions(axis))
         forward: Floats = p / (q + 0.0)  # adding 0 makes -0 into 0
         if quantity in ("forward", "curvature"):
             return forward * self._columns["velocity_km_s"] if quantity == "curvature" else forward

@@ -14,6 +14,7 @@ from rayfan_rays.queries import cell
 from rayfan_rays.routes import Motion
 from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot_into
 from rayfan_tables.measures import Rays
+from rayfan_tables.paths.propagator import Propagator
 from rayfan_tables.paths.tracks import BOUNCE, CROSSING, GLIDE, INCIDENT, KINDS
 
 SAMPLES = 1 << 14
@@ -32,6 +33,13 @@ class Traced(NamedTuple):
     rays: Integers
     counts: Integers
     columns: dict[str, np.ndarray]
+
+    def copy_into(self, columns: dict[str, np.ndarray], offsets: Integers) -> None:
+        """Into those of the block's columns that there are."""
+        shifts = offsets[self.rays] - (np.cumsum(self.counts) - self.counts)
+        places = np.arange(self.counts.sum()) + shifts.repeat(self.counts)
+        for name in self.columns.keys() & columns.keys():
+            columns[name][places] = self.columns[name]
 
 
 def trace_paths(block: Block, family: Family, step_km: float, dynamic: bool) -> Iterator[Traced]:
@@ -107,19 +115,9 @@ def _as_columns(
         columns[name][ends] = total[arrived]
     if dynamic:
         ray_params = block.measures["ray_param"][rays].repeat(counts)
-        columns |= {name: samples[name.removesuffix(unit)] for name, unit in _UNITS.items()}
+        columns |= {name: samples[name] for name in Propagator._fields if name != "ray_angle_deg"}
         columns["ray_angle_deg"] = np.degrees(np.arctan2(ray_params, -q))
         return Traced(rays, counts, {name: column.copy() for name, column in columns.items()})
     is_kept = kinds != INCIDENT
     counts = np.diff(np.append(0, np.cumsum(is_kept))[stops], prepend=0)
     return Traced(rays, counts, {name: column[is_kept] for name, column in columns.items()})
-
-
-# Our columns, and the units that the tracer's names for them lack
-_UNITS = {
-    "velocity_km_s": "",
-    **{f"q{axis}_km2_s": "_km2_s" for axis in (1, 2)},
-    **{f"p{axis}": "" for axis in (1, 2)},
-    **{f"q{axis}_tilde": "" for axis in (1, 2)},
-    **{f"p{axis}_tilde_s_km2": "_s_km2" for axis in (1, 2)},
-}

@@ -10,6 +10,7 @@ import numpy as np
 from rayfan._errors import InvalidInput
 from rayfan._queries.geography import tangent_ratio
 from rayfan._tomography.cutting import SLIVER_KM, Cut, cut_tracks
+from rayfan._tomography.grid import DEEPEST_IN_RADII
 from rayfan._tomography.model_3d import Model3D, VelocityGrid
 from rayfan._tomography.walls import Walls, make_walls
 from rayfan_rays.arrays import Floats, Record, Records
@@ -46,6 +47,9 @@ def nodes_of(model_3d: Model3D, wave: int, model: Model) -> Nodes:
             f"{model_3d.name} has no grid for the {'PS'[wave]} legs of these rays; "
             "give a P file and an S file, or a folder that holds the two",
         )
+    if grid.depth_km[-1] > DEEPEST_IN_RADII * model.radius_km:
+        cause = f"{model_3d.name} goes {grid.depth_km[-1]:g} km deep, far beyond {model.name}"
+        raise InvalidInput(None, "model_3d", f"{cause} (are its depths metres?)")
     return _placed(grid, model)
 
 

@@ -11,6 +11,7 @@ from rayfan_rays.arrays import Floats, Integers
 
 MOST_CELLS = 2**30 - 1  # P and S columns together still have 32-bit indices
 WHOLE_TURN_SLACK_DEG = 1e-6
+DEEPEST_IN_RADII = 1.5  # depths beyond this are taken for metres
 
 
 class Grid:

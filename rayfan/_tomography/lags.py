@@ -14,7 +14,7 @@ from rayfan._queries.block import NO_TALLIES, Block, Family
 from rayfan._queries.columns import USUAL, Maker
 from rayfan._queries.engine import Engine
 from rayfan._queries.gather import gather
-from rayfan._queries.inputs import Inputs
+from rayfan._queries.inputs import Inputs, part_of
 from rayfan._queries.labels import Labels
 from rayfan._queries.options import Method, Options
 from rayfan._result import Result
@@ -23,6 +23,8 @@ from rayfan._tomography.model_3d import Model3D, Model3DChoice, as_model_3d
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.compiled import kernel
 from rayfan_rays.itinerary import plan_itinerary
+from rayfan_rays.layers import SURFACE_LAYER
+from rayfan_rays.quadrature import turning_depth_km
 from rayfan_rays.queries import as_column
 from rayfan_rays.routes import P_WAVE, Leg, Motion, Route
 from rayfan_tables.marks import Fan
@@ -105,7 +107,7 @@ class _Legs:
         """T_P(x) - T_P(r), from the one P ray that reaches the station."""
 
         def both(block: Block) -> tuple[Floats, Floats]:
-            own = (c[block.rows] if len(c) > 1 else c.repeat(len(block)) for c in image)
+            own = (np.broadcast_to(part_of(column, block.rows), len(block)) for column in image)
             return self._ahead_of_station(block, *own)
 
         rows = max(len(column) for column in image) if all(map(len, image)) else 0
@@ -127,22 +129,23 @@ class _Legs:
         self, block: Block, lat: Floats, lon: Floats, depth_km: Floats
     ) -> tuple[Floats, Floats]:
         p, circles = block.measures["ray_param"].copy(), circles_of(block)
-        p[depth_km > block.measures["deepest_km"]] = np.nan  # the ray turns above the image point
+        deepest_km = block.measures["deepest_km"].copy()
+        _stop_at_turn(self.engine.layers, p, deepest_km)
+        p[depth_km > deepest_km] = np.nan  # the ray turns above the image point
         rise_rad, rise_s = self._rise(p, depth_km, np.zeros(len(p)))
         # Where the station's own ray passes the image point's level, and its direction there
         over, ahead = vectors_of(moved(circles.records, block.found.travelled_rad - rise_rad))
         image = unit_vectors(lat, lon, circles.tangent_ratio)
         apart_rad = np.arccos(np.clip(np.vecdot(over, image), -1, 1))
-        advance_rad = np.vecdot(ahead, image) / np.sinc(
-            apart_rad / np.pi
-        )  # Δ and the cosine of (9)
+        # Δ times the cosine of (9)
+        advance_rad = np.vecdot(ahead, image) / np.sinc(apart_rad / np.pi)
         delay_s = np.zeros(len(p))
         if self.model_3d:
             parallel = ahead - image * np.vecdot(ahead, image)[:, None]
             parallel /= np.linalg.norm(parallel, axis=1, keepdims=True)
             at_station = moved(circles.records, block.found.travelled_rad)
-            delay_s = self._rising_delay_s(block, p, circles_from(image, parallel), depth_km)
-            delay_s -= self._rising_delay_s(block, p, at_station, np.zeros(len(p)))
+            delay_s = self._rising_delay_s(p, deepest_km, circles_from(image, parallel), depth_km)
+            delay_s -= self._rising_delay_s(p, deepest_km, at_station, np.zeros(len(p)))
         return p * advance_rad - rise_s, delay_s
 
     def _rise(self, p: Floats, from_km: Floats, to_km: Floats) -> tuple[Floats, Floats]:
@@ -151,14 +154,16 @@ class _Legs:
         _rise(self.engine.layers, as_column(p), *depths_km, distance_rad, time_s)
         return distance_rad, time_s
 
-    def _rising_delay_s(self, block: Block, p: Floats, ends: Records, end_km: Floats) -> Floats:
+    def _rising_delay_s(
+        self, p: Floats, deepest_km: Floats, ends: Records, end_km: Floats
+    ) -> Floats:
         """On the P ray that rises to the source of each circle, from the base of the image volume:
         the 3-D model's bottom, the core or the ray's turning point, whichever comes first."""
         assert self.model_3d is not None
         engine = self.engine
         nodes = nodes_of(self.model_3d, P_WAVE, engine.model)
         floor_km = min(nodes.depth_km[-1], engine.model.core_km or np.inf)
-        base_km = np.fmax(np.minimum(block.measures["deepest_km"], floor_km), end_km)
+        base_km = np.fmax(np.minimum(deepest_km, floor_km), end_km)
         distance_rad, time_s = self._rise(p, base_km, end_km)
         fan = Fan(engine.finder.tracer.shots, NO_TALLIES)
         chosen = np.flatnonzero(time_s > 0)
@@ -167,6 +172,19 @@ class _Legs:
         delay_s, batches = np.zeros(len(p)), lay(engine.layers, [family], rays, time_s)
         add_delays(batches, moved(ends, -distance_rad), nodes, P_WAVE, delay_s)
         return delay_s
+
+
+@kernel
+def _stop_at_turn(layers: Records, p: Floats, deepest_km: Floats) -> None:
+    """Raise each depth to where P turns. An earlier leg may lie deeper, as that of sP can."""
+    for ray in range(len(p)):
+        for layer in layers[P_WAVE, SURFACE_LAYER:]:
+            if not layer.top_km < deepest_km[ray]:
+                break
+            if p[ray] >= layer.top_eta_s:
+                deepest_km[ray] = layer.top_km
+            elif p[ray] >= layer.bottom_eta_s:
+                deepest_km[ray] = min(deepest_km[ray], turning_depth_km(layer, p[ray]))
 
 
 @kernel

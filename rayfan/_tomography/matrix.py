@@ -9,7 +9,7 @@ import numpy as np
 
 from rayfan._errors import InvalidInput
 from rayfan._paths.checks import check_flag, check_limit
-from rayfan._paths.finding import ALWAYS, ray_columns
+from rayfan._paths.finding import ray_columns, ray_fields
 from rayfan._queries.block import Block
 from rayfan._queries.engine import TRACED_BLOCK_ROWS, Engine
 from rayfan._queries.gather import as_names, choose_columns, join_blocks
@@ -19,7 +19,7 @@ from rayfan._queries.labels import Labels
 from rayfan._queries.options import Options
 from rayfan._queries.pairs import pair_columns
 from rayfan._result import Column, Result
-from rayfan._tomography.grid import Grid
+from rayfan._tomography.grid import DEEPEST_IN_RADII, Grid
 from rayfan._tomography.kernel_rows import KernelRows
 from rayfan._tomography.ray_rows import ray_rows
 from rayfan._tomography.rows import Rows, RowStack, in_ray_order
@@ -62,11 +62,7 @@ def build_matrix(
     rows_of = _row_maker(
         engine.model, grid, kind, bool(separate_waves), period_s, spectrum, samples_per_cell
     )
-    names = [
-        *ALWAYS,
-        *["reason"] * (options.on_invalid == "flag"),
-        *as_names("fields", fields or ()),
-    ]
+    names = ray_fields(options, [] if fields is None else as_names("fields", fields))
     makers = choose_columns(names, options, *pair_columns({})) if return_rays else {}
     numbers = {**numbers, "receiver_depth_km": receiver_depth_km}
     inputs = Inputs(phase, numbers, options.on_invalid == "flag")
@@ -103,7 +99,7 @@ def _row_maker(
         raise InvalidInput(None, "grid", f"{grid!r:.60} is not a rayfan.Grid")
     if kind not in get_args(Kind):
         raise InvalidInput(None, "kind", f"{kind!r:.60} is not one of {', '.join(get_args(Kind))}")
-    if np.abs(grid.depth_edges_km).max() > 1.5 * model.radius_km:
+    if np.abs(grid.depth_edges_km).max() > DEEPEST_IN_RADII * model.radius_km:
         cause = (
             f"reach far beyond {model.name}, of radius {model.radius_km:g} km (are they metres?)"
         )

@@ -23,9 +23,10 @@ _FASTEST_KM_S = 25.0
 
 
 class VelocityGrid:
-    """One wave's values by [depth, latitude, longitude], linear between nodes; NaN is no anomaly.
+    """One wave's values by [depth, latitude, longitude], linear between nodes.
 
-    Axes may run either way. Two nodes at one depth make a discontinuity.
+    NaN or a masked value is no anomaly. Axes may run either way. Two nodes at one depth make a
+    discontinuity.
     """
 
     def __init__(
@@ -33,8 +34,9 @@ class VelocityGrid:
     ) -> None:
         if units not in ("percent", "fraction", "km/s", "m/s"):
             raise ModelError(f"units must be percent, fraction, km/s or m/s, not {units!r:.60}")
-        axes = [np.array(axis, np.float64, ndmin=1) for axis in (depth_km, lat, lon)]
-        grid = np.asarray(values, np.float64)
+        given = {"depth_km": depth_km, "lat": lat, "lon": lon}
+        axes = [_numbers(name, axis).copy() for name, axis in given.items()]
+        grid = _numbers("values", values)
         if grid.shape != (shape := tuple(axis.size for axis in axes)):
             raise ModelError(f"values by depth, latitude and longitude need the shape {shape}")
         if not (np.all(np.diff(axes[2]) > 0) or np.all(np.diff(axes[2]) < 0)):
@@ -60,6 +62,13 @@ class Model3D:
     s: VelocityGrid | None = None
     name: str = "the 3-D model"
 
+    def __post_init__(self) -> None:
+        for wave, grid in (("p", self.p), ("s", self.s)):
+            if not isinstance(grid, VelocityGrid | None):
+                raise ModelError(
+                    f"{wave} must be a VelocityGrid or None, not {type(grid).__name__}"
+                )
+
 
 Model3DChoice = Model3D | PathName | Iterable[PathName] | None
 
@@ -71,7 +80,7 @@ def load_model_3d(
     units: Units | None = None,
 ) -> Model3D:
     """From netCDF files, or folders of them. The keywords settle what a file leaves open."""
-    files = [file for path in paths for file in _files_at(Path(path))]
+    files = [file for path in paths for file in _files_at(path)]
     named = {"p": p_variable, "s": s_variable}
     grids: dict[str, VelocityGrid] = {}
     seen: list[str] = []
@@ -103,11 +112,12 @@ def as_model_3d(choice: Model3DChoice) -> Model3D:
     """Files are read once, and again when they change."""
     if isinstance(choice, Model3D):
         return choice
-    paths = [choice] if isinstance(choice, str | os.PathLike) else choice
-    try:
-        files = [file.resolve() for path in paths or () for file in _files_at(Path(path))]
-    except TypeError:
-        raise ModelError(f"model_3d must be paths or a Model3D, not {choice!r:.60}") from None
+    if isinstance(choice, VelocityGrid):
+        raise ModelError(
+            "say which wave the VelocityGrid is for: Model3D(p=grid) or Model3D(s=grid)"
+        )
+    paths = choice if isinstance(choice, Iterable) and not isinstance(choice, str) else [choice]
+    files = [file.resolve() for path in paths for file in _files_at(path)]
     return _load_stamped(tuple((f, f.stat().st_mtime_ns, f.stat().st_size) for f in files))
 
 
@@ -116,7 +126,10 @@ def _load_stamped(stamps: tuple[tuple[Path, int, int], ...]) -> Model3D:
     return load_model_3d(*(file for file, _, _ in stamps))
 
 
-def _files_at(path: Path) -> list[Path]:
+def _files_at(name: object) -> list[Path]:
+    if not isinstance(name, str | os.PathLike):
+        raise ModelError(f"{name!r:.60} is not the path of a netCDF file, or of a folder")
+    path = Path(name).expanduser()
     if not path.is_dir():
         return [path]
     files = [file for file in sorted(path.glob("[!.]*")) if file.is_file() and is_netcdf(file)]
@@ -197,6 +210,13 @@ def _units(name: str, variable: Variable) -> Units:
     raise ModelError(
         f"{name} does not say whether it is in percent or km/s: give load_model_3d its units"
     )
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.atleast_1d(np.ma.asarray(values, np.float64).filled(np.nan))
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be an array of numbers, not {values!r:.60}") from None
 
 
 def _check_axis(name: str, axis: Floats) -> None:

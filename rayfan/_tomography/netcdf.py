@@ -10,6 +10,10 @@ from rayfan_rays.arrays import Floats
 from rayfan_rays.model import ModelError
 
 _DEFAULT_FILL = 9.9e36  # what netCDF writes where nothing was written
+_ATTRIBUTES = (
+    *("_FillValue", "missing_value", "scale_factor", "add_offset"),
+    *("units", "long_name", "display_name", "positive"),
+)
 
 
 class Variable(NamedTuple):
@@ -26,12 +30,19 @@ class Variable(NamedTuple):
     def values(self) -> Floats:
         """Unpacked, with NaN where they are missing."""
         values = self.stored.astype(np.float64)
-        for name in ("_FillValue", "missing_value"):
-            marks = np.asarray(self.attributes.get(name, ()), np.float64)
+        marks = np.append(self._numbers("_FillValue", ()), self._numbers("missing_value", ()))
+        with np.errstate(over="ignore"):
             values[np.isin(self.stored, marks) | np.isin(self.stored, marks.astype("f4"))] = np.nan
         values[~(np.abs(values) < _DEFAULT_FILL)] = np.nan
-        scale, offset = self.attributes.get("scale_factor", 1), self.attributes.get("add_offset", 0)
-        return np.asarray(values * scale + offset)
+        return np.asarray(
+            values * self._numbers("scale_factor", 1) + self._numbers("add_offset", 0)
+        )
+
+    def _numbers(self, name: str, default: Any) -> Floats:
+        try:
+            return np.asarray(self.attributes.get(name, default), np.float64)
+        except ValueError:
+            raise ModelError(f"the {name} {self.text(name)!r:.60} is not a number") from None
 
 
 def is_netcdf(path: Path) -> bool:
@@ -56,9 +67,12 @@ def read_variables(path: Path) -> dict[str, Variable]:
 def _read_classic(path: Path) -> dict[str, Variable]:
     from scipy.io import netcdf_file
 
-    with netcdf_file(path, mmap=False) as file:
+    def attributes(variable: Any) -> dict[str, Any]:
+        return {name: getattr(variable, name) for name in _ATTRIBUTES if hasattr(variable, name)}
+
+    with path.open("rb") as opened, netcdf_file(opened, mmap=False) as file:
         return {
-            name: Variable(each.dimensions, each.data, each._attributes)
+            name: Variable(each.dimensions, each.data, attributes(each))
             for name, each in file.variables.items()
         }
 

@@ -61,14 +61,17 @@ def gaussian_beams(
         columns[f"beam_half_width{axis}_km"] = np.abs(q) * np.sqrt(2 / (omega * initial.imag))
         columns[f"beam_curvature{axis}_per_km"] = paths["velocity_km_s"] * hessian.real
         exponent += 0.5j * omega * hessian * _by_point(paths, f"q{axis}_km", offset_km) ** 2
-        exponent -= 0.5 * (np.log(np.abs(q)) + 1j * _winding_rad(paths, q))
+        exponent -= 0.5 * (np.log(np.abs(q)) + 1j * _winding_rad(paths, q, axis))
     columns["beam_amplitude"] = np.exp(np.real(exponent))
     return _along(paths, {**columns, "beam_phase_deg": np.degrees(np.imag(exponent))})
 
 
-def _winding_rad(paths: Paths, q: np.ndarray) -> Floats:
-    """The argument of Q, which only grows along a ray; its change of sign at a bounce is none."""
-    steps_rad = (np.diff(np.angle(q), prepend=0.0) + 1e-3) % np.pi - 1e-3
+def _winding_rad(paths: Paths, q: np.ndarray, axis: int) -> Floats:
+    """The argument of Q. It only grows along a ray, and past a caustic it may leap by all but π."""
+    steps_rad = np.diff(np.angle(q), prepend=0.0)
+    if axis == 1:  # the change of sign at a bounce is no caustic
+        steps_rad[paths["point"] == "bounce"] = 0
+    steps_rad = (steps_rad + np.pi / 2) % (2 * np.pi) - np.pi / 2
     total_rad = np.nancumsum(steps_rad)
     return np.asarray(total_rad - total_rad[_sources(paths)] + 0 * q.real)
 

@@ -5,6 +5,7 @@ travel, whether it goes down or up, so the formulas hold for a wave from either 
 """
 
 import cmath
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -135,17 +136,24 @@ def interface_coefficients(
     media = _medium("near", near), Medium(0.0, 0.0, 0.0) if far is None else _medium("far", far)
     if wave != "P" and media[0].vs_km_s == 0:
         raise InvalidInput(None, "near", f"is a fluid, through which no {wave} wave comes")
-    slowness = np.array(slowness_s_km, np.float64)
+    try:
+        slowness = np.array(slowness_s_km, np.float64)
+    except (TypeError, ValueError):
+        raise InvalidInput(
+            None, "slowness_s_km", f"{slowness_s_km!r:.60} are not numbers"
+        ) from None
     ratios = np.empty((len(Scattered._fields), slowness.size), complex)
     _scatter_all(*media, WAVES[wave], normalised, slowness.ravel(), ratios)
     return dict(zip(Scattered._fields, ratios.reshape(len(ratios), *slowness.shape), strict=True))
 
 
 def _medium(name: str, values: tuple[float, float, float]) -> Medium:
-    if np.shape(values) != (3,) or not (0 <= values[1] < values[0] < math.inf and values[2] > 0):
-        cause = f"{values!r:.60} is not (vp, vs, density), with vp > vs >= 0 and density > 0"
-        raise InvalidInput(None, name, cause)
-    return Medium(*map(float, values))
+    with contextlib.suppress(TypeError, ValueError):
+        medium = Medium(*map(float, values))
+        if 0 <= medium.vs_km_s < medium.vp_km_s < math.inf and 0 < medium.density_g_cm3 < math.inf:
+            return medium
+    cause = f"{values!r:.60} is not (vp, vs, density), with vp > vs >= 0 and density > 0"
+    raise InvalidInput(None, name, cause)
 
 
 @kernel

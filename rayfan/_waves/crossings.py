@@ -19,20 +19,18 @@ from rayfan_rays.itinerary import (
     locate_ends,
 )
 from rayfan_rays.layering import cut_into_layers
-from rayfan_rays.layers import velocity_km_s
+from rayfan_rays.layers import SURFACE_LAYER, velocity_km_s
 from rayfan_rays.model import NODE_COLUMNS, Model
 from rayfan_rays.queries import cell
 from rayfan_rays.routes import P_WAVE, S_WAVE
 from rayfan_rays.shots import Shots, interval_of
 from rayfan_tables.measures import Rays
 
-SURFACE = 1  # an interface goes by the layer below it
-
 
 class Turn(NamedTuple):
     """A wave's meeting with an interface."""
 
-    interface: int
+    interface: int  # the layer below it
     from_above: bool
     is_reflected: bool
 
@@ -44,7 +42,7 @@ def jumps_of(model: Model) -> Integers:
     steps = np.diff(nodes)
     depths_km = model.depth_km[1:][(steps[0] == 0) & steps[1:].any(axis=0)]
     jumps = np.flatnonzero(np.isin(cut_into_layers(model)[0]["top_km"], depths_km))
-    return jumps[jumps > SURFACE]
+    return jumps[jumps > SURFACE_LAYER]
 
 
 @inlined
@@ -62,7 +60,7 @@ def media_at(layers: Records, interface: int, from_above: bool) -> tuple[Medium,
     """The near side and the far one."""
     depth_km = layers[0, interface].top_km
     below = medium_in(layers, interface, depth_km)
-    if interface == SURFACE:
+    if interface == SURFACE_LAYER:
         return below, Medium(0.0, 0.0, 0.0)
     above = medium_in(layers, interface - 1, depth_km)
     return (above, below) if from_above else (below, above)

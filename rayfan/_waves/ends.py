@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._waves.coefficients import SH_WAVE, Medium, scatter, speed_km_s, vertical_slowness
-from rayfan._waves.crossings import SURFACE, media_at, medium_in
+from rayfan._waves.crossings import media_at, medium_in
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.itinerary import End, locate_ends
+from rayfan_rays.layers import SURFACE_LAYER
 from rayfan_rays.queries import cell
 from rayfan_rays.routes import P_WAVE, S_WAVE
 from rayfan_tables.measures import Rays
@@ -63,9 +64,13 @@ def describe_ends(
 def _media_around(layers: Records, receiver: End) -> tuple[Medium, Medium]:
     """That of the arriving wave, and what lies beyond a receiver on the surface or an interface."""
     layer = layers[0, receiver.layer]
-    if receiver.sign < 0 and receiver.depth_km <= layer.top_km * (receiver.layer >= SURFACE):
-        return media_at(layers, max(receiver.layer, SURFACE), False)
-    if receiver.sign > 0 and receiver.depth_km == layer.bottom_km and receiver.layer >= SURFACE:
+    if receiver.sign < 0 and receiver.depth_km <= layer.top_km * (receiver.layer >= SURFACE_LAYER):
+        return media_at(layers, max(receiver.layer, SURFACE_LAYER), False)
+    if (
+        receiver.sign > 0
+        and receiver.depth_km == layer.bottom_km
+        and receiver.layer >= SURFACE_LAYER
+    ):
         return media_at(layers, receiver.layer + 1, True)
     medium = medium_in(layers, receiver.layer, receiver.depth_km)
     return medium, medium

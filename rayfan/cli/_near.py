@@ -1,4 +1,4 @@
-"""What `rayfan kernel`, `paraxial` and `beam` share: rays, points, and the table they write."""
+"""What `rayfan path`, `kernel`, `paraxial` and `beam` share: rays, points, and their tables."""
 
 import functools
 from collections.abc import Mapping
@@ -12,12 +12,14 @@ import rayfan
 from rayfan.cli._options import Command, Numbers, earth_options, method_option, naming_option
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+PLACES = ("event_lat", "event_lon", "station_lat", "station_lon")
+RAY_OPTIONS = ("phase", "depth_km", "receiver_depth_km", "step_km", "arrivals", "naming", "method")
 POINT_ALIASES = {
     "depth_km": ["depth"],
     "distance_deg": ["distance"],
     "offset_deg": ["offset"],
-    "lat": ["latitude"],
-    "lon": ["longitude", "long"],
+    "lat": ["latitude", "latdeg", "latitudedeg"],
+    "lon": ["longitude", "long", "londeg", "longitudedeg"],
 }
 
 output_option = click.option(
@@ -26,6 +28,18 @@ output_option = click.option(
     type=click.Path(dir_okay=False, path_type=Path),
     help="A CSV, Parquet or Arrow file; CSV on standard output by default.",
 )
+
+
+def take_places(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove from a command's options those that place its rays: a distance, or both ends."""
+    taken = {name: given.pop(name) for name in ("distance_deg", *PLACES)}
+    places = {name: value for name, value in taken.items() if value is not None}
+    if tuple(places) not in (("distance_deg",), PLACES):
+        raise click.UsageError(
+            "give either --distance-deg, or --event-lat, --event-lon, --station-lat and "
+            "--station-lon"
+        )
+    return places
 
 
 def ray_options(command: Command) -> Command:
@@ -45,28 +59,10 @@ def ray_options(command: Command) -> Command:
     @method_option
     @earth_options
     @functools.wraps(command)
-    def traced(earth: rayfan.Earth, distance_deg: float | None, **given: Any) -> Any:
-        names = (
-            "phase",
-            "depth_km",
-            "receiver_depth_km",
-            "step_km",
-            "arrivals",
-            "naming",
-            "method",
-        )
-        options = {name: given.pop(name) for name in names}
-        names_of_places = ("event_lat", "event_lon", "station_lat", "station_lon")
-        places = {name: given.pop(name) for name in names_of_places}
-        if distance_deg is None and None not in places.values():
-            paths = earth.pair_paths(**places, **options, dynamic=True)
-        elif distance_deg is not None and set(places.values()) == {None}:
-            paths = earth.paths(distance_deg=distance_deg, **options, dynamic=True)
-        else:
-            raise click.UsageError(
-                "give either --distance-deg, or --event-lat, --event-lon, --station-lat and "
-                "--station-lon"
-            )
+    def traced(earth: rayfan.Earth, **given: Any) -> Any:
+        places, options = take_places(given), {name: given.pop(name) for name in RAY_OPTIONS}
+        find = earth.paths if "distance_deg" in places else earth.pair_paths
+        paths = find(**places, **options, dynamic=True)
         if not paths.offsets[-1]:
             raise ValueError(f"there is no {options['phase']} ray between these places")
         if np.isnan(paths["q1_km2_s"]).any():
@@ -101,22 +97,40 @@ def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> 
     """Those of these columns of numbers that a table has."""
     from rayfan._files import open_table
     from rayfan._files.cells import parse_numbers
-    from rayfan._files.headers import find_headers, listed
 
     parts: dict[str, list[np.ndarray]] = {}
     with open_table(path, notify=lambda note: click.echo(note, err=True)) as source:
         for block in source.blocks:
             for row, cause in block.faults.items():
                 raise ValueError(f"{path}, row {block.first_row + row}: {cause}")
-            headers = find_headers(block.table.column_names, aliases)
-            for name in set(needed) - set(headers):
-                raise ValueError(f"{path} has no {name} among {listed(block.table.column_names)}")
-            for name, header in headers.items():
-                column = block.table.column(header.position)
-                parts.setdefault(name, []).append(parse_numbers(column, f"_{name}").values)
+            for name, position in _positions(
+                path, block.table.column_names, aliases, needed
+            ).items():
+                column = block.table.column(position)
+                numbers = parse_numbers(column, f"_{name}")
+                for row in np.flatnonzero(numbers.unreadable):
+                    cause = f"{name} is {column[row].as_py()!r:.60}, which is not a number"
+                    raise ValueError(f"{path}, row {block.first_row + row}: {cause}")
+                parts.setdefault(name, []).append(numbers.values)
     if not parts:
         raise ValueError(f"{path} has no rows")
     return {name: np.concatenate(values) for name, values in parts.items()}
+
+
+def _positions(
+    path: Path, headers: list[str], aliases: Mapping[str, list[str]], needed: tuple[str, ...]
+) -> dict[str, int]:
+    from rayfan._files.headers import find_headers, listed, plain
+
+    found = find_headers(headers, aliases)
+    for name in needed:
+        if name not in found:
+            raise ValueError(f"{path} has no {name} among {listed(headers)}")
+    if "offset_deg" in aliases.keys() - found.keys():  # it would be taken for 0
+        for header in headers:
+            if plain(header).startswith("offset"):
+                raise ValueError(f"{path} has {header!r:.60}: give it in degrees, as offset_deg")
+    return {name: header.position for name, header in found.items()}
 
 
 def by_ray_and_point(

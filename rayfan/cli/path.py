@@ -8,9 +8,9 @@ import click
 import numpy as np
 
 import rayfan
+from rayfan.cli._near import take_places
 from rayfan.cli._options import Numbers, earth_options, method_option, naming_option
 
-PLACES = ("event_lat", "event_lon", "station_lat", "station_lon")
 FORMATS = ("text", "csv", "parquet", "arrow", "geojson")
 
 
@@ -39,18 +39,15 @@ def command(earth: rayfan.Earth, output: str, format: str | None, **given: Any) 
 
     Each depth is taken with each distance. Lists of places go together, item by item.
     """
+    places = take_places(given)
     options = {name: value for name, value in given.items() if value is not None}
-    places = {name: options.pop(name) for name in PLACES if name in options}
-    if len(places) != (0 if "distance_deg" in options else len(PLACES)):
-        raise click.UsageError(
-            "give either --distance-deg, or --event-lat, --event-lon, --station-lat, --station-lon"
-        )
-    if not places:
+    is_pair = "distance_deg" not in places
+    if not is_pair:
         options["depth_km"] = np.array(options["depth_km"])[:, None]
     pierces = options.pop("pierce", False) or "pierce_depth_km" in options
     if pierces and (options.pop("dynamic") or "step_km" in options):
         raise click.UsageError("pierce points have neither --step-km nor --dynamic")
-    find = getattr(earth, "pair_" * bool(places) + ("pierce_points" if pierces else "paths"))
+    find = getattr(earth, "pair_" * is_pair + ("pierce_points" if pierces else "paths"))
     paths: rayfan.Paths = find(**places, **options)
     _write(paths, None if output == "-" else Path(output), format, given["fields"] or "")
     if not paths.offsets[-1]:

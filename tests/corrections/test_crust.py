@@ -104,6 +104,20 @@ def test_a_bounce_feels_the_cell_under_it(ak135, station_from, phase, distance_d
     assert nothing["crust_s"] == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.parametrize("phase", ["pP", "PP"])
+def test_tabled_rays_bounce_where_traced_ones_do(ak135, station_from, phase):
+    random = np.random.default_rng(0)
+    lat, lon = random.uniform(-80, 80, 100), random.uniform(-180, 180, 100)
+    station = station_from(lat, lon, random.uniform(62, 90, 100), random.uniform(0, 360, 100))
+    options = {"corrections": ["crust"], "fields": "crust_s,water_delay_s"}
+    tabled, traced = (
+        ak135.pairs(phase, lat, lon, 500, *station, method=method, **options)
+        for method in ("table", "trace")
+    )
+    for name in tabled:
+        assert tabled[name] == pytest.approx(traced[name], abs=1e-3)
+
+
 def test_pp_reflects_from_the_sea_floor(ak135):
     crust = crust_of(AK135, OCEAN, cell_at(5, 5))
     fields = "crust_s,water_delay_s,ray_param_s_deg"

@@ -95,6 +95,26 @@ def test_fields_choose_columns_of_points_and_of_rays(ak135):
 
 
 @pytest.mark.parametrize("method", ["table", "trace"])
+def test_each_field_alone_is_what_it_is_among_all(ak135, method):
+    query, options = ("PP", 10, 20, 100, [50, -30], 120), {"dynamic": True, "method": method}
+    whole = ak135.pair_paths(*query, step_km=500, **options)
+    for name in whole.fields:
+        alone = ak135.pair_paths(*query, step_km=500, fields=name, **options)
+        np.testing.assert_array_equal(alone[name], whole[name])
+    only_places = ak135.pair_paths(*query, step_km=500, fields="lon", **options).to_geojson()
+    assert only_places["features"][0]["geometry"] == whole.to_geojson()["features"][0]["geometry"]
+
+
+def test_only_the_fields_asked_for_are_kept(ak135):
+    ak135.paths("P", 10, 80)
+    tracemalloc.start()
+    paths = ak135.paths("P", 10, 80, step_km=0.01, fields="depth_km")
+    kept_bytes = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept_bytes < 1.1 * paths["depth_km"].nbytes
+
+
+@pytest.mark.parametrize("method", ["table", "trace"])
 def test_the_limit_on_points_comes_before_their_memory(ak135, method):
     exact = int(ak135.paths("P", 10, 40, method=method).offsets[-1])
     assert len(ak135.paths("P", 10, 40, max_points=exact, method=method)) == 1

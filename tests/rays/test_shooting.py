@@ -125,7 +125,7 @@ def test_uniform_sphere_follows_comers_appendix(p):
     assert_allclose((ray.distance_rad[clear] - distance) * r, 0, atol=1e-5)
     assert_allclose(ray.radius_di_km[clear], v * p * s / r, rtol=1e-6, atol=1e-4)
     assert_allclose(ray.distance_di[clear], -s * (s + v * q0) / r**2, rtol=1e-6, atol=1e-7)
-    for column in (ray.q1, ray.q2):
+    for column in (ray.q1_km2_s, ray.q2_km2_s):
         assert_allclose(column, v * ray.path_km, rtol=1e-8)
     assert_allclose([ray.p1, ray.p2, ray.q1_tilde, ray.q2_tilde], 1, rtol=1e-8)
 
@@ -168,11 +168,18 @@ def test_derivatives_match_finite_differences(layers, case):
 
 def test_propagator_is_symplectic_and_agrees_with_comers_derivatives(layers, case):
     ray, p = shoot(layers, *case), case[1]
-    assert_allclose(ray.q1_tilde * ray.p1 - ray.q1 * ray.p1_tilde, 1, atol=1e-6)
-    assert_allclose(ray.q2_tilde * ray.p2 - ray.q2 * ray.p2_tilde, 1, atol=1e-6)
+    assert_allclose(ray.q1_tilde * ray.p1 - ray.q1_km2_s * ray.p1_tilde_s_km2, 1, atol=1e-6)
+    assert_allclose(ray.q2_tilde * ray.p2 - ray.q2_km2_s * ray.p2_tilde_s_km2, 1, atol=1e-6)
     r, v = ray.radius_km, ray.velocity_km_s
     width_km = v * (ray.radial_param_s * ray.distance_di - p * ray.radius_di_km / r)
-    assert_allclose(np.abs(width_km), np.abs(ray.q1) / v[0], rtol=1e-6, atol=1e-3)
+    assert_allclose(np.abs(width_km), np.abs(ray.q1_km2_s) / v[0], rtol=1e-6, atol=1e-3)
+
+
+def backward(ray, axis):
+    """Q and P of a point source at the receiver: Tian's (17)."""
+    names = f"q{axis}_km2_s", f"p{axis}", f"q{axis}_tilde", f"p{axis}_tilde_s_km2"
+    q, p, q_tilde, p_tilde = (getattr(ray, name) for name in names)
+    return q_tilde * q[-1] - q * q_tilde[-1], p * q_tilde[-1] - p_tilde * q[-1]
 
 
 def test_tians_identities_28_to_30(layers, case):
@@ -180,12 +187,14 @@ def test_tians_identities_28_to_30(layers, case):
     r, c, layer = ray.radius_km, ray.velocity_km_s, layers[ray.wave, ray.layer]
     dc_dr = (speed(layer, ray.depth_km - 1e-3) - speed(layer, ray.depth_km + 1e-3)) / 2e-3
     r_cos, factor = c * ray.radial_param_s, p**2 / r * dc_dr - 1 / c
-    forward, backward = ray.forward, ray.backward
-    assert_allclose(r_cos * forward.p1 + factor * forward.q1, r_cos[0], rtol=1e-5)
-    assert_allclose(-r_cos * backward.p1 + factor * backward.q1, -r_cos[-1], rtol=1e-5)
+    (back_q1, back_p1), (back_q2, back_p2) = backward(ray, 1), backward(ray, 2)
+    assert_allclose(r_cos * ray.p1 + factor * ray.q1_km2_s, r_cos[0], rtol=1e-5)
+    assert_allclose(-r_cos * back_p1 + factor * back_q1, -r_cos[-1], rtol=1e-5)
     angle, whole = ray.distance_rad[1:-1], ray.distance_rad[-1]
     h22 = p * np.sin(whole) / (r[1:-1] ** 2 * np.sin(angle) * np.sin(whole - angle))
-    assert_allclose((forward.hessian.h22_s_km2 + backward.hessian.h22_s_km2)[1:-1], h22, rtol=1e-5)
+    assert_allclose(
+        ray.p2[1:-1] / ray.q2_km2_s[1:-1] + back_p2[1:-1] / back_q2[1:-1], h22, rtol=1e-5
+    )
 
 
 def test_reciprocity(layers, case):
@@ -199,8 +208,12 @@ def test_reciprocity(layers, case):
     back = shoot(layers, Route("back", tuple(legs)), p, receiver_km, source_km)
     assert back.time_s[-1] == pytest.approx(there.time_s[-1], abs=2e-6)
     assert back.path_km[-1] == pytest.approx(there.path_km[-1], abs=2e-5)
-    assert_allclose(np.abs([back.q1[-1], back.q2[-1]]), np.abs([there.q1[-1], there.q2[-1]]), 1e-6)
-    assert abs(back.p1[-1]) == pytest.approx(abs(there.backward.p1[0]), rel=1e-5)
+    assert_allclose(
+        np.abs([back.q1_km2_s[-1], back.q2_km2_s[-1]]),
+        np.abs([there.q1_km2_s[-1], there.q2_km2_s[-1]]),
+        1e-6,
+    )
+    assert abs(back.p1[-1]) == pytest.approx(abs(backward(there, 1)[1][0]), rel=1e-5)
 
 
 def test_samples_are_every_step_and_both_sides_of_every_interface(layers, case):
@@ -235,8 +248,8 @@ def test_rays_through_the_centre_are_continuous_in_p():
         ray = shoot(layers, ROUTES["PKIKP"], p, 0.0)
         assert ray.time_s[-1] == pytest.approx(vertical_s, abs=1e-6)
         assert ray.distance_rad[-1] == pytest.approx(math.pi, abs=1e-9 + 0.01 * p)
-        assert_allclose(ray.q1_tilde * ray.p1 - ray.q1 * ray.p1_tilde, 1, atol=1e-6)
-        assert abs(ray.distance_di[-1]) * R == pytest.approx(ray.q1[-1] / 5.8, rel=1e-6)
+        assert_allclose(ray.q1_tilde * ray.p1 - ray.q1_km2_s * ray.p1_tilde_s_km2, 1, atol=1e-6)
+        assert abs(ray.distance_di[-1]) * R == pytest.approx(ray.q1_km2_s[-1] / 5.8, rel=1e-6)
     assert shoot(layers, ROUTES["p"], 0.0, R).time_s[-1] == pytest.approx(vertical_s / 2, abs=2e-6)
 
 
@@ -279,7 +292,7 @@ def test_diffracted_and_head_waves_glide_at_the_interface(name, depth_km, side):
     assert_array_equal(ray.depth_km[gliding], depth_km)
     assert np.ptp(ray.distance_rad[gliding]) == pytest.approx(0.2)
     assert np.diff(ray.path_km).max() < 20 + 1e-6
-    assert_array_equal(np.isnan([ray.q1, ray.p2, ray.radius_di_km]), [ray.leg > 0] * 3)
+    assert_array_equal(np.isnan([ray.q1_km2_s, ray.p2, ray.radius_di_km]), [ray.leg > 0] * 3)
     assert shoot(layers, ROUTES[name], 0.99 * p, 10.0, glide_rad=0.2) is None
 
 

@@ -109,9 +109,9 @@ def test_xarray_reads_the_dynamic_derivatives_of_the_ode_tracer(store):
         for name, values in {
             "dradius_dtakeoff_km": shot.radius_di_km,
             "ddistance_dtakeoff": shot.distance_di,
-            "q1_km2_s": shot.q1,
+            "q1_km2_s": shot.q1_km2_s,
             "p1": shot.p1,
-            "q2_km2_s": shot.q2,
+            "q2_km2_s": shot.q2_km2_s,
             "p2": shot.p2,
         }.items():
             assert float(stored[name]) == pytest.approx(values[at], rel=1e-4), name

@@ -39,6 +39,25 @@ def test_a_uniform_change_in_velocity_gives_minus_the_time(ak135, pulse):
     assert matrix.has_canonical_format
 
 
+def test_the_noise_of_sampling(ak135):
+    grid = rayfan.Grid(np.arange(-90, 91, 2), np.arange(-180, 181, 2), np.arange(0, 2901, 100))
+    pick, options = ("P", 11, 172, 100, [-22, 40, 60], [140, -140, 90]), {"period_s": 10}
+    usual, fine = (
+        ak135.matrix(*pick, grid=grid, kind="kernel", samples_per_cell=samples, **options)
+        for samples in (None, 7500)
+    )
+    assert (((usual - fine) ** 2).sum(axis=1) < 0.03**2 * (fine**2).sum(axis=1)).all()
+
+
+def test_rays_of_one_call_have_the_rows_that_they_have_alone(ak135):
+    options = {"grid": WIDE, "kind": "kernel", "period_s": 20, "samples_per_cell": 20}
+    phases = ["PcP", "PKP", "PP", "Pdiff", "pP", "P"]
+    together = ak135.matrix(phases, 0, 0, 100, 30, 60, **options)
+    for row, phase in enumerate(phases):
+        alone = ak135.matrix(phase, 0, 0, 100, 30, 60, **options)
+        assert abs(together[[row]] - alone).max() < 1e-9
+
+
 def test_at_short_period_the_kernel_is_the_ray(ak135):
     options = {"grid": WIDE, "separate_waves": True}
     pick = "SKS", 11, 172, 100, -22, -81

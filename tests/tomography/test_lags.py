@@ -77,6 +77,17 @@ def test_the_forms_agree_on_an_anomaly_under_the_image_point(ak135):
     assert plane == pytest.approx(exact, rel=0.1)
 
 
+def test_the_incident_wave_is_the_last_leg_of_a_depth_phase(ak135):
+    """This sP leaves from 600 km, but its P turns above 200 km."""
+    slow = rayfan.VelocityGrid([-9, 9], [-5, 30], [0, 900], np.full((2, 2, 2), -1.0), "percent")
+    options = {"phase": "sP", "model_3d": rayfan.Model3D(slow, slow), "method": "trace"}
+    lags = ak135.conversion_lags(0, 0, 600, 0, 17, 0, 17, [20, 300], **options)
+    assert lags["status"].tolist() == ["ok", "no_arrival"]
+    slowness_s_km = ak135.times("sP", 600, 17, method="trace")["ray_param_s_deg"] / 111.02
+    p_s = 20 / 5.8 / np.sqrt(1 - (5.8 * slowness_s_km) ** 2)
+    assert lags["mantle_3d_s"][0] == pytest.approx((20 / 3.46 - p_s) * (1 / 0.99 - 1), abs=1e-4)
+
+
 def test_an_image_grid_keeps_its_shape_and_says_where_there_is_no_wave(ak135):
     depth_km = np.array([[100], [1000]])
     lags = ak135.conversion_lags(*EVENT, 0, [35, 70, 150], 0, [34, 69, 149], depth_km)

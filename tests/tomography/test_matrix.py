@@ -146,6 +146,18 @@ def test_memory_stays_under_twice_the_matrix(ak135):
     assert peak_bytes < 2 * (matrix.data.nbytes + matrix.indices.nbytes)
 
 
+def test_the_matrix_is_an_ordinary_one(ak135, globe):
+    options = {"grid": globe, "return_rays": True, "fields": np.array(["length_km", "kmah"])}
+    matrix, rays = ak135.matrix("P", 0, 0, 10, 20, [50, 60], **options)
+    assert matrix.indices.dtype == matrix.indptr.dtype == np.int32
+    matrix.check_format(full_check=True)
+    matrix.data[: matrix.indptr[1]] = 0
+    matrix.eliminate_zeros()
+    matrix.resize(3, globe.size)
+    matrix *= 2
+    assert matrix.sum(axis=1) == pytest.approx([0, 2 * rays["length_km"][1], 0], abs=0.03)
+
+
 def test_the_limit_on_entries(ak135, globe):
     pick = "P", 0, 0, 10, 20, [50, 60]
     entries = ak135.matrix(*pick, grid=globe).nnz

@@ -98,12 +98,27 @@ def test_a_regional_model_ends_at_its_nodes_and_blocks_reach_the_moho_and_the_co
     assert_covers(("PKIKP", 30, 0, 10, -30, 170), mantle, depth_km=(35, 2800, 2900))
 
 
-def test_missing_values_are_no_anomaly(ak135):
-    values = np.where(np.array([-60, -20, 20, 60]) > 0, 9.0, np.nan) * np.ones((2, 2, 1))
+@pytest.mark.parametrize("is_masked", [False, True])
+def test_missing_values_are_no_anomaly(ak135, is_masked):
+    is_missing = np.broadcast_to([True, True, False, False], (2, 2, 4))
+    values = np.ma.array(np.full((2, 2, 4), 9.0), mask=is_missing)
+    values = values if is_masked else values.filled(np.nan)
     grid = rayfan.VelocityGrid([-10, 10], [-60, -20, 20, 60], [0, 3000], values, "km/s")
     west, east = delays(ak135, rayfan.Model3D(grid), "P", 0, [-58, 22], 0, 0, [-22, 58])
     assert west == 0
     assert east > 10
+
+
+def test_what_is_no_model_is_refused(ak135):
+    for make, message in [
+        (lambda: rayfan.Model3D(uniform(1.0, depth_km=(0, 60_000))), "metres"),
+        (lambda: rayfan.Model3D(PERCENT), "p must be a VelocityGrid"),
+        (lambda: uniform(1.0), "which wave"),
+        (lambda: uniform(1.0, lat=("south", "north")), "lat must be an array of numbers"),
+        (lambda: 3, "not the path"),
+    ]:
+        with pytest.raises((rayfan.ModelError, rayfan.InvalidInput), match=message):
+            delays(ak135, make(), "P", 0, 0, 10, 0, 50)
 
 
 SPELLINGS = {
@@ -181,6 +196,7 @@ def test_fill_values_and_radial_anisotropy(tmp_path):
         ({"vp": (PERCENT, {"units": "km/s"})}, "cannot be in km/s"),
         ({"vp": (PERCENT + 8000, {"units": "km/s"})}, "cannot be in km/s"),
         ({"dvp": (np.where(PERCENT > 3, 9999, PERCENT), {"units": "%"})}, "missing_value"),
+        ({"dvp": (PERCENT, {"units": "%", "missing_value": "none"})}, "'none' is not a number"),
         ({"v": (PERCENT, {"units": "%"})}, r"found no P or S velocity.*\(v\)"),
         (dict.fromkeys("ab", (PERCENT, {"long_name": "P velocity"})), "a and b both"),
     ],

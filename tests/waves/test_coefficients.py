@@ -69,6 +69,9 @@ def test_normal_incidence_and_a_wave_that_cannot_come():
         (("S", 0, CRUST, AIR), "not one of P, SV, SH"),
         (("SH", 0, WATER, CRUST), "is a fluid"),
         (("P", 0, (3, 6, 2), AIR), "vp > vs"),
+        (("P", 0, CRUST, (6, 3, np.inf)), "far.*density"),
+        (("P", 0, "rock", AIR), "near"),
+        (("P", "steep", CRUST, AIR), "slowness_s_km"),
     ],
 )
 def test_bad_input(arguments, message):

@@ -46,6 +46,19 @@ def test_kernel_on_a_grid_and_from_files(ak135, paths, tmp_path):
     assert pd.read_parquet(output)["kernel_s_km3"].tolist() == [expected["kernel_s_km3"]]
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("depth_km,distance_deg,offset_km\n1300,30,50\n", "'offset_km': give it in degrees"),
+        ("depth_km,distance_deg\n1300,30\n1300,far\n", "row 1: distance_deg is 'far'"),
+        ("Depth (m),distance_deg\n1300,30\n", "has no depth_km"),
+    ],
+)
+def test_points_that_would_be_misread_are_refused(tmp_path, text, message):
+    (tmp_path / "points.csv").write_text(text)
+    assert message in run(f"kernel {RAY} --period-s 10 --points", tmp_path / "points.csv").stderr
+
+
 def test_paraxial_times_on_the_map(ak135):
     pair = "--event-lat 35 --event-lon 140 --station-lat 48 --station-lon 11"
     found = table(f"paraxial --phase P {pair} --point-depth-km 0 --point-lat 48.2 --point-lon 11.3")

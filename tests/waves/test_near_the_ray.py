@@ -92,10 +92,11 @@ def test_the_edge_of_the_fresnel_zone_is_half_a_period_late(ak135):
     assert detours_s.mean() == pytest.approx(0.5, rel=0.03)
 
 
-def test_a_narrow_beam_is_finite_at_caustics_and_counts_them(ak135):
+@pytest.mark.parametrize(("step_km", "half_width_km"), [(20, 5), (np.inf, 5), (20, 0.1)])
+def test_a_narrow_beam_is_finite_at_caustics_and_counts_them(ak135, step_km, half_width_km):
     phases = ["P", "PP", "PPP", "Pdiff", "PKP"]
-    paths = ak135.paths(phases, 0, [60, 110, 150, 120, 30], **DYNAMIC)
-    beams = rayfan.gaussian_beams(paths, 1, 5)
+    paths = ak135.paths(phases, 0, [60, 110, 150, 120, 30], step_km=step_km, **DYNAMIC)
+    beams = rayfan.gaussian_beams(paths, 1, half_width_km)
     ends = paths.offsets[1:5] - 1
     np.testing.assert_allclose(beams["beam_phase_deg"][ends], [-90, -180, -270, np.nan], atol=0.5)
     assert np.isfinite(beams["beam_amplitude"][: ends[2]]).all()

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, fields
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,28 +17,6 @@ class Point(IntEnum):
     INCIDENT = 3  # arriving at an interface, or at the end of a leg
     LEAVING = 4  # the same place, after transmission, reflection or conversion
     TURNING = 5
-
-
-class Hessian(NamedTuple):
-    """Second derivatives of travel time across the ray: in its plane, and out of it."""
-
-    h11_s_km2: Floats
-    h22_s_km2: Floats
-
-
-class Solution(NamedTuple):
-    """Tian's Q (km²/s) and P of the rays from one point, in the ray's plane (1) and across (2)."""
-
-    q1: Floats
-    p1: Floats
-    q2: Floats
-    p2: Floats
-
-    @property
-    def hessian(self) -> Hessian:
-        """Tian (11) and (16); infinite at the point itself and at caustics."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return Hessian(self.p1 / self.q1, self.p2 / self.q2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,14 +38,14 @@ class Ray:
     radius_di_km: Floats
     distance_di: Floats
     radial_param_di_s: Floats
-    q1: Floats
+    q1_km2_s: Floats
     p1: Floats
-    q2: Floats
+    q2_km2_s: Floats
     p2: Floats
     q1_tilde: Floats
-    p1_tilde: Floats
+    p1_tilde_s_km2: Floats
     q2_tilde: Floats
-    p2_tilde: Floats
+    p2_tilde_s_km2: Floats
     layer: Integers
     leg: Integers
     wave: Integers
@@ -80,21 +57,6 @@ class Ray:
 
     def __len__(self) -> int:
         return len(self.path_km)
-
-    @property
-    def forward(self) -> Solution:
-        """For a point source at the source."""
-        return Solution(self.q1, self.p1, self.q2, self.p2)
-
-    @property
-    def backward(self) -> Solution:
-        """For a point source at the receiver, without a second trace: Tian (17)."""
-        return Solution(
-            self.q1_tilde * self.q1[-1] - self.q1 * self.q1_tilde[-1],
-            self.p1 * self.q1_tilde[-1] - self.p1_tilde * self.q1[-1],
-            self.q2_tilde * self.q2[-1] - self.q2 * self.q2_tilde[-1],
-            self.p2 * self.q2_tilde[-1] - self.p2_tilde * self.q2[-1],
-        )
 
 
 SAMPLE = np.dtype([(field.name, "f8" if field.type is Floats else "i4") for field in fields(Ray)])

@@ -88,10 +88,10 @@ def sampled(shot: Shot, walk: Walk, point: int) -> Walk:
         sample.velocity_km_s = medium_at(layer, ray.r).v
         sample.radius_di_km, sample.distance_di = ray.r_di, distance_di(ray)
         sample.radial_param_di_s = ray.q_di
-        sample.q1, sample.p1 = ray.in_plane
-        sample.q2, sample.p2 = ray.across
-        sample.q1_tilde, sample.p1_tilde = ray.in_plane_tilde
-        sample.q2_tilde, sample.p2_tilde = ray.across_tilde
+        sample.q1_km2_s, sample.p1 = ray.in_plane
+        sample.q2_km2_s, sample.p2 = ray.across
+        sample.q1_tilde, sample.p1_tilde_s_km2 = ray.in_plane_tilde
+        sample.q2_tilde, sample.p2_tilde_s_km2 = ray.across_tilde
         sample.leg, sample.wave, sample.layer = place
         sample.point = point
     steps = math.floor((ray.s + 2 * SAME_PLACE_KM) / shot.step_km) + 1
