@@ -1,4 +1,4 @@
-"""Fitting a route's `Details`. It takes some milliseconds, so they are made in memory on demand."""
+"""Fitting a route's `Details`. That takes a fraction of a second, so a store does not keep them."""
 
 import math
 from itertools import pairwise
@@ -9,11 +9,11 @@ from rayfan_builder.sheets import cut_layers
 from rayfan_builder.strips import DOWNWARD, FITTED_DEPTHS
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import open_bracket
+from rayfan_rays.cells import index_cells
 from rayfan_rays.compiled import kernel
 from rayfan_rays.itinerary import Itinerary, end_in_layer
 from rayfan_rays.shots import interval_of
-from rayfan_tables.cells import index_cells
-from rayfan_tables.details import CUBIC_FIELDS, DETAIL, Details
+from rayfan_tables.details import DETAIL, DETAIL_CUBICS, FIGURE, Details
 from rayfan_tables.marks import Fan
 from rayfan_tables.measures import MEASURE, measure_ray
 from rayfan_tables.route_table import RouteTable
@@ -21,6 +21,8 @@ from rayfan_tables.slabs import Slab, extremes_of, fastest, slab_between, surfac
 
 SLAB_IN_RADII = 1 / 250
 DISTANCE_MISFIT_RAD, LENGTH_MISFIT_KM, RATE_MISFIT_SHARE = 2e-7, 2e-3, 5e-4
+FIGURE_MISFIT_RAD = 2e-5  # a coefficient changes by a few seconds a radian at most
+FIGURE_SPAN_RAD = 0.03  # and is taken as linear between two rays no further apart
 
 SAMPLE = np.dtype([*MEASURE.descr, ("distance_rad", "f8"), ("length_slope", "f8")])
 
@@ -37,39 +39,57 @@ def fit_details(table: RouteTable, tallies: Records) -> Details | None:
     rays = shots.rays[first - 1 : stop + 1]
     edges_km = cut_layers(shots.layers, table.slab_edges_km[-1], SLAB_IN_RADII)
     cubics = np.zeros((len(edges_km) - 1, len(rays)), DETAIL)
+    figures = np.full(cubics.shape, np.nan, FIGURE)
     for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
         if top_km <= terms["greatest_source_km"] and bottom_km >= terms["least_source_km"]:
             samples = np.zeros((len(rays), len(DOWNWARD)), SAMPLE)
             sources = slab_between(shots.layers, top_km, bottom_km)
             _sample(Fan(shots, tallies), itinerary, sources, surface_band(itinerary), rays, samples)
-            _fit(samples, rays, bottom_km - top_km, cubics[slab])
+            _fit_details(samples, rays, bottom_km - top_km, cubics[slab])
+            _fit_figures(samples, rays, bottom_km - top_km, figures[slab])
     return Details(
         index_cells(edges_km, edge_belongs_to_earlier=terms["source_sign"] > 0),
-        index_cells(np.ascontiguousarray(rays["ray_param"])),
+        index_cells(np.ascontiguousarray(rays["ray_param"]), bins_per_cell=16),
         rays,
         cubics.reshape(-1),
+        figures.reshape(-1),
     )
 
 
-def _fit(samples: Records, rays: Records, thickness_km: float, cubics: Records) -> None:
+def _fit(sampled: Floats, thickness_km: float) -> tuple[Floats, Floats]:
+    """By ray, the cubic through some of its samples, and how far that is from the others."""
+    powers = np.vander(np.array(DOWNWARD) * thickness_km, 4, increasing=True)
+    inverse = np.linalg.inv(powers[[*FITTED_DEPTHS]])
+    coefficients = np.einsum("pd,rd->rp", inverse, sampled[:, FITTED_DEPTHS])
+    return coefficients, np.abs(np.einsum("dp,rp->rd", powers, coefficients) - sampled).max(axis=1)
+
+
+def _fit_figures(samples: Records, rays: Records, thickness_km: float, figures: Records) -> None:
+    figures["distance_rad"], misfit_rad = _fit(samples["distance_rad"], thickness_km)
+    for name, sampled in (
+        ("steady_s", samples["figure_steady_s"]),
+        ("cosine_s", samples["figure_turning_s"].real),
+        ("sine_s", samples["figure_turning_s"].imag),
+    ):
+        figures[name], _ = _fit(sampled, thickness_km)
+    fits = (misfit_rad <= FIGURE_MISFIT_RAD) & (samples["ray_param"][:, 0] > 0)
+    span_rad = np.abs(np.diff(samples["distance_rad"], axis=0)).max(axis=1)
+    fits[1:] &= ~(fits[:-1] & rays["opens_interval"][:-1] & (span_rad > FIGURE_SPAN_RAD))
+    figures["distance_rad"][~(fits & rays["is_certified"])] = np.nan
+
+
+def _fit_details(samples: Records, rays: Records, thickness_km: float, cubics: Records) -> None:
     stride = 2 * rays["root"][:, None]  # dp/d(-w)
     values: dict[str, Floats] = {
         "distance_rate": samples["distance_slope"] * stride,
         "length_rate": samples["length_slope"] * stride,
-        "figure_cosine_s": samples["figure_turning_s"].real,
-        "figure_sine_s": samples["figure_turning_s"].imag,
     }
-    powers = np.vander(np.array(DOWNWARD) * thickness_km, 4, increasing=True)
-    inverse, misfit = np.linalg.inv(powers[[*FITTED_DEPTHS]]), {}
-    for name in CUBIC_FIELDS:
+    misfit = {}
+    for name in DETAIL_CUBICS:
         sampled = values[name] if name in values else samples[name]
-        coefficients = np.einsum("pd,rd->rp", inverse, sampled[:, FITTED_DEPTHS])
-        cubics[name] = coefficients
-        misfit[name] = np.abs(np.einsum("dp,rp->rd", powers, coefficients) - sampled).max(axis=1)
-    cubics["deepest_km"], cubics["caustics"] = (
-        samples["deepest_km"][:, 0],
-        samples["caustics"][:, 0],
-    )
+        cubics[name], misfit[name] = _fit(sampled, thickness_km)
+    cubics["deepest_km"] = samples["deepest_km"][:, 0]
+    cubics["caustics"] = samples["caustics"][:, 0]
     rate = values["distance_rate"]
     fits = (
         (misfit["distance_rad"] <= DISTANCE_MISFIT_RAD)
@@ -95,7 +115,7 @@ def _sample(
     extremes = extremes_of(layers, terms.source_wave, terms.source_sign, sources)
     receiver = extremes_of(layers, terms.receiver_wave, terms.receiver_sign, receivers).top
     for number, ray in enumerate(rays):
-        interval = interval_of(fan.shots.rays, ray.ray_param)
+        interval = interval_of(fan.shots, ray.ray_param)
         if ray.ray_param >= min(fastest(extremes).eta_s, receiver.eta_s):
             break
         if not open_bracket(fan.shots, itinerary.legs, interval, extremes.top, receiver).exists:

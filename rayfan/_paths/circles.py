@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._queries.block import Block
-from rayfan._queries.geography import sine_cosine
+from rayfan_rays.angles import sine_cosine
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import kernel, unsigned
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from rayfan._queries.directions import Direction, find_directions
 from rayfan._queries.geography import Geometry
 from rayfan._queries.inputs import part_of
 from rayfan._queries.labels import Labels, rows_by_code
 from rayfan._queries.plan import FIRST_ROUTE, Plan
+from rayfan._queries.room import Room
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.queries import as_column
 from rayfan_rays.roots import ARRIVAL
 from rayfan_rays.routes import Route
-from rayfan_tables.details import measure_from_details
+from rayfan_tables.details import SPOTS, Figures, figures_from_details, measure_from_details
 from rayfan_tables.earliest import Earliest
 from rayfan_tables.fan import TALLY
 from rayfan_tables.marks import Fan
@@ -57,6 +57,7 @@ class Block:
     reasons: Labels | None  # by query; code 0 is a valid one
     row_of_ray: Integers | None  # within the block; None for one line a query
     found: Earliest
+    room: Room
     _made: dict[Callable[["Block"], Any], Any] = field(default_factory=dict)
 
     def once(self, make: Callable[["Block"], Made]) -> Made:
@@ -68,6 +69,10 @@ class Block:
     def __len__(self) -> int:
         return len(self.found.time_s)
 
+    def room_for(self, make: Callable[["Block"], Any]) -> Floats:
+        """The memory in which a function may make its column, to spare a copy."""
+        return self.room.part(make, self.rows, len(self))
+
     def by_ray(self, by_query: np.ndarray) -> np.ndarray:
         return by_query if self.row_of_ray is None else part_of(by_query, self.row_of_ray)
 
@@ -77,14 +82,6 @@ class Block:
             self.by_ray(self.arguments[name]) for name in ("depth_km", "receiver_depth_km")
         )
         return Rays(*map(as_column, (*depths_km, self.found.ray_param, self.found.travelled_rad)))
-
-    @cached_property
-    def at_source(self) -> Direction:
-        return self._direction("source", self.rays.source_km)
-
-    @cached_property
-    def at_receiver(self) -> Direction:
-        return self._direction("receiver", self.rays.receiver_km)
 
     @cached_property
     def way_round(self) -> Floats:
@@ -102,33 +99,48 @@ class Block:
             if code < FIRST_ROUTE:
                 continue
             route = self.plan.route_of(code)
-            if code & 1:
-                fan, itinerary = (
-                    Fan(finder.tracer.shots, NO_TALLIES),
-                    finder.traced_itinerary(route),
-                )
+            if is_traced := bool(code & 1):
+                fan = Fan(finder.tracer.shots, NO_TALLIES)
+                itinerary = finder.traced_itinerary(route)
             else:
                 table = finder.shelf.surface(route)
                 assert table is not None
-                fan, itinerary = (
-                    Fan(table.shots, finder.shelf.tallies),
-                    table.itinerary,
-                )
-            families.append(Family(route, bool(code & 1), fan, itinerary, rays))
+                fan, itinerary = Fan(table.shots, finder.shelf.tallies), table.itinerary
+            families.append(Family(route, is_traced, fan, itinerary, rays))
         return families
 
     @cached_property
     def measures(self) -> Records:
-        """`MEASURE` records. Their ray parameters are exact, as paths and amplitudes need."""
-        measures, scratch = np.empty(len(self), MEASURE), np.empty(8, ARRIVAL)
-        measures[np.flatnonzero(self.found.code < FIRST_ROUTE)] = NOT_MEASURED
-        for route, is_traced, fan, itinerary, rays in self.families():
-            if not is_traced and (details := self.engine.finder.shelf.details(route)):
-                left = np.empty_like(rays)
-                rays = left[: measure_from_details(details, self.rays, rays, measures, left)]
-            if len(rays):
-                measure_rays(fan, itinerary, self.rays, rays, measures, scratch)
+        """`MEASURE` records, with the exact ray parameters that paths need. See too `figures`."""
+        measures = np.empty(len(self), MEASURE)
+        measures[self._without_a_ray()] = NOT_MEASURED
+        for family in self.families():
+            if len(left := self._short_cut(measure_from_details, family, measures)):
+                _measure(family, self.rays, left, measures)
         return measures
+
+    @cached_property
+    def figures(self) -> Figures:
+        """The coefficients of ellipticity."""
+        columns = np.empty((len(Figures._fields), len(self)))
+        columns[:, self._without_a_ray()] = np.nan
+        for family in self.families():
+            if len(left := self._short_cut(figures_from_details, family, Figures(*columns))):
+                rays = Rays(*(as_column(part_of(column, left)) for column in self.rays))
+                _measure(family, rays, np.arange(len(left)), few := np.empty(len(left), MEASURE))
+                turning_s = few["figure_turning_s"]
+                columns[:, left] = few["figure_steady_s"], turning_s.real, turning_s.imag
+        return Figures(*columns)
+
+    def _without_a_ray(self) -> Integers:
+        return np.flatnonzero(self.found.code < FIRST_ROUTE)
+
+    def _short_cut(self, fill: Callable[..., int], family: Family, target: Any) -> Integers:
+        """Fill `target` from the route's details, and return the rays that those do not serve."""
+        if family.is_traced or not (details := self.engine.finder.shelf.details(family.route)):
+            return family.rays
+        left, spots = np.empty_like(family.rays), np.empty(1, SPOTS)
+        return left[: fill(details, self.rays, family.rays, target, left, spots)]
 
     @cached_property
     def leg_ends_rad(self) -> Floats:
@@ -147,10 +159,6 @@ class Block:
         """`rays`, with the ray parameters of `measures`."""
         return self.rays._replace(ray_param=as_column(self.measures["ray_param"]))
 
-    def _direction(self, end: str, depths_km: Floats) -> Direction:
-        direction = Direction(np.empty(len(self)), np.empty(len(self)))
-        layers, cells, plan = self.engine.layers, self.engine.layer_cells, self.plan
-        find_directions(
-            layers, cells, *plan.ends[end], plan.ceilings_km[end], depths_km, self.found, direction
-        )
-        return direction
+
+def _measure(family: Family, rays: Rays, chosen: Integers, measures: Records) -> None:
+    measure_rays(family.fan, family.itinerary, rays, chosen, measures, np.empty(8, ARRIVAL))

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from rayfan._queries.block import Block
+from rayfan._queries.directions import ROCK, Direction, find_directions
 from rayfan._queries.inputs import part_of
 from rayfan._queries.labels import Labels
 from rayfan._result import Column
@@ -34,10 +35,41 @@ def reason(block: Block) -> Labels:
     return Labels(block.by_ray(block.reasons.codes), block.reasons.names)
 
 
-def _angle_deg(cosine: Floats) -> Floats:
-    angle = np.arccos(cosine)
-    angle *= 1 / PER_DEGREE
-    return angle
+def model_time_s(block: Block) -> Floats:
+    return block.found.time_s
+
+
+def ray_param_s_deg(block: Block) -> Floats:
+    return np.multiply(block.found.ray_param, PER_DEGREE, out=block.room_for(ray_param_s_deg))
+
+
+def dtdz_s_km(block: Block) -> Floats:
+    return block.once(at_source).time_by_depth_s_km
+
+
+def takeoff_deg(block: Block) -> Floats:
+    return block.once(at_source).angle_deg
+
+
+def incidence_deg(block: Block) -> Floats:
+    return block.once(at_receiver).angle_deg
+
+
+def at_source(block: Block) -> Direction:
+    direction = Direction(block.room_for(takeoff_deg), block.room_for(dtdz_s_km))
+    return _fill_direction(block, "source", block.rays.source_km, direction)
+
+
+def at_receiver(block: Block) -> Direction:
+    direction = Direction(block.room_for(incidence_deg), np.empty(len(block)))
+    return _fill_direction(block, "receiver", block.rays.receiver_km, direction)
+
+
+def _fill_direction(block: Block, end: str, depths_km: Floats, direction: Direction) -> Direction:
+    model, plan = (block.engine.layers, block.engine.layer_cells), block.plan
+    by_code = *plan.ends[end], plan.ceilings_km[end]
+    find_directions(*model, *by_code, depths_km, block.found, direction, np.empty(1, ROCK))
+    return direction
 
 
 def dpdd_s_deg2(block: Block) -> Floats:
@@ -81,11 +113,11 @@ USUAL: dict[str, Maker] = {
     "phase": lambda block: Labels(block.found.code, block.plan.phases),
     "status": lambda block: Labels(block.found.code, block.plan.statuses),
     "method": lambda block: Labels(block.found.code, block.plan.methods),
-    "time_s": lambda block: block.found.time_s,
-    "ray_param_s_deg": lambda block: block.found.ray_param * PER_DEGREE,
-    "dtdz_s_km": lambda block: block.at_source.time_by_depth_s_km,
-    "takeoff_deg": lambda block: _angle_deg(block.at_source.cosine),
-    "incidence_deg": lambda block: _angle_deg(block.at_receiver.cosine),
+    "time_s": model_time_s,
+    "ray_param_s_deg": ray_param_s_deg,
+    "dtdz_s_km": dtdz_s_km,
+    "takeoff_deg": takeoff_deg,
+    "incidence_deg": incidence_deg,
 }
 ON_REQUEST: dict[str, Maker] = {
     "reason": reason,

@@ -13,23 +13,24 @@ from rayfan._queries.inputs import (
     Inputs,
     input_rules,
 )
-from rayfan._queries.job import Job
+from rayfan._queries.job import Job, Needs
 from rayfan._queries.options import Naming, Options
 from rayfan._queries.plan import Plan
 from rayfan._queries.pool import report_work, run_all
+from rayfan._queries.room import NO_ROOM, Room
 from rayfan_builder.shelf import Shelf
-from rayfan_rays.arrays import Floats
+from rayfan_rays.cells import index_cells
 from rayfan_rays.itinerary import plan_itinerary
 from rayfan_rays.model import Model
 from rayfan_rays.phases import parse_entry
 from rayfan_rays.routes import Route
 from rayfan_rays.two_point import Tracer
-from rayfan_tables.cells import index_cells
 
 Outcome = TypeVar("Outcome")
 
 # A block's scratch arrays should fit the processor's cache, and its kernels outlast its Python.
-BLOCK_ROWS = 1 << 16
+BLOCK_ROWS = {Needs.TIMES: 1 << 18, Needs.DIRECTIONS: 1 << 17, Needs.WHOLE_RAYS: 1 << 16}
+MIXED_BLOCK_ROWS = 1 << 18  # each phase entry has its share of the Python
 FEWEST_BLOCK_ROWS = 1 << 13
 TRACED_BLOCK_ROWS = 256
 
@@ -61,16 +62,11 @@ class Engine:
         consume: Callable[[Block], Outcome],
         *,
         block_rows: int | None = None,
-        is_light: bool = False,
-        only_times_s: Floats | None = None,
+        needs: Needs = Needs.WHOLE_RAYS,
+        room: Room = NO_ROOM,
     ) -> list[Outcome]:
-        """`consume` each block of rays, on any thread, and return its outcomes in order.
-
-        A `consume` that `is_light` needs little scratch, and gets larger blocks.
-        With `only_times_s`, the first arrivals' times go there and nothing else is found out.
-        """
-        plan = self.plan(inputs.entries, options.naming)
-        most = BLOCK_ROWS * (4 if only_times_s is not None else 2 if is_light else 1)
+        """`consume` each block of rays, on any thread, and return its outcomes in order."""
+        plan, most = self.plan(inputs.entries, options.naming), BLOCK_ROWS[needs]
         step = block_rows or self._block_rows(inputs.rows, plan, options, most)
         blocks = [
             slice(start, min(start + step, inputs.rows))
@@ -79,7 +75,7 @@ class Engine:
 
         def work(rows: slice) -> Outcome:
             report_work(0)
-            return consume(Job(self, plan, inputs, options, rows, only_times_s).answer())
+            return consume(Job(self, plan, inputs, options, rows, needs, room).answer())
 
         return run_all(work, blocks, self.threads)
 
@@ -87,8 +83,8 @@ class Engine:
         if options.method == "trace":
             return TRACED_BLOCK_ROWS
         if len(plan.entries) > 1:
-            most = 4 * BLOCK_ROWS  # each entry has its share of the Python
+            most = MIXED_BLOCK_ROWS
         elif options.arrivals == "all":
-            most = BLOCK_ROWS // (8 if len(plan.routes) > 8 else 1)
+            most = FEWEST_BLOCK_ROWS if len(plan.routes) > 8 else BLOCK_ROWS[Needs.WHOLE_RAYS]
         share = math.ceil(rows / self.threads / math.ceil(rows / self.threads / most or 1))
         return max(share, FEWEST_BLOCK_ROWS)

@@ -1,17 +1,18 @@
 """Choosing a result's columns, and gathering them from the blocks of a call."""
 
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from rayfan._errors import InvalidInput
 from rayfan._queries.block import Block
-from rayfan._queries.columns import ON_REQUEST, USUAL, Maker
+from rayfan._queries.columns import ON_REQUEST, USUAL, Maker, reason
 from rayfan._queries.engine import Engine
 from rayfan._queries.inputs import Inputs
+from rayfan._queries.job import Needs
 from rayfan._queries.labels import Labels
 from rayfan._queries.options import Options
+from rayfan._queries.room import NO_ROOM, Room
 from rayfan._result import Column, Result
 
 
@@ -43,38 +44,34 @@ def choose_columns(
 
 def gather(engine: Engine, inputs: Inputs, options: Options, makers: Mapping[str, Maker]) -> Result:
     is_first = options.arrivals == "first"
-    if is_first and makers.get("time_s") is USUAL["time_s"] and len(makers) == 1:
-        time_s = np.empty(inputs.rows)
-        engine.run(inputs, options, len, only_times_s=time_s)
-        return Result({"time_s": time_s}, inputs.shape)
-    whole: dict[str, np.ndarray] = {}
-    lock = threading.Lock()
-
-    def place(name: str, block: Block, values: np.ndarray) -> np.ndarray:
-        with lock:
-            if name not in whole:
-                whole[name] = np.empty(inputs.rows, values.dtype)
-        whole[name][block.rows] = values
-        return whole[name]
+    room = Room(makers.values(), inputs.rows) if is_first else NO_ROOM
+    placed: dict[str, Column] = {}
 
     def consume(block: Block) -> dict[str, Column]:
         """Columns go to their places at once if they can, and a block's scratch is used again."""
         columns = {name: make(block) for name, make in makers.items()}
         if not is_first or len(block) == inputs.rows:
             return {name: _filled(column, len(block)) for name, column in columns.items()}
-        codes = place("", block, block.found.code)  # phase, status and method share these
+        codes = None  # phase, status and method share them
         for name, column in columns.items():
             if isinstance(column, np.ndarray):
-                placed[name] = place(name, block, column)
+                placed[name] = room.place(makers[name], block.rows, column)
             elif isinstance(column, Labels) and column.codes is block.found.code:
+                codes = room.place("codes", block.rows, column.codes) if codes is None else codes
                 placed[name] = Labels(codes, column.names)
         return {name: column for name, column in columns.items() if name not in placed}
 
-    placed: dict[str, Column] = {}
-    is_light = makers.keys() <= USUAL.keys() and "event_lat" not in inputs.names
-    joined = join_blocks(engine.run(inputs, options, consume, is_light=is_light)) | placed
+    parts = engine.run(inputs, options, consume, needs=_needs(makers.values()), room=room)
+    joined = join_blocks(parts) | placed
     shape = inputs.shape if is_first else (len(joined["row"]),)
     return Result({name: joined[name] for name in makers}, shape)
+
+
+def _needs(makers: Iterable[Maker]) -> Needs:
+    others = set(makers) - {USUAL["row"], USUAL["time_s"]}
+    if not others:
+        return Needs.TIMES
+    return Needs.DIRECTIONS if others <= {*USUAL.values(), reason} else Needs.WHOLE_RAYS
 
 
 def join_blocks(parts: Sequence[dict[str, Column]]) -> dict[str, Column]:

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_rays.arrays import Floats
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.angles import angle_deg, sine_cosine
+from rayfan_rays.arrays import Floats, Record, Records
+from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.model import Model
 from rayfan_rays.queries import as_column
+from rayfan_tables.batches import BATCH_ROWS, batch_columns, copy_run
 
 WGS84_FLATTENING = 1 / 298.257223563
-
-# Taylor's series of sin(x)/x and cos(x) in x², good to the last bit for |x| <= π/4
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in reversed(range(9)))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in reversed(range(9)))
+SAME_PLACE_RAD = 1e-15  # but for rounding
 
 
 def tangent_ratio(model: Model) -> float:
@@ -31,47 +30,43 @@ class Places(NamedTuple):
     station_lon: Floats
 
 
+class Heading(NamedTuple):
+    """The sine and the cosine of an azimuth; due north where there is none."""
+
+    east: Floats
+    north: Floats
+
+    def azimuth_deg(self, out: Floats) -> Floats:
+        _find_azimuths(self.east, self.north, out)
+        return out
+
+
 class Triangles(NamedTuple):
     event_sine: Floats  # of the geocentric latitude
     event_cosine: Floats
-    east: Floats  # the station's unit vector, as seen from the event
+    distance_deg: Floats
+    east: Floats  # the heading from the event
     north: Floats
-    up: Floats
-    sine: Floats  # of the distance
-    back_east: Floats  # the event's, as seen from the station
+    back_east: Floats  # and from the station
     back_north: Floats
+
+
+_STATION = "station_sine station_cosine turn_sine turn_cosine"
+_BATCH = np.dtype(batch_columns("f8", " ".join([*Places._fields, *Triangles._fields, _STATION])))
 
 
 class Geometry:
     """Great circles from events to stations, on the sphere of geocentric latitudes."""
 
     def __init__(self, model: Model, columns: Mapping[str, Floats]) -> None:
-        places = Places(
-            *map(as_column, np.broadcast_arrays(*(columns[name] for name in Places._fields)))
-        )
+        places = Places(*(as_column(columns[name]) for name in Places._fields))
         self.tangent_ratio = tangent_ratio(model)
-        solved = Triangles(*np.empty((len(Triangles._fields), len(places.event_lat))))
-        _solve_triangles(places, self.tangent_ratio, solved)
-        self.event_sine, self.event_cosine, self.east, self.north, self.up, self.sine = solved[:6]
-        self._back_east, self._back_north = solved.back_east, solved.back_north
-        self.distance_deg = as_column(
-            np.minimum(_in_degrees(np.arctan2(self.sine, self.up)), 180.0)
-        )
-
-    @cached_property
-    def azimuth_deg(self) -> Floats:
-        return _compass_deg(self.east, self.north)
-
-    @cached_property
-    def back_azimuth_deg(self) -> Floats:
-        return _compass_deg(self._back_east, self._back_north)
-
-    @cached_property
-    def heading(self) -> tuple[Floats, Floats]:
-        """The sine and the cosine of the azimuth; due north where there is none."""
-        has_none = self.sine == 0
-        scale = 1 / (self.sine + has_none)
-        return self.east * scale, self.north * scale + has_none
+        solved = Triangles(*np.empty((len(Triangles._fields), np.broadcast(*places).size)))
+        _solve_triangles(places, self.tangent_ratio, solved, np.empty(1, _BATCH))
+        self.event_sine, self.event_cosine = solved.event_sine, solved.event_cosine
+        self.distance_deg = as_column(solved.distance_deg)
+        self.heading = Heading(solved.east, solved.north)
+        self.back_heading = Heading(solved.back_east, solved.back_north)
 
     @cached_property
     def latitude_stretch(self) -> Floats:
@@ -80,35 +75,11 @@ class Geometry:
         return np.asarray(ratio * self.event_cosine**2 + self.event_sine**2 / ratio)
 
 
-def _in_degrees(angle_rad: Floats) -> Floats:
-    angle_rad *= 180 / np.pi
-    return angle_rad
-
-
-def _compass_deg(east: Floats, north: Floats) -> Floats:
-    angle_deg = _in_degrees(np.arctan2(east, north))
-    _wrap(angle_deg)
-    return angle_deg
-
-
 @kernel
-def _wrap(angle_deg: Floats) -> None:
-    for row in range(len(angle_deg)):
-        angle = angle_deg[row]
-        angle_deg[row] = angle + 360.0 if angle < -1e-13 else abs(angle)
-
-
-@inlined
-def sine_cosine(angle_deg: float) -> tuple[float, float]:
-    """Exact at multiples of 90°, and without branches or calls, so that loops vectorise."""
-    quarters = np.rint(angle_deg * (1 / 90))
-    x = math.radians(angle_deg - 90 * quarters)
-    sine = cosine = 0.0
-    for power in range(len(_SINE)):
-        sine, cosine = sine * (x * x) + _SINE[power], cosine * (x * x) + _COSINE[power]
-    quarters -= 4 * np.floor(quarters * 0.25)
-    sine, cosine = (cosine, -x * sine) if abs(quarters - 2) == 1 else (x * sine, cosine)
-    return (-sine, -cosine) if quarters >= 2 else (sine, cosine)
+def _find_azimuths(east: Floats, north: Floats, azimuth_deg: Floats) -> None:
+    for row in range(len(azimuth_deg)):
+        angle = angle_deg(east[row], north[row])
+        azimuth_deg[row] = 360 - angle if (east[row] < 0) & (angle > 1e-13) else angle
 
 
 @inlined
@@ -120,26 +91,50 @@ def geocentric(latitude_deg: float, tangent_ratio: float) -> tuple[float, float]
 
 
 @kernel
-def _solve_triangles(places: Places, tangent_ratio: float, solved: Triangles) -> None:
-    event_lat, event_lon, station_lat, station_lon = places
-    event_sine, event_cosine, east, north, up, sine, back_east, back_north = solved
-    # Short loops, each over few arrays, are what the compiler turns into vector instructions.
-    rows = range(len(event_lat))
-    station_sine, station_cosine, turn_sine, turn_cosine = back_north, back_east, east, up
-    for row in rows:
-        event_sine[row], event_cosine[row] = geocentric(event_lat[row], tangent_ratio)
-    for row in rows:
-        station_sine[row], station_cosine[row] = geocentric(station_lat[row], tangent_ratio)
-    for row in rows:
-        turn_sine[row], turn_cosine[row] = sine_cosine(station_lon[row] - event_lon[row])
-    for row in rows:
-        sin_e, cos_e = event_sine[row], event_cosine[row]
-        sin_s, cos_s = station_sine[row], station_cosine[row]
-        sin_turn, cos_turn = turn_sine[row], turn_cosine[row]
-        east[row], back_east[row] = cos_s * sin_turn, -cos_e * sin_turn
-        north[row] = cos_e * sin_s - sin_e * cos_s * cos_turn + 0.0  # never -0, which is south
-        back_north[row] = cos_s * sin_e - sin_s * cos_e * cos_turn + 0.0
-        up[row] = sin_e * sin_s + cos_e * cos_s * cos_turn
-    for row in rows:
-        length = math.sqrt(east[row] ** 2 + north[row] ** 2)
-        sine[row] = length if not length < 1e-15 else 0.0  # one place twice, but for rounding
+def _solve_triangles(
+    places: Places, tangent_ratio: float, solved: Triangles, scratch: Records
+) -> None:
+    batch, rows = scratch[0], len(solved.distance_deg)
+    for first in range(0, rows, BATCH_ROWS):
+        size = min(BATCH_ROWS, rows - first)
+        copy_run(places.event_lat, first, size, batch.event_lat)
+        copy_run(places.event_lon, first, size, batch.event_lon)
+        copy_run(places.station_lat, first, size, batch.station_lat)
+        copy_run(places.station_lon, first, size, batch.station_lon)
+        _solve_batch(batch, unsigned(size), tangent_ratio)
+        for whole, part in (
+            (solved.event_sine, batch.event_sine[:]),
+            (solved.event_cosine, batch.event_cosine[:]),
+            (solved.distance_deg, batch.distance_deg[:]),
+            (solved.east, batch.east[:]),
+            (solved.north, batch.north[:]),
+            (solved.back_east, batch.back_east[:]),
+            (solved.back_north, batch.back_north[:]),
+        ):
+            for at in range(unsigned(size)):
+                whole[unsigned(first) + at] = part[at]
+
+
+@inlined
+def _solve_batch(batch: Record, size: int, tangent_ratio: float) -> None:
+    for at in range(size):
+        sin_e, cos_e = geocentric(batch.event_lat[at], tangent_ratio)
+        sin_s, cos_s = geocentric(batch.station_lat[at], tangent_ratio)
+        batch.event_sine[at], batch.event_cosine[at] = sin_e, cos_e
+        batch.station_sine[at], batch.station_cosine[at] = sin_s, cos_s
+        turn_deg = batch.station_lon[at] - batch.event_lon[at]
+        batch.turn_sine[at], batch.turn_cosine[at] = sine_cosine(turn_deg)
+    for at in range(size):
+        sin_e, cos_e = batch.event_sine[at], batch.event_cosine[at]
+        sin_s, cos_s = batch.station_sine[at], batch.station_cosine[at]
+        sin_turn, cos_turn = batch.turn_sine[at], batch.turn_cosine[at]
+        # The station's unit vector, as seen from the event
+        east, north = cos_s * sin_turn, cos_e * sin_s - sin_e * cos_s * cos_turn
+        up = sin_e * sin_s + cos_e * cos_s * cos_turn
+        sine = math.sqrt(east * east + north * north)
+        has_no_heading = sine < SAME_PLACE_RAD
+        scale = 0.0 if has_no_heading else 1 / sine
+        batch.distance_deg[at] = angle_deg(0.0 if has_no_heading else sine, up)
+        batch.east[at], batch.north[at] = east * scale, north * scale + has_no_heading
+        batch.back_east[at] = -cos_e * sin_turn * scale
+        batch.back_north[at] = (cos_s * sin_e - sin_s * cos_e * cos_turn) * scale + has_no_heading

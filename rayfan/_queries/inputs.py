@@ -125,9 +125,8 @@ def range_of_numbers(values: Floats) -> tuple[float, float]:
     """Passing over NaN."""
     if len(values) == 1:
         return value_range(values)
-    return float(np.fmin.reduce(values, initial=np.inf)), float(
-        np.fmax.reduce(values, initial=-np.inf)
-    )
+    least = np.fmin.reduce(values, initial=np.inf)
+    return float(least), float(np.fmax.reduce(values, initial=-np.inf))
 
 
 def _common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:

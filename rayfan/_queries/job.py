@@ -1,12 +1,14 @@
 """One block on its way from arguments to rays."""
 
 from collections.abc import Iterator
+from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rayfan._errors import InvalidInput
 from rayfan._queries.block import Block
+from rayfan._queries.columns import model_time_s
 from rayfan._queries.finder import Extent, NotInTables
 from rayfan._queries.geography import Geometry
 from rayfan._queries.inputs import (
@@ -21,14 +23,26 @@ from rayfan._queries.labels import Labels, rows_by_code
 from rayfan._queries.options import Options
 from rayfan._queries.ordering import TWIN_TIME_S, order_rays
 from rayfan._queries.plan import INVALID, Plan, Stop
+from rayfan._queries.room import Room
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.queries import Queries, as_column
 from rayfan_rays.roots import ARRIVAL
 from rayfan_tables.earliest import Earliest
-from rayfan_tables.search import EVERY_RAY, NO_FLOATS
+from rayfan_tables.search import EVERY_RAY
 
 if TYPE_CHECKING:
     from rayfan._queries.engine import Engine
+
+QUERY_COLUMNS = ("depth_km", "receiver_depth_km", "distance_deg")
+NOT_ASKED = np.array((np.nan, np.nan, np.nan, 0, INVALID), ARRIVAL)
+
+
+class Needs(Enum):
+    """How much of each first arrival is to be kept."""
+
+    TIMES = auto()
+    DIRECTIONS = auto()  # the ray parameter and the code too
+    WHOLE_RAYS = auto()  # and the distance travelled
 
 
 class Job:
@@ -39,10 +53,11 @@ class Job:
         inputs: Inputs,
         options: Options,
         rows: slice,
-        only_times_s: Floats | None,
+        needs: Needs,
+        room: Room,
     ) -> None:
         self.engine, self.plan, self.options = engine, plan, options
-        self.only_times_s = None if only_times_s is None else only_times_s[rows]
+        self.needs, self.room = needs, room
         self.rows, self.count = rows, rows.stop - rows.start
         self.blocks = inputs.rows / max(self.count, 1)
         self.columns = inputs.block(rows)
@@ -103,15 +118,16 @@ class Job:
             self.reasons,
             row_of_ray,
             rays,
+            self.room,
         )
 
     def _first(self, queries: Queries) -> Earliest:
-        earliest = self._no_rays(self.count, self.only_times_s)
+        earliest = self._no_rays(self.room.part(model_time_s, self.rows, self.count))
         for stops, rows in self._groups():
             if isinstance(rows, slice):
                 self._find(stops, queries, rows, earliest.part(rows))
             else:
-                part = self._no_rays(len(rows))
+                part = self._no_rays(np.empty(len(rows)))
                 self._find(stops, queries, rows, part)
                 for whole, column in zip(earliest, part, strict=True):
                     if len(column):
@@ -130,9 +146,7 @@ class Job:
                 found["row"] += rows.start
         if self.reasons:
             invalid = np.flatnonzero(self.reasons.codes)
-            parts.append(
-                flagged := np.full(len(invalid), np.array((*[np.nan] * 3, 0, INVALID), ARRIVAL))
-            )
+            parts.append(flagged := np.full(len(invalid), NOT_ASKED))
             flagged["row"] = invalid
         found = parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, ARRIVAL), *parts])
         twin_time_s = TWIN_TIME_S
@@ -140,13 +154,13 @@ class Job:
             twin_time_s = max(twin_time_s, self.engine.finder.shelf.settings.tolerance_s / 2)
         return order_rays(found, self.count, self.plan.phase_numbers, twin_time_s)
 
-    def _no_rays(self, count: int, time_s: Floats | None = None) -> Earliest:
-        time_s = np.empty(count) if time_s is None else time_s
+    def _no_rays(self, time_s: Floats) -> Earliest:
         time_s.fill(np.nan)
-        if self.only_times_s is not None:
-            return Earliest(time_s, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
-        ray_param, travelled_rad = np.full(count, np.nan), np.full(count, np.nan)
-        return Earliest(time_s, ray_param, travelled_rad, np.zeros(count, np.int16))
+        directed = len(time_s) * (self.needs != Needs.TIMES)
+        travelled_rad = np.full(len(time_s) * (self.needs == Needs.WHOLE_RAYS), np.nan)
+        return Earliest(
+            time_s, np.full(directed, np.nan), travelled_rad, np.zeros(directed, np.int16)
+        )
 
     def _groups(self) -> Iterator[tuple[list[Stop], slice | Integers]]:
         """The rows of each phase entry."""
@@ -170,11 +184,12 @@ class Job:
         count = int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
         if count != self.count:
             queries = Queries(*(as_column(part_of(column, rows)) for column in queries))
-        if count == self.count and not self.reasons and not self.geometry:
-            names = ("depth_km", "receiver_depth_km", "distance_deg")
-            sources, receivers, distances = (self.ranges[name] for name in names)
-        else:
-            sources, receivers, distances = map(range_of_numbers, queries)
+        # The ranges that were checked still hold, unless rows have been flagged or left out.
+        known = self.ranges if count == self.count and not self.reasons else {}
+        sources, receivers, distances = (
+            known.get(name) or range_of_numbers(column)
+            for name, column in zip(QUERY_COLUMNS, queries, strict=True)
+        )
         extent = Extent(sources, receivers, distances, self.blocks)
         try:
             finder, method = self.engine.finder, self.options.method

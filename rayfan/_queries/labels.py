@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Integers
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.compiled import inlined, kernel, unsigned
 
 FEW_ROWS = 500
 HASH_SLOTS = 1 << 14
@@ -26,9 +26,15 @@ class Labels(NamedTuple):
         numbers = {name: number for number, name in enumerate(dict.fromkeys(self.names))}
         if len(numbers) == len(self.names):
             return self
-        return Labels(
-            np.array([numbers[name] for name in self.names], np.int16)[self.codes], tuple(numbers)
-        )
+        codes: Any = np.empty(len(self.codes), np.int16 if len(numbers) < 1 << 15 else np.int32)
+        _renumber(self.codes, np.array([numbers[name] for name in self.names]), codes)
+        return Labels(codes, tuple(numbers))
+
+
+@kernel
+def _renumber(codes: Integers, numbers: Integers, renumbered: Integers) -> None:
+    for row in range(len(codes)):
+        renumbered[row] = numbers[unsigned(codes[row])]
 
 
 def as_labels(texts: Any) -> Labels:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
+import numpy as np
+
 from rayfan._corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan._corrections.dispersion import dispersion_s
 from rayfan._corrections.elevation import elevation_s
@@ -10,9 +12,9 @@ from rayfan._corrections.ellipticity import core_arc_ellipticity_s, ellipticity_
 from rayfan._corrections.mantle_3d import mantle_3d_s
 from rayfan._errors import InvalidInput
 from rayfan._queries.block import Block
-from rayfan._queries.columns import ON_REQUEST, PER_DEGREE, USUAL, Maker
+from rayfan._queries.columns import ON_REQUEST, PER_DEGREE, USUAL, Maker, model_time_s
 from rayfan._queries.gather import as_names
-from rayfan._queries.geography import Geometry
+from rayfan._queries.geography import Geometry, Heading
 from rayfan._tomography.model_3d import Model3DChoice, as_model_3d
 from rayfan._waves.amplitude import asks_for_amplitude
 from rayfan_rays.arrays import Floats
@@ -73,15 +75,18 @@ def pair_columns(
     """The usual columns, and those on request."""
 
     def corrected_time_s(block: Block) -> Floats:
-        return sum(map(block.once, corrections.values()), block.found.time_s + 0)
+        total_s, room = block.found.time_s, block.room_for(corrected_time_s)
+        for correct in corrections.values():
+            total_s = np.add(total_s, block.once(correct), out=room)
+        return total_s
 
     usual: dict[str, Maker] = {
         **USUAL,
-        "time_s": corrected_time_s,
+        "time_s": corrected_time_s if corrections else lambda block: block.found.time_s.copy(),
         "distance_deg": lambda block: block.by_ray(_geometry(block).distance_deg),
-        "azimuth_deg": lambda block: block.by_ray(_geometry(block).azimuth_deg),
-        "back_azimuth_deg": lambda block: block.by_ray(_geometry(block).back_azimuth_deg),
-        "model_time_s": USUAL["time_s"],
+        "azimuth_deg": azimuth_deg,
+        "back_azimuth_deg": back_azimuth_deg,
+        "model_time_s": model_time_s,
         **{f"{name}_s": partial(Block.once, make=correct) for name, correct in corrections.items()},
     }
     on_request = {**ON_REQUEST, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
@@ -92,16 +97,29 @@ def pair_columns(
     return usual, on_request
 
 
+def azimuth_deg(block: Block) -> Floats:
+    return _azimuth_deg(block, _geometry(block).heading, block.room_for(azimuth_deg))
+
+
+def back_azimuth_deg(block: Block) -> Floats:
+    return _azimuth_deg(block, _geometry(block).back_heading, block.room_for(back_azimuth_deg))
+
+
+def _azimuth_deg(block: Block, heading: Heading, room: Floats) -> Floats:
+    heading = Heading(*map(block.by_ray, heading))
+    return heading.azimuth_deg(room if len(room) == len(heading.east) else np.empty(1))
+
+
 def dtdlat_s_deg(block: Block) -> Floats:
     """Of the model's time, by the event's geographic latitude."""
     geometry = _geometry(block)
-    northward: Floats = block.by_ray(geometry.heading[1] * geometry.latitude_stretch)
+    northward: Floats = block.by_ray(geometry.heading.north * geometry.latitude_stretch)
     return _time_by_approach(block) * northward
 
 
 def dtdlon_s_deg(block: Block) -> Floats:
     geometry = _geometry(block)
-    eastward: Floats = block.by_ray(geometry.heading[0] * geometry.event_cosine)
+    eastward: Floats = block.by_ray(geometry.heading.east * geometry.event_cosine)
     return _time_by_approach(block) * eastward
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rayfan._queries.columns import PER_DEGREE, USUAL
-from rayfan._queries.directions import Direction, find_directions
+from rayfan._queries.directions import ROCK, Direction, find_directions
 from rayfan._queries.engine import Engine
 from rayfan._queries.labels import Labels
 from rayfan._queries.options import Naming, Options
@@ -20,37 +20,28 @@ from rayfan._queries.pool import report_work
 from rayfan._result import Column, Result
 from rayfan_rays.queries import make_queries
 from rayfan_tables.earliest import Earliest
-from rayfan_tables.search import Search
+from rayfan_tables.search import NO_FLOATS, Search
 
 PLAIN_OPTIONS = frozenset({Options(naming="taup"), Options(naming="iaspei")})
 NUMBERS = frozenset({float, int, np.float64})
-# The numbers of an answer share one array. Each has the factor that brings it to its unit.
-SHOWN = {
-    "time_s": 1.0,
-    "ray_param_s_deg": PER_DEGREE,
-    "dtdz_s_km": 1.0,
-    "takeoff_deg": 1 / PER_DEGREE,
-    "incidence_deg": 1 / PER_DEGREE,
-}
-SLOTS = {
-    name: slice(at, at + 1) for at, name in enumerate((*SHOWN, "travelled", "dtdz_at_receiver"))
-}
-FACTORS = np.array([SHOWN.get(name, 1.0) for name in SLOTS])
+# The numbers of an answer share one array.
+SHOWN = ("time_s", "ray_param_s_deg", "dtdz_s_km", "takeoff_deg", "incidence_deg")
+SLOTS = {name: slice(at, at + 1) for at, name in enumerate((*SHOWN, "dtdz_at_receiver"))}
+FACTORS = np.array([PER_DEGREE if name == "ray_param_s_deg" else 1.0 for name in SLOTS])
 
 
 class _Desk(threading.local):
     """The arrays that one thread uses again and again."""
 
     def __init__(self) -> None:
-        self.asked = np.zeros(3)
-        self.queries = make_queries(*self.asked[:, None])
-        self.values = np.zeros(len(SLOTS))
+        self.source_km, self.distance_deg = np.zeros(1), np.zeros(1)
+        self.queries = make_queries(self.source_km, 0.0, self.distance_deg)
+        self.values, self.rock = np.zeros(len(SLOTS)), np.empty(1, ROCK)
         slot = {name: self.values[place] for name, place in SLOTS.items()}
         code = np.zeros(1, np.int16)
-        self.earliest = Earliest(slot["time_s"], slot["ray_param_s_deg"], slot["travelled"], code)
+        self.earliest = Earliest(slot["time_s"], slot["ray_param_s_deg"], NO_FLOATS, code)
         self.at_source = Direction(slot["takeoff_deg"], slot["dtdz_s_km"])
         self.at_receiver = Direction(slot["incidence_deg"], slot["dtdz_at_receiver"])
-        self.cosines = self.values[SLOTS["takeoff_deg"].start : SLOTS["incidence_deg"].stop]
         self.search = Search(self.queries, 1, self.earliest)
 
 
@@ -90,7 +81,7 @@ def _look_up(engine: Engine, plan: Plan, depth_km: float, distance_deg: float, d
     shelf, search = engine.finder.shelf, desk.search
     if depth_km > shelf.settings.greatest_depth_km:
         return False
-    desk.asked[0], desk.asked[2] = depth_km, distance_deg
+    desk.source_km[0], desk.distance_deg[0] = depth_km, distance_deg
     desk.values.fill(np.nan)
     desk.earliest.code[0] = 0
     search.start_again()
@@ -111,10 +102,8 @@ def _columns(engine: Engine, plan: Plan, desk: _Desk) -> dict[str, Column]:
         ("source", queries.source_km, desk.at_source),
         ("receiver", queries.receiver_km, desk.at_receiver),
     ):
-        find_directions(
-            layers, cells, *plan.ends[end], plan.ceilings_km[end], depth_km, found, direction
-        )
-    np.arccos(desk.cosines, out=desk.cosines)
+        by_code = *plan.ends[end], plan.ceilings_km[end]
+        find_directions(layers, cells, *by_code, depth_km, found, direction, desk.rock)
     values, code = desk.values * FACTORS, found.code.copy()
     return {
         "row": range(1),

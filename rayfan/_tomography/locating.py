@@ -7,8 +7,8 @@ import numpy as np
 
 from rayfan._tomography.walls import Walls, cell_at
 from rayfan_rays.arrays import Record
+from rayfan_rays.cells import Cells, cell_of, index_cells
 from rayfan_rays.compiled import inlined, signed
-from rayfan_tables.cells import Cells, cell_of, index_cells
 
 Vector = tuple[float, float, float]
 

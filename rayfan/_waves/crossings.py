@@ -83,7 +83,7 @@ def multiply_coefficients(
             layers, itinerary.terms[0], cell(rays.source_km, ray), cell(rays.receiver_km, ray)
         )
         ray_param, product = rays.ray_param[ray], 1 + 0j
-        gap = shots.rays[interval_of(shots.rays, ray_param)].gap
+        gap = shots.rays[interval_of(shots, ray_param)].gap
         for number, leg in enumerate(legs):
             wave = SH_WAVE if is_sh else leg.wave
             barrier = leg_course(shots, leg, gap, source, receiver).barrier

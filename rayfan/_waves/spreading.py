@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._queries.block import Block
-from rayfan._queries.geography import sine_cosine
+from rayfan_rays.angles import sine_cosine
 from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.cells import Cells, layer_of_end
 from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.layers import eta_s
 from rayfan_rays.queries import cell
-from rayfan_tables.cells import Cells, layer_of_end
 from rayfan_tables.measures import Rays
 
 NO_INDEX = -1

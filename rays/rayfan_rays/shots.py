@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.cells import Cells, cell_of, index_cells
+from rayfan_rays.compiled import inlined, kernel, signed
 from rayfan_rays.integrals import add_reach, no_reach, reach_down
 from rayfan_rays.layers import knot_depths_km
 
@@ -41,6 +42,7 @@ class Shots(NamedTuple):
     rays: Records
     reach: Records  # [wave, knot, ray]
     barriers: Integers  # [wave, gap, side]: the first barrier at or below that side
+    intervals: Cells  # between the rays
 
 
 def critical_ray_params(layers: Records) -> Floats:
@@ -82,7 +84,8 @@ def assemble_shots(layers: Records, ray_params: Floats, reach: Records) -> Shots
     sides = np.arange(side_etas.shape[-1], dtype=np.int32)
     blocking = np.where(side_etas < criticals[:, None], sides, sides[-1])
     barriers = np.minimum.accumulate(blocking[..., ::-1], axis=-1)[..., ::-1]
-    return Shots(layers, rays, reach, np.ascontiguousarray(barriers))
+    intervals = index_cells(np.array(ray_params), bins_per_cell=16)
+    return Shots(layers, rays, reach, np.ascontiguousarray(barriers), intervals)
 
 
 def knot_layers(layers: Records) -> Integers:
@@ -91,14 +94,12 @@ def knot_layers(layers: Records) -> Integers:
 
 
 @inlined
-def interval_of(rays: Records, ray_param: float) -> int:
+def interval_of(shots: Shots, ray_param: float) -> int:
     """The ray that opens the interval holding a ray parameter."""
-    low, count = 0, len(rays)
-    while count > 1:
-        half = count >> 1
-        low += half * (rays[low + half].ray_param <= ray_param)
-        count -= half
-    return low if rays[low].opens_interval else max(low - 1, 0)
+    edges = shots.intervals.edges
+    inside = min(ray_param, edges[-1]) if ray_param > edges[0] else edges[0]
+    low = signed(cell_of(shots.intervals, inside))
+    return low if shots.rays[low].opens_interval else max(low - 1, 0)
 
 
 @kernel

@@ -36,7 +36,7 @@ class Mark(NamedTuple):
 
 @inlined
 def slot_of(shots: Shots, ray_param: float) -> Slot:
-    interval = interval_of(shots.rays, ray_param)
+    interval = interval_of(shots, ray_param)
     place = place_in_interval(shots.rays, interval, ray_param)
     return Slot(ray_param, interval, shots.rays[interval].gap, place)
 

@@ -30,7 +30,7 @@ def polish_ray_param(
     """`scratch` is a few `ARRIVAL` records."""
     if itinerary.terms[0].glide_ray_param > 0:
         return estimate
-    interval = interval_of(shots.rays, estimate)
+    interval = interval_of(shots, estimate)
     limits = bracket_limits(shots, itinerary, interval, source, receiver)
     bracket = open_bracket(shots, itinerary.legs, interval, source, receiver)
     if bracket.exists and limits.least <= estimate <= limits.greatest:
@@ -63,7 +63,7 @@ def _search_outward(
 ) -> float:
     """The ray nearest the estimate; the estimate itself a few metres past the end of a branch."""
     distance_rad = abs((travelled_rad + math.pi) % (2 * math.pi) - math.pi)
-    home = interval_of(shots.rays, estimate)
+    home = interval_of(shots, estimate)
     best, furthest = estimate, 1e-3 * estimate + 0.5
     for turn in range(2 * FURTHEST_INTERVALS):
         interval = home + ((turn + 1) >> 1) * (1 if turn & 1 else -1)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Records
+from rayfan_rays.cells import Cells, index_cells
 from rayfan_rays.itinerary import Itinerary
 from rayfan_tables.boxes import SPARE_BINS, Index, index_patches
-from rayfan_tables.cells import Cells, index_cells
 from rayfan_tables.layout import Layout, window_patches
 from rayfan_tables.lines import Drawing
 from rayfan_tables.slabs import Slab

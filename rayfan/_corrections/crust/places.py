@@ -86,7 +86,7 @@ def _walk_back(
     receiver = locate_end(shots.layers, terms.receiver_wave, terms.receiver_sign, 0.0)
     for ray in chosen:
         interval, distance_rad = (
-            interval_of(shots.rays, rays.ray_param[ray]),
+            interval_of(shots, rays.ray_param[ray]),
             rays.travelled_rad[ray],
         )
         place = place_in_interval(shots.rays, interval, rays.ray_param[ray])

@@ -1,4 +1,4 @@
-"""Finding the cell that holds a depth by an index table, in place of a search."""
+"""Finding the cell that holds a value by an index table, in place of a search."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import inlined, unsigned
-
-BINS_PER_CELL = 64
 
 
 class Cells(NamedTuple):
@@ -17,9 +15,11 @@ class Cells(NamedTuple):
     bins_per_unit: float
 
 
-def index_cells(edges: Floats, edge_belongs_to_earlier: bool = False) -> Cells:
+def index_cells(
+    edges: Floats, edge_belongs_to_earlier: bool = False, bins_per_cell: int = 64
+) -> Cells:
     """Cells between ascending edges. The outermost two edges belong to the cells beside them."""
-    bins = BINS_PER_CELL * len(edges)
+    bins = bins_per_cell * len(edges)
     bins_per_unit = bins / (edges[-1] - edges[0])
     inner = edges[1:-1] if edge_belongs_to_earlier else np.nextafter(edges[1:-1], -np.inf)
     starts = edges[0] + (np.arange(bins + 2) - 1e-6) / bins_per_unit
