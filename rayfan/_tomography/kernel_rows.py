@@ -24,7 +24,8 @@ from rayfan_rays.model import Model
 SHORTEST_STEP_KM, LONGEST_STEP_KM = 1.0, 20.0
 # Of points, in one lobe of one slice, and for each sample that a cell is to have
 FEWEST_PAIRS_PER_SAMPLE, MOST_PAIRS_PER_SAMPLE = 0.25, 10.0
-MOST_PAIRS = POINTS
+MOST_PAIRS = 1 << 14
+BATCH_SLICES = 512  # between two chances to cancel a call
 SLOT_BITS = 12
 GOLDEN_MULTIPLIER = 0x9E3779B1  # 2³² over the golden ratio, which scatters neighbouring columns
 
@@ -88,7 +89,7 @@ class KernelRows:
         drawn = np.zeros(self._scattering.clouds.weights.shape, np.int64)
         while len(slices):
             report_work(0)
-            done, spills = _scatter(self._scattering, slices, circle, drawn, tally)
+            done, spills = _scatter(self._scattering, slices[:BATCH_SLICES], circle, drawn, tally)
             slices = slices[done:]
             row = _summed(row, spilled[:spills], tally.slots[: 0 if len(slices) else None])
         return Rows(np.array([len(row)]), row["column"].copy(), row["value"].copy())

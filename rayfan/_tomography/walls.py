@@ -82,7 +82,8 @@ def orbit_of(circle: Record) -> Orbit:
 @inlined
 def list_bands(walls: Walls, orbit: Orbit, end_rad: float, bands: Records) -> bool:
     """Those that a ray visits until it ends, in order. False if there is no room for them."""
-    number = np.searchsorted(walls.lat_sines, orbit.sine * math.sin(orbit.source_rad), "right") - 1
+    source_sine = orbit.sine * math.sin(orbit.source_rad)
+    number = int(np.searchsorted(walls.lat_sines, source_sine, "right")) - 1
     half_turns = math.floor(orbit.source_rad / math.pi + 0.5)  # even while it heads north
     for band in bands:
         half_turns += not _sine_ahead(walls, number, half_turns) < orbit.sine

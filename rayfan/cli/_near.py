@@ -108,7 +108,7 @@ def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> 
             ).items():
                 column = block.table.column(position)
                 numbers = parse_numbers(column, f"_{name}")
-                for row in np.flatnonzero(numbers.unreadable):
+                for row in np.flatnonzero(numbers.unreadable).tolist():
                     cause = f"{name} is {column[row].as_py()!r:.60}, which is not a number"
                     raise ValueError(f"{path}, row {block.first_row + row}: {cause}")
                 parts.setdefault(name, []).append(numbers.values)

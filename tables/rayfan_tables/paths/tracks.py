@@ -73,7 +73,7 @@ class Way(NamedTuple):
 
     first_down: int
     last_up: int
-    count: int
+    slabs: int
     turns: bool  # smoothly, at the bottom of the last slab
 
 
@@ -165,15 +165,15 @@ def _lay(
             trail = _glide(waypoints, trail, leg.wave, number, layer)
             continue
         way = _stack_slabs(fan, leg, source, receiver, slot, slabs)
-        if way.count > len(slabs):
+        if way.slabs > len(slabs):
             return len(waypoints)
         if leg.arches and number and trail.at > first:
             trail = _marked(trail, TURNING)
-        for index in range(way.first_down, way.count):
+        for index in range(way.first_down, way.slabs):
             trail = _cross(waypoints, trail, slabs[unsigned(index)], leg.wave, number, DOWNWARD)
         if way.turns:
             trail = _marked(trail, TURNING)
-        for index in range(way.count - 1, way.last_up - 1, -1):
+        for index in range(way.slabs - 1, way.last_up - 1, -1):
             trail = _cross(waypoints, trail, slabs[unsigned(index)], leg.wave, number, UPWARD)
         trail = _marked(trail, max(trail.kind, CROSSING) if trail.at > first else SOURCE)
     if trail.at == first:  # a wave of fixed speed runs along the surface
