@@ -95,11 +95,22 @@ def _widest_panel(
     strips: Records, start: Edge, first: int, receiver_depths: int, demands: Demands
 ) -> int:
     """The last strip of the widest good panel from `start`; less than `first` if there is none."""
+    last = _widest_likely_panel(strips, start, first, demands)
+    while last >= first and not _is_good_panel(
+        strips, start, Edge(last, LAST_RAY), signed(len(TESTED_DEPTHS)), receiver_depths, demands
+    ):
+        last -= 1 + (last - first) // 8
+    return last
+
+
+@inlined
+def _widest_likely_panel(strips: Records, start: Edge, first: int, demands: Demands) -> int:
+    """Tested at one depth only."""
     widest, failures, last, next_try = first - 1, 0, first, first
     while last < len(strips) and strips[last].is_whole and failures <= PATIENCE:
         carries_on = are_joined(strips, last) and strips[last + 1].is_whole
         if last >= next_try or not carries_on:
-            if _is_good_panel(strips, start, Edge(last, LAST_RAY), receiver_depths, demands):
+            if _is_good_panel(strips, start, Edge(last, LAST_RAY), signed(1), signed(1), demands):
                 widest, failures = last, 0
             else:
                 failures += 1
@@ -127,8 +138,9 @@ def _width_rad(strip: Record, depth: int, receiver_depth: int) -> float:
 
 @compiled
 def _is_good_panel(
-    strips: Records, start: Edge, end: Edge, receiver_depths: int, demands: Demands
+    strips: Records, start: Edge, end: Edge, depths: int, receiver_depths: int, demands: Demands
 ) -> bool:
+    """At the first so many of `TESTED_DEPTHS`."""
     misfit_rad = 0.0
     for edge in (start, end):
         if _misfit(strips[edge.strip].delay_s[edge.ray]) > demands.time_s / 2:
@@ -136,9 +148,9 @@ def _is_good_panel(
         misfit_rad = max(misfit_rad, _misfit(strips[edge.strip].distance_rad[edge.ray]))
     if misfit_rad > INNER_MISFIT_RAD:
         return False
-    for depth in TESTED_DEPTHS:
-        for choice in range(receiver_depths):
-            receiver_depth = TESTED_DEPTHS[choice]
+    for choice in range(depths):
+        for receiver_choice in range(receiver_depths):
+            depth, receiver_depth = TESTED_DEPTHS[choice], TESTED_DEPTHS[receiver_choice]
             if not _holds_at(strips, start, end, depth, receiver_depth, misfit_rad, demands):
                 return False
     return True

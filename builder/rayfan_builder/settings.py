@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-DEFAULT_TOLERANCE_MS = 0.25
+DEFAULT_TOLERANCE_MS = 0.1
 DEFAULT_GREATEST_DEPTH_KM = 800.0
 LEAST_TOLERANCE_MS = 0.01
 

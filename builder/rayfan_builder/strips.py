@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Record, Records
-from rayfan_rays.brackets import Bracket, Limits, bracket_limits, open_bracket
+from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.integrals import Reach, add_reach, no_reach
 from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.shots import Shots
 from rayfan_tables.cubics import FITTED_SHARES
-from rayfan_tables.fan import knot_to_knot_reach
+from rayfan_tables.fan import Place, interpolate_reach, knot_to_knot_reach
 from rayfan_tables.slabs import Extremes, Slab, extremes_of, fastest, signed_reach, slowest
 
 SOURCE, RECEIVER = 0, 1
@@ -28,6 +28,8 @@ CHECKED_DEPTHS = tuple(sorted({*range(len(DOWNWARD))} - {*FITTED_DEPTHS}))
 LAST_RAY, TOP, BOTTOM = len(ACROSS) - 1, 0, len(DOWNWARD) - 1
 # How far off a line's distance may be where a branch ends
 END_MISFIT_RAD = 1e-6
+# This far below grazing, in widths of its interval, the bit at an end is a cubic in p to 1e-6.
+STEEP_WIDTHS = 12
 _GRID = (len(ACROSS), 2, len(DOWNWARD))
 
 STRIP = np.dtype(
@@ -53,6 +55,7 @@ def sample_strips(
     terms = itinerary.terms[0]
     source = extremes_of(shots.layers, terms.source_wave, terms.source_sign, sources)
     receiver = extremes_of(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
+    clear_eta_s = min(_clear_eta_s(shots.layers, source), _clear_eta_s(shots.layers, receiver))
     count = 0
     for interval in range(len(shots.rays) - 1):
         limits = bracket_limits(shots, itinerary, interval, slowest(source), slowest(receiver))
@@ -67,11 +70,19 @@ def sample_strips(
         strip.is_whole = shots.rays[interval].is_certified and (
             limits.greatest < min(fastest(source).eta_s, fastest(receiver).eta_s)
         )
+        for ray, across in enumerate(ACROSS):
+            strip.ray_params[ray] = between(limits.least, limits.greatest, limits.critical, across)
+        width = limits.greatest - limits.least
+        is_steep = clear_eta_s - limits.greatest > STEEP_WIDTHS * width > 0
         # Within a gap a strip starts with the ray that the one before ends with.
-        follows = count > 1 and strips[count - 2].ray_params[-1] == limits.least
+        follows = count > 1 and strips[count - 2].ray_params[LAST_RAY] == limits.least
         if follows:
             _copy_last_ray(strips[count - 2], strip)
-        _sample(shots, itinerary, bracket, limits, source, receiver, int(follows), strip)
+        for ray in range(follows, LAST_RAY + 1):
+            if ray in (0, LAST_RAY) or not is_steep:
+                _sample(shots, itinerary, bracket, source, receiver, ray, strip)
+        for ray in range(1, LAST_RAY if is_steep else 0):
+            _interpolate(shots, itinerary, bracket, ray, strip)
         if terms.glide_ray_param > 0:
             break
     return count
@@ -113,39 +124,69 @@ def between(least: float, greatest: float, critical: float, share: float) -> flo
     return min(max(critical - root * root, least), greatest)
 
 
+@inlined
+def _clear_eta_s(layers: Records, ends: Extremes) -> float:
+    """The least η between an end and the knot above it."""
+    knot_layer = layers[ends.top.wave, layers[0, ends.top.layer].knot_layer]
+    return float(min(fastest(ends).eta_s, knot_layer.top_eta_s))
+
+
+@inlined
+def _middle(shots: Shots, itinerary: Itinerary, bracket: Bracket, ray: int, strip: Record) -> Reach:
+    middle = knot_to_knot_reach(shots, itinerary.legs, bracket, strip.ray_params[ray])
+    return add_reach(middle, ACROSS[ray], Reach(itinerary.terms[0].glide_rad, 0.0, 0.0))
+
+
+@inlined
+def _read(strip: Record, ray: int, end: int, depth: int) -> Reach:
+    at = ray, end, depth
+    return Reach(strip.distance_rad[at], strip.distance_slope[at], strip.delay_s[at])
+
+
+@inlined
+def _write(strip: Record, ray: int, end: int, depth: int, reach: Reach) -> None:
+    at = ray, end, depth
+    strip.distance_rad[at], strip.distance_slope[at], strip.delay_s[at] = reach
+
+
 @compiled
 def _sample(
     shots: Shots,
     itinerary: Itinerary,
     bracket: Bracket,
-    limits: Limits,
     source: Extremes,
     receiver: Extremes,
-    first_ray: int,
+    ray: int,
     strip: Record,
 ) -> None:
-    at_receiver = no_reach()
-    for ray in range(first_ray, len(ACROSS)):
-        across = ACROSS[ray]
-        ray_param = between(limits.least, limits.greatest, limits.critical, across)
-        strip.ray_params[ray] = ray_param
-        middle = knot_to_knot_reach(shots, itinerary.legs, bracket, ray_param)
-        middle = add_reach(middle, across, Reach(itinerary.terms[0].glide_rad, 0.0, 0.0))
-        for depth, downward in enumerate(DOWNWARD):
-            at_source = signed_reach(shots.layers, source, downward, ray_param)
-            if not depth or receiver.bottom.depth_km > receiver.top.depth_km:
-                at_receiver = signed_reach(shots.layers, receiver, downward, ray_param)
-            for end, reach in enumerate((add_reach(middle, 1.0, at_source), at_receiver)):
-                strip.distance_rad[ray, end, depth] = reach.distance_rad
-                strip.distance_slope[ray, end, depth] = reach.distance_slope
-                strip.delay_s[ray, end, depth] = reach.delay_s
+    ray_param, at_receiver = strip.ray_params[ray], no_reach()
+    middle = _middle(shots, itinerary, bracket, ray, strip)
+    for depth, downward in enumerate(DOWNWARD):
+        at_source = signed_reach(shots.layers, source, downward, ray_param)
+        if not depth or receiver.bottom.depth_km > receiver.top.depth_km:
+            at_receiver = signed_reach(shots.layers, receiver, downward, ray_param)
+        _write(strip, ray, SOURCE, depth, add_reach(middle, 1.0, at_source))
+        _write(strip, ray, RECEIVER, depth, at_receiver)
+
+
+@compiled
+def _interpolate(
+    shots: Shots, itinerary: Itinerary, bracket: Bracket, ray: int, strip: Record
+) -> None:
+    """Like `_sample`, with the bits at the ends taken from those of the strip's outer rays."""
+    width = strip.ray_params[LAST_RAY] - strip.ray_params[0]
+    place = Place((strip.ray_params[ray] - strip.ray_params[0]) / width, width, width, width)
+    middle = _middle(shots, itinerary, bracket, ray, strip)
+    for end, share in ((SOURCE, 1.0), (RECEIVER, 0.0)):  # of the middle
+        for depth in range(len(DOWNWARD)):
+            low = add_reach(_read(strip, 0, end, depth), -share, bracket.low)
+            high = add_reach(_read(strip, LAST_RAY, end, depth), -share, bracket.high)
+            reach = add_reach(interpolate_reach(place, low, high), share, middle)
+            _write(strip, ray, end, depth, reach)
 
 
 @inlined
 def _copy_last_ray(before: Record, strip: Record) -> None:
-    strip.ray_params[0] = before.ray_params[-1]
     for end in (SOURCE, RECEIVER):
         for depth in range(len(DOWNWARD)):
-            strip.distance_rad[0, end, depth] = before.distance_rad[-1, end, depth]
-            strip.distance_slope[0, end, depth] = before.distance_slope[-1, end, depth]
-            strip.delay_s[0, end, depth] = before.delay_s[-1, end, depth]
+            _write(strip, 0, end, depth, _read(before, LAST_RAY, end, depth))

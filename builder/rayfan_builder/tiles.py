@@ -16,7 +16,7 @@ from rayfan_tables.earliest import Earliest
 from rayfan_tables.layout import window_patches
 from rayfan_tables.route_table import RouteTable
 from rayfan_tables.search import Search
-from rayfan_tables.slabs import Slab, etas_s, least_eta_s, slab_between
+from rayfan_tables.slabs import Slab, eta_in_slab_s, least_eta_s, slab_between
 from rayfan_tables.tiles import (
     NO_RAY,
     RECEIVER_TERMS,
@@ -35,6 +35,7 @@ RECEIVER_LATTICE = np.array([1e-9, 0.2, 0.5, 0.8, 1 - 1e-9])
 RAY_PARAM_TOLERANCE = math.degrees(RAY_PARAM_TOLERANCE_S_DEG)  # s/rad
 BULGE_S = 0.1  # how far a tile's time may rise above its corners
 MOST_WINDOWS = 64
+FINEST_STEP_S = 2.0**-24  # of a term. Finer digits are noise, and would not compress.
 POWERS = np.array([(0, 0, 0), *TERMS, *RECEIVER_TERMS])
 OWN_TERMS = slice(1, 1 + len(TERMS))
 
@@ -169,12 +170,14 @@ def _fit_row(
     solver = np.linalg.pinv(values / scales) / scales.T
     coefficients = np.einsum("tp,pc->tc", first.time_s - first.time_s[:, :1], solver)
     coefficients[:, 0] += first.time_s[:, 0]
+    steps = FINEST_STEP_S / 2 ** np.ceil(np.log2(scales.T))
+    coefficients = np.rint(coefficients / steps) * steps
 
     time_error_s = np.einsum("tc,cp->tp", coefficients, values) - first.time_s
     slope_error = np.einsum("tc,cp->tp", coefficients, slopes) - first.ray_param
     layers, terms = table.shots.layers, table.itinerary.terms[0]
     eta_s = np.minimum(
-        etas_s(layers, terms["source_wave"], sources, sources.top_km + x),
+        eta_in_slab_s(layers, terms["source_wave"], sources, sources.top_km + x),
         least_eta_s(layers, terms["receiver_wave"], receivers),
     )
     vertical = np.sqrt(np.maximum(eta_s**2 - first.ray_param**2, 0))

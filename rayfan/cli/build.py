@@ -21,9 +21,7 @@ from rayfan_rays.models import load_model
 @click.option(
     "-o", "--output", metavar="DIR", help="The folder of stores, or a store ending in .zarr."
 )
-@click.option(
-    "--tolerance-ms", type=float, help="The largest error of a time; 0.25 in a new store."
-)
+@click.option("--tolerance-ms", type=float, help="The largest error of a time; 0.1 in a new store.")
 @click.option("--greatest-depth-km", type=float, help="Of a source; 800 in a new store.")
 @click.option("--force", is_flag=True, help="Replace the store, damaged or not.")
 @opening_options

@@ -1,11 +1,11 @@
 """Slabs: ranges of depth, each within one layer, for a source or a receiver."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayfan_rays.arrays import Floats, Integers, Records
+from rayfan_rays.arrays import Integers, Records
 from rayfan_rays.brackets import end_reach
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.integrals import Reach, add_reach, no_reach
@@ -40,16 +40,16 @@ def layers_below(layers: Records, depths_km: ArrayLike) -> Integers:
     return np.asarray(layers[0]["top_km"].searchsorted(depths_km, side="right") - 1)
 
 
-def etas_s(layers: Records, wave: int, slab: Slab, depths_km: ArrayLike) -> Floats:
-    """r/v at depths in a slab; 0 for S in a fluid."""
+def eta_in_slab_s(layers: Records, wave: int, slab: Slab, depth_km: Any) -> Any:
+    """r/v at a depth, or at an array of them; 0 for S in a fluid."""
     layer = layers[wave, slab.layer]
-    x = np.subtract(depths_km, layer["top_km"])
+    x = depth_km - layer["top_km"]
     velocity = layer["v0"] + x * (layer["v1"] + x * (layer["v2"] + x * layer["v3"]))
-    return np.asarray((layer["top_radius_km"] - x) / np.where(velocity > 0, velocity, np.inf))
+    return (layer["top_radius_km"] - x) / velocity if layer["v0"] else 0 * x
 
 
 def least_eta_s(layers: Records, wave: int, slab: Slab) -> float:
-    return float(etas_s(layers, wave, slab, (slab.top_km, slab.bottom_km)).min())
+    return float(min(eta_in_slab_s(layers, wave, slab, km) for km in (slab.top_km, slab.bottom_km)))
 
 
 @inlined

@@ -34,7 +34,7 @@ def test_the_first_arrival_between_two_buried_points(channel, method, count):
     rays = channel.times("first_P", source_km, distance_deg, receiver_depth_km=81, method=method)
     assert "p^Ped" in rays["phase"]
     exact_s = exact_time_s(source_km, 81, distance_deg)
-    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=2.5e-4)
+    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=1e-4)
 
 
 def test_its_path_and_ray_tube_equal_the_traced_ones(channel):

@@ -51,7 +51,7 @@ def test_rays_of_a_uniform_ball_are_chords(ball, method, receiver_km):
     )
 
     # What the builder certifies, and what the Gauss rule is good for
-    tolerance = {"rtol": 0, "atol": 2.5e-4} if method == "auto" else {"rtol": 1e-8, "atol": 1e-9}
+    tolerance = {"rtol": 0, "atol": 1e-4} if method == "auto" else {"rtol": 1e-8, "atol": 1e-9}
     np.testing.assert_allclose(rays["time_s"], chord_km / SPEED_KM_S, **tolerance)
     np.testing.assert_allclose(rays["length_km"], chord_km, rtol=0, atol=0.01)
     apart = chord_km > 0
@@ -75,7 +75,7 @@ def test_a_reflection_arrives_both_ways_round(ball, method):
     )
     np.testing.assert_allclose(rays["travelled_deg"], [100, 260])
     exact_s = 4 * RADIUS_KM * np.sin(np.radians([25, 65])) / SPEED_KM_S
-    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=2.5e-4)
+    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=1e-4)
 
 
 def test_velocity_in_proportion_to_radius_has_a_spiral_for_a_ray():
@@ -86,7 +86,7 @@ def test_velocity_in_proportion_to_radius_has_a_spiral_for_a_ray():
     distance_deg = np.array([0.0, 10, 60, 179])
     rays = rayfan.open(model).times("p", 300, distance_deg)
     exact_s = 125 * np.hypot(np.radians(distance_deg), np.log(1000 / 700))
-    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=2.5e-4)
+    np.testing.assert_allclose(rays["time_s"], exact_s, rtol=0, atol=1e-4)
 
 
 @pytest.mark.parametrize(

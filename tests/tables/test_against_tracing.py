@@ -61,11 +61,11 @@ def check(earth, phase, depth_km, distance_deg, receiver_km=0.0, checked=slice(N
     np.testing.assert_allclose(first, soonest_s, rtol=0, atol=1e-9)
     assert (every["method"] == "table").mean() > 0.98
     tabled = {name: every[name][every["row"] < len(columns[0])] for name in every}
-    assert_same_rays(tabled, traced, 7.5e-4)  # the tolerance, and the 0.5 ms that makes twins one
+    assert_same_rays(tabled, traced, 6e-4)  # the tolerance, and the 0.5 ms that makes twins one
     here, there = lone_pairs(tabled, traced)
     assert len(here) > 20
     for name, tolerance in (
-        ("time_s", 2.5e-4),
+        ("time_s", 1e-4),
         ("ray_param_s_deg", 0.005),
         ("takeoff_deg", 0.1),
         ("length_km", 0.05),
@@ -108,7 +108,7 @@ def test_a_dense_sweep_has_no_hole_at_any_seam(ak135):
         slope = (rays["ray_param_s_deg"][1:] + rays["ray_param_s_deg"][:-1]) / 2
         surprise_s = np.diff(rays["time_s"]) - slope * np.diff(distance_deg)
         crossing_s = np.abs(np.diff(rays["ray_param_s_deg"])) * np.diff(distance_deg) / 2
-        assert (np.abs(surprise_s) < 2.5e-4 + crossing_s).all()
+        assert (np.abs(surprise_s) < 1e-4 + crossing_s).all()
 
 
 def test_small_calls_add_up_to_a_sheet_for_their_band():

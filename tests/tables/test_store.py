@@ -248,7 +248,7 @@ def test_tables_may_end_on_an_interface(model_file, tmp_path):
         for method in ("table", "trace")
     )
     np.testing.assert_array_equal(tabled["row"], traced["row"])
-    np.testing.assert_allclose(tabled["time_s"], traced["time_s"], rtol=0, atol=2.5e-4)
+    np.testing.assert_allclose(tabled["time_s"], traced["time_s"], rtol=0, atol=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import astuple
+from functools import lru_cache
 from typing import Any
 
 from rayfan_rays.routes import Leg, Motion, Route
@@ -14,6 +15,7 @@ FAN_DIMENSIONS = ("wave", "knot", "ray")
 MODEL_ATTRIBUTES = ("name", "moho_km", "core_km", "inner_core_km", "interpolation")
 
 
+@lru_cache(1024)
 def route_geometry(route: Route) -> str:
     """All of a route but its name, which is all that its sheet depends on, as JSON."""
     return json.dumps(_as_floats(astuple(route)[1:]))
