@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._queries.block import Block
-from rayfan_rays.angles import sine_cosine
+from rayfan_rays.angles import angle_deg, sine_cosine
 from rayfan_rays.arrays import Floats, Integers
-from rayfan_rays.compiled import kernel, unsigned
+from rayfan_rays.compiled import inlined, kernel, unsigned
 
 # A ray is over `source cos Δ + ahead sin Δ`. The axes point to (0°, 0°), (0°, 90° E) and north.
 CIRCLE = np.dtype([(f"{vector}_{axis}", "f8") for vector in ("source", "ahead") for axis in "xyz"])
@@ -35,30 +35,27 @@ def circles_of(block: Block) -> Circles:
     return Circles(circles, geometry.tangent_ratio)
 
 
+@kernel
 def fill_places(
     circles: Circles, offsets: Integers, distance_deg: Floats, lat: Floats, lon: Floats
 ) -> None:
     """The geographic latitude and longitude of each point of each ray."""
-    x = np.empty(len(lon))
-    _fill_tangents(circles, offsets, distance_deg, lat, lon, x)
-    np.arctan(lat, out=lat)
-    np.arctan2(lon, x, out=lon)
-    lat *= 180 / np.pi
-    lon *= 180 / np.pi
-
-
-@kernel
-def _fill_tangents(
-    circles: Circles, offsets: Integers, distance_deg: Floats, slope: Floats, y: Floats, x: Floats
-) -> None:
     for ray, circle in enumerate(circles.records):
         source = circle.source_x, circle.source_y, circle.source_z / circles.tangent_ratio
         ahead = circle.ahead_x, circle.ahead_y, circle.ahead_z / circles.tangent_ratio
         for at in range(unsigned(offsets[ray]), unsigned(offsets[ray + 1])):
             sine, cosine = sine_cosine(distance_deg[at])
-            x[at] = along = source[0] * cosine + ahead[0] * sine
-            y[at] = across = source[1] * cosine + ahead[1] * sine
-            slope[at] = (source[2] * cosine + ahead[2] * sine) / math.sqrt(along**2 + across**2)
+            x, y = source[0] * cosine + ahead[0] * sine, source[1] * cosine + ahead[1] * sine
+            z, outward = source[2] * cosine + ahead[2] * sine, math.sqrt(x * x + y * y)
+            lat[at] = _signed_angle_deg(z, outward, math.sqrt(x * x + y * y + z * z))
+            lon[at] = _signed_angle_deg(y, x, outward)
+
+
+@inlined
+def _signed_angle_deg(opposite: float, adjacent: float, hypotenuse: float) -> float:
+    """0 if the triangle has no size, as that of a pole's longitude."""
+    scale = 1 / (hypotenuse + 1e-300)
+    return math.copysign(angle_deg(opposite * scale, adjacent * scale), opposite + 0.0)
 
 
 def unit_vectors(lat: Floats, lon: Floats, tangent_ratio: float) -> Floats:

@@ -39,7 +39,7 @@ def spreading_km(block: Block) -> Floats:
             _describe(
                 engine.layers, engine.layer_cells, terms, rays, family.rays, block.measures, tube
             )
-    spreading = np.empty(len(block))
+    spreading = block.room_for(spreading_km)
     _spread(tube, rays.travelled_rad, spreading)
     return spreading
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record
 from rayfan_rays.compiled import inlined, kernel, unsigned
-from rayfan_tables.paths.arcs import arc_from, value_at
+from rayfan_tables.paths.arcs import Arc, arc_from, value_at
 from rayfan_tables.paths.slabs import gain_in_layer
 from rayfan_tables.paths.tracks import CROSSING, DOWNWARD, INCIDENT, LEVEL, STEP, Tracks
 
@@ -67,18 +67,25 @@ def sample_points(laid: Tracks, step_km: float, offsets: Integers, points: Point
             first, step = _steps_of_arc(start, end, step, per_km)
             if step > first:
                 arc = arc_from(laid, index, track.ray_param)
-                start_km, per_length = start.path_km, 1 / arc.length_km
-                for multiple in range(first, step):
-                    path_km = multiple * step_km
-                    x = (path_km - start_km) * per_length
-                    distance_rad, time_s = value_at(arc.distance_rad, x), value_at(arc.time_s, x)
-                    _put(points, at, path_km, distance_rad, value_at(arc.depth_km, x), time_s)
-                    at += 1
+                at = _put_steps(points, at, arc, start.path_km, step_km, first, step)
                 if start.wave | start.leg | len(points.arc):
                     for place in range(at - step + first, at):
                         _label(points, place, start.wave, start.leg, STEP, index)
         end = laid.waypoints[track.last]
         _put_waypoint(laid, points, at, end, track.last - 1, end.kind)
+
+
+@inlined
+def _put_steps(
+    points: Points, at: int, arc: Arc, start_km: float, step_km: float, first: int, stop: int
+) -> int:
+    per_length = 1 / arc.length_km
+    for number in range(stop - first):
+        path_km = (first + number) * step_km
+        x = (path_km - start_km) * per_length
+        distance_rad, time_s = value_at(arc.distance_rad, x), value_at(arc.time_s, x)
+        _put(points, at + number, path_km, distance_rad, value_at(arc.depth_km, x), time_s)
+    return at + stop - first
 
 
 @kernel
