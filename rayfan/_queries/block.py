@@ -92,12 +92,13 @@ class Block:
     def families(self) -> list[Family]:
         return self.once(Block._families)
 
+    @cached_property
+    def rays_by_code(self) -> list[tuple[int, Integers]]:
+        return [(code, rays) for code, rays in rows_by_code(self.found.code) if code >= FIRST_ROUTE]
+
     def _families(self) -> list[Family]:
-        families = []
-        finder = self.engine.finder
-        for code, rays in rows_by_code(self.found.code):
-            if code < FIRST_ROUTE:
-                continue
+        families, finder = [], self.engine.finder
+        for code, rays in self.rays_by_code:
             route = self.plan.route_of(code)
             if is_traced := bool(code & 1):
                 fan = Fan(finder.tracer.shots, NO_TALLIES)

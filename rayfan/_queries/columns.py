@@ -97,7 +97,8 @@ def _is_above_caustic(block: Block, route: Route, rays: Integers) -> Booleans:
 
 def branch(block: Block) -> Labels:
     engine, codes, numbers = block.engine, np.zeros(len(block), np.int32), {"": 0}
-    for route, _, _, _, rays in block.families():
+    for code, rays in block.rays_by_code:
+        route = block.plan.route_of(code)
         source_km, receiver_km, ray_param, _ = (part_of(column, rays) for column in block.rays)
         is_above = _is_above_caustic(block, route, rays)
         own_codes, names = label_branches(

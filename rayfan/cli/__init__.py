@@ -1,5 +1,6 @@
 """The `rayfan` command. Each subcommand is `command` in the module of its name."""
 
+import gc
 import importlib
 import pkgutil
 from typing import Any
@@ -33,3 +34,4 @@ class _Commands(click.Group):
 @click.version_option(package_name="rayfan")
 def main() -> None:
     """Seismic travel times and rays in a spherically symmetric planet."""
+    gc.freeze()  # what has been imported stays, and need not be searched again at exit

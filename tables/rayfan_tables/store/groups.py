@@ -58,8 +58,10 @@ class Group:
                 store, path=path, mode="r", zarr_format=3, use_consolidated=False
             )
             self.attributes: dict[str, Any] = dict(self._group.attrs)
-        except FileNotFoundError:
+        except (FileNotFoundError, ImportError):  # the second for a URL that needs a newer fsspec
             raise
+        except OSError as error:
+            raise StoreError(f"the store {store} cannot be reached: {error}") from error
         except Exception as error:
             raise self.damaged("zarr.json", f"cannot be read ({error})") from error
 
@@ -74,6 +76,8 @@ class Group:
             array = self._group[name]
             assert isinstance(array, zarr.Array)
             values = np.asarray(array[...])
+        except OSError as error:
+            raise StoreError(f"the store {self._store} cannot be reached: {error}") from error
         except Exception as error:  # each codec fails in its own way
             raise self.damaged(name, f"cannot be read ({error!r})") from error
         if _array_digest(values) != self.attributes["digests"].get(name):
