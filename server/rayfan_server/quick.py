@@ -22,6 +22,18 @@ from rayfan_server.wire.formats import accepted_format
 MAX_REMEMBERED = 4096
 
 
+class _JsonResponse(Response):
+    """Starlette's own constructor takes a tenth as long as the look-up."""
+
+    def __init__(self, content: bytes) -> None:
+        self.status_code, self.body, self.background = 200, content, None
+        self.raw_headers = [
+            (b"content-length", b"%d" % len(content)),
+            (b"content-type", b"application/json"),
+            (b"vary", b"Accept"),
+        ]
+
+
 async def answer_quickly(request: Request, query: TimeQuery, task: Task) -> Response:
     service = service_of(request)
     inquiry = from_query_string(service, query, service.limits)
@@ -55,4 +67,4 @@ def _reply(request: Request, job: Job, inquiry: Inquiry[Any]) -> Response:
         methods[arrival["method"]] = methods.get(arrival["method"], 0) + 1
     count_rows(request, inquiry.model, len(arrivals), methods, job)
     content = orjson.dumps({"model": inquiry.model, "arrivals": arrivals})
-    return Response(content, headers={"Vary": "Accept"}, media_type="application/json")
+    return _JsonResponse(content)
