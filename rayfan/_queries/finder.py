@@ -91,9 +91,8 @@ class Finder:
         left: Booleans | bool = False
         if max(sources[1], receivers[1]) > table.slab_edges_km[-1]:
             left = np.maximum(queries.source_km, queries.receiver_km) > table.slab_edges_km[-1]
-        if (
-            max(sources[1], receivers[1]) > stop.ceiling_km
-        ):  # a sheet would look below the interface
+        if max(sources[1], receivers[1]) > stop.ceiling_km:
+            # For an end on the diffracting interface, a sheet would look below it.
             level_km = np.nextafter(stop.ceiling_km, np.inf)
             left = left | (queries.source_km == level_km) | (queries.receiver_km == level_km)
         if receivers[0] <= 0 <= receivers[1] and _overlap(table.distances_deg, distances):

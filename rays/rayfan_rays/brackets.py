@@ -96,10 +96,8 @@ def distance_bounds_rad(shots: Shots, bracket: Bracket) -> tuple[float, float]:
         knot = shots.layers[0, end.layer].knot
         low_gain, high_gain = _gain(shots, end.wave, knot, low), _gain(shots, end.wave, knot, high)
         shift_rad = end.sign * _bounds_rad(shots.rays, low, low_gain, high_gain)[1]
-        least_rad, greatest_rad = (
-            least_rad + min(shift_rad, 0.0),
-            greatest_rad + max(shift_rad, 0.0),
-        )
+        least_rad += min(shift_rad, 0.0)
+        greatest_rad += max(shift_rad, 0.0)
     return least_rad, greatest_rad
 
 

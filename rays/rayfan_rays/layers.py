@@ -38,16 +38,24 @@ LAYER = np.dtype(
 
 
 @inlined
+def velocity_below_top_km_s(layer: Record, x_km: float) -> float:
+    return float(layer.v0 + x_km * (layer.v1 + x_km * (layer.v2 + x_km * layer.v3)))
+
+
+@inlined
+def gradient_below_top_per_s(layer: Record, x_km: float) -> float:
+    """dv/d(depth)."""
+    return float(layer.v1 + x_km * (2 * layer.v2 + x_km * 3 * layer.v3))
+
+
+@inlined
 def velocity_km_s(layer: Record, depth_km: float) -> float:
-    x = depth_km - layer.top_km
-    return float(layer.v0 + x * (layer.v1 + x * (layer.v2 + x * layer.v3)))
+    return velocity_below_top_km_s(layer, depth_km - layer.top_km)
 
 
 @inlined
 def gradient_per_s(layer: Record, depth_km: float) -> float:
-    """dv/d(depth)."""
-    x = depth_km - layer.top_km
-    return float(layer.v1 + x * (2 * layer.v2 + x * 3 * layer.v3))
+    return gradient_below_top_per_s(layer, depth_km - layer.top_km)
 
 
 @inlined

@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 from rayfan_rays.arrays import Record
 from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.layers import eta_s, radius_km, velocity_km_s
+from rayfan_rays.layers import (
+    eta_s,
+    gradient_below_top_per_s,
+    radius_km,
+    velocity_below_top_km_s,
+    velocity_km_s,
+)
 
 # (position, weight) on [0, 1]. Three points reach 1e-8 where r and v change by 5 % at most.
 GAUSS_RULE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
@@ -133,15 +139,13 @@ def _end_term(layer: Record, ray_param: float, radius: float, root: float, power
 
 @inlined
 def _velocity(layer: Record, radius: float) -> float:
-    x = layer.top_radius_km - radius
-    return float(layer.v0 + x * (layer.v1 + x * (layer.v2 + x * layer.v3)))
+    return velocity_below_top_km_s(layer, layer.top_radius_km - radius)
 
 
 @inlined
 def _gradient(layer: Record, radius: float) -> float:
     """dv/d(depth)."""
-    x = layer.top_radius_km - radius
-    return float(layer.v1 + x * (2 * layer.v2 + x * 3 * layer.v3))
+    return gradient_below_top_per_s(layer, layer.top_radius_km - radius)
 
 
 @inlined
@@ -209,10 +213,8 @@ def _is_too_long(layer: Record, top: Level, bottom: Level) -> bool:
     if bottom.radius_km < (1 - GREATEST_CHANGE) * top.radius_km or _is_steep(layer, top, bottom):
         return True
     # The chord's error is hardest to integrate where the ray nearly turns, but does not.
-    least_km, most_km = (
-        min(top.clearance_km, bottom.clearance_km),
-        max(top.clearance_km, bottom.clearance_km),
-    )
+    least_km = min(top.clearance_km, bottom.clearance_km)
+    most_km = max(top.clearance_km, bottom.clearance_km)
     if _is_curved(layer) and 1e-10 * most_km < least_km < 0.25 * most_km:
         return True
     return (

@@ -186,10 +186,8 @@ def _first_guess(short: Sample, long: Sample, target_rad: float) -> float:
     """w by a Newton step on the Hermite cubic between two rays, from the straight line's guess."""
     width, rise_rad = long.root - short.root, long.distance_rad - short.distance_rad
     share = (target_rad - short.distance_rad) / rise_rad
-    start, end = (
-        short.rate * width - rise_rad,
-        long.rate * width - rise_rad,
-    )  # less the line's slope
+    # The cubic's slopes at its ends, less the line's
+    start, end = short.rate * width - rise_rad, long.rate * width - rise_rad
     bend_rad = start * (1 - share) - end * share
     miss_rad = share * (1 - share) * bend_rad
     rate_rad = rise_rad + (1 - 2 * share) * bend_rad - share * (1 - share) * (start + end)

@@ -65,6 +65,5 @@ class Route:
     surface_speed_km_s: float = 0.0
 
     def __hash__(self) -> int:
-        return hash(
-            (self.name, self.source_zone_km, self.receiver_zone_km, len(self.legs))
-        )  # quick
+        """Without the legs themselves, which take longer than a look-up."""
+        return hash((self.name, self.source_zone_km, self.receiver_zone_km, len(self.legs)))

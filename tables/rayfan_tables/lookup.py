@@ -124,10 +124,8 @@ def _open_boxes(index: Index, batch: Record, size: int) -> int:
     """Line up the queries whose boxes hold entries, and return how many wait."""
     for query in range(unsigned(size)):
         box = batch.box[query]
-        batch.box_start[query], batch.box_stop[query] = (
-            index.starts[box],
-            index.starts[unsigned(box + 1)],
-        )
+        batch.box_start[query] = index.starts[box]
+        batch.box_stop[query] = index.starts[unsigned(box + 1)]
     waiting = 0
     for query in range(unsigned(size)):
         start, stop, to = batch.box_start[query], batch.box_stop[query], unsigned(waiting)

@@ -150,11 +150,8 @@ class Search:
 def _for_each(searches: Records, firsts: Integers, stops: Integers) -> Records:
     """Each search's row, with each of these runs of intervals."""
     runs = np.zeros((len(searches), len(firsts)), SEARCH)
-    runs["row"], runs["first_interval"], runs["stop_interval"] = (
-        searches["row"][:, None],
-        firsts,
-        stops,
-    )
+    runs["row"] = searches["row"][:, None]
+    runs["first_interval"], runs["stop_interval"] = firsts, stops
     return runs.reshape(-1)
 
 
