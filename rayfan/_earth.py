@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from rayfan._corrections.crust import CrustChoice
+from rayfan._keywords import LagOptions, MatrixOptions, Points, RayOptions, check_keywords
 from rayfan._paths import Paths
 from rayfan._paths.checks import MAX_POINTS
 from rayfan._paths.finding import Sampling, find_paths, pair_numbers, piercing
@@ -180,9 +181,10 @@ class Earth:
         step_km: float = 20,
         dynamic: bool = False,
         max_points: int | None = MAX_POINTS,
-        **options: Any,
+        **options: Unpack[RayOptions],
     ) -> Paths:
         """Points along the rays, and if `dynamic` their propagators. Options as for `times`."""
+        check_keywords("paths", options, RayOptions)
         numbers = {"depth_km": depth_km, "distance_deg": distance_deg}
         sampling = Sampling(step_km, dynamic, max_points=max_points)
         return find_paths(self._engine, phase, numbers, sampling, **options)
@@ -199,9 +201,10 @@ class Earth:
         step_km: float = 20,
         dynamic: bool = False,
         max_points: int | None = MAX_POINTS,
-        **options: Any,
+        **options: Unpack[RayOptions],
     ) -> Paths:
         """`paths` from events to stations, with each point's `lat` and `lon`."""
+        check_keywords("pair_paths", options, RayOptions)
         numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
         sampling = Sampling(step_km, dynamic, max_points=max_points)
         return find_paths(self._engine, phase, numbers, sampling, **options)
@@ -214,9 +217,10 @@ class Earth:
         *,
         pierce_depth_km: ArrayLike | None = None,
         max_points: int | None = MAX_POINTS,
-        **options: Any,
+        **options: Unpack[RayOptions],
     ) -> Paths:
         """Where the rays pass some depths: by default, the model's interfaces."""
+        check_keywords("pierce_points", options, RayOptions)
         numbers = {"depth_km": depth_km, "distance_deg": distance_deg}
         sampling = piercing(self.model, pierce_depth_km, max_points)
         return find_paths(self._engine, phase, numbers, sampling, **options)
@@ -232,9 +236,10 @@ class Earth:
         *,
         pierce_depth_km: ArrayLike | None = None,
         max_points: int | None = MAX_POINTS,
-        **options: Any,
+        **options: Unpack[RayOptions],
     ) -> Paths:
         """`pierce_points` from events to stations, with each point's `lat` and `lon`."""
+        check_keywords("pair_pierce_points", options, RayOptions)
         numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
         sampling = piercing(self.model, pierce_depth_km, max_points)
         return find_paths(self._engine, phase, numbers, sampling, **options)
@@ -245,17 +250,19 @@ class Earth:
         *,
         period_s: float | None = None,
         spectrum: Spectrum | None = None,
-        **points: Any,
+        **points: Unpack[Points],
     ) -> Result:
         """The finite-frequency travel-time kernel of each of some dynamic paths, at each point.
 
         Points are `depth_km` with `distance_deg` and `offset_deg`, or with `lat` and `lon`.
         """
+        check_keywords("kernels", points, Points)
         pulse = pulse_of(period_s, spectrum)
         return find_kernels(self._engine, paths, place_points(self.model, paths, **points), pulse)
 
-    def paraxial_times(self, paths: Paths, **points: Any) -> Result:
+    def paraxial_times(self, paths: Paths, **points: Unpack[Points]) -> Result:
         """The time from the source of each of some dynamic paths to points near it."""
+        check_keywords("paraxial_times", points, Points)
         return find_paraxial_times(self._engine, paths, place_points(self.model, paths, **points))
 
     def matrix(
@@ -269,9 +276,10 @@ class Earth:
         *,
         grid: Grid,
         kind: Kind = "length",
-        **options: Any,
+        **options: Unpack[MatrixOptions],
     ) -> Any:
-        """The `scipy.sparse.csr_array` of rays by cells; `build_matrix` lists the options."""
+        """The `scipy.sparse.csr_array` of rays by cells; with `return_rays`, their `Result` too."""
+        check_keywords("matrix", options, MatrixOptions)
         numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
         return build_matrix(self._engine, phase, numbers, grid, kind, **options)
 
@@ -285,9 +293,10 @@ class Earth:
         image_lat: ArrayLike,
         image_lon: ArrayLike,
         image_depth_km: ArrayLike,
-        **options: Any,
+        **options: Unpack[LagOptions],
     ) -> Result:
         """How long after P its conversion to S at each image point reaches the station."""
+        check_keywords("conversion_lags", options, LagOptions)
         event, image = (event_lat, event_lon, depth_km), (image_lat, image_lon, image_depth_km)
         return conversion_lags(self._engine, (*event, station_lat, station_lon, *image), **options)
 

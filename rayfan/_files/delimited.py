@@ -16,6 +16,7 @@ from rayfan._files.decoding import PIECE_BYTES
 from rayfan._files.dialect import DECIMAL_COMMA, SPACES, Dialect, sniff, split_line
 from rayfan._files.errors import UnreadableFile, shown
 from rayfan._files.headers import holds_numbers, renamed
+from rayfan._files.later_headers import refuse_another_table
 
 _OFFSET_BYTES = 4  # what Arrow spends on a cell, even an empty one
 _THOUSANDS_POINT = r"^\D?[1-9]\d{0,2}\.\d{3}[^\d.,]*$"
@@ -72,6 +73,7 @@ def _parse(records: bytes, dialect: Dialect, numeric: list[bool], allowance: All
     if not records.isascii() or b" " in records or (delimiter != "\t" and b"\t" in records):
         columns = [pc.utf8_trim_whitespace(column) for column in columns]
     columns, spare = columns[: len(dialect.names)], columns[len(dialect.names) :]
+    refuse_another_table(columns, numeric, [row.text for row in misfits], dialect)
     faults += map(_surplus_cells, spare)
     if dialect.decimal_comma:
         for name, column in compress(zip(dialect.names, columns, strict=True), numeric):

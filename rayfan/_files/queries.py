@@ -27,6 +27,7 @@ from rayfan._queries.inputs import TENSOR_COLUMNS
 
 Kind = Literal["times", "pairs"]
 
+_WITHOUT_A_UNIT = {"receiver_depth": ["stationdepth"]}
 _COORDINATES = ("event_lat", "event_lon", "station_lat", "station_lon")
 REQUIRED = {
     "times": ("phase", "depth_km", "distance_deg"),
@@ -119,6 +120,9 @@ def _locate(
                 f"there is no such column; {kind} need {', '.join(REQUIRED[kind])}, "
                 f"and the table has {listed(names)}",
             )
+    if "receiver_depth_km" not in known and (vague := find_headers(names, _WITHOUT_A_UNIT)):
+        cause = "may be in metres or kilometres: call it receiver_depth_m or receiver_depth_km"
+        raise InvalidInput(None, vague["receiver_depth"].text[:60], cause)
     used = (*REQUIRED[kind], *OPTIONAL[kind], "observed_time_s", "origin_time", "arrival_time")
     return kind, {name: headers[name] for name in used if name in headers}
 

@@ -190,3 +190,9 @@ def test_special_floats_in_csv():
     assert rows[2][0] == "100"
     found = [[float(cell or "nan") for cell in row] for row in rows]
     assert_array_equal(found, np.column_stack(table.columns))
+
+
+def test_a_receivers_depth_without_a_unit_is_not_passed_over():
+    table = pa.table({"phase": ["P"], "depth": [5], "delta": [40], "Receiver Depth": [300]})
+    with pytest.raises(ValueError, match=r"Receiver Depth.*metres or kilometres"):
+        query_columns(table)

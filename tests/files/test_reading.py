@@ -243,6 +243,13 @@ def test_files_joined_end_to_end_lose_no_row(mark):
     assert table["delta"].to_pylist() == ["40", "delta", "41"]
     with pytest.raises(UnreadableFile, match="lines 1 and 3 head two tables"):
         read_table(f"{one}phase,delta,depth\nP,41,5\n".encode(), "csv")
+    far_below = one + "P,5,40\nP,NA,40\n" * 400
+    assert len(read_table(f"{far_below}{one}".encode(), "csv")) == 803
+    commented = "phase depth delta\nP 5 40\n# from here on the depth and the delta are the ISC's\n"
+    assert len(read_table(f"{commented}P 6 41\n".encode(), "csv")) == 2
+    for header in ("phase,delta,depth", "depth,phase,delta", "phase,sta,depth,delta"):
+        with pytest.raises(UnreadableFile, match=r"table.* different columns"):
+            read_table(f"{far_below}{mark}{header}\nP,41,5\n".encode(), "csv")
 
 
 def test_a_block_travels_without_the_table_that_it_was_cut_from():

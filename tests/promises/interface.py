@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import typing
 from pathlib import Path
 
 import click
@@ -40,6 +41,9 @@ def _signature_facts(name, function):
             "" if parameter.default is parameter.empty else f" = {_default(parameter.default)}"
         )
         yield f"{name} {'needs' if is_required else 'takes'} {parameter.name} ({place}){default}"
+        if typing.get_origin(parameter.annotation) is typing.Unpack:
+            (keywords,) = typing.get_args(parameter.annotation)
+            yield from (f"{name} takes {keyword}" for keyword in keywords.__annotations__)
 
 
 def python_facts():
@@ -110,5 +114,8 @@ def facts():
 
 
 if __name__ == "__main__":
-    recorded = RECORD.read_text().splitlines() if RECORD.exists() else []
-    RECORD.write_text("".join(f"{fact}\n" for fact in sorted({*recorded, *facts()})))
+    recorded, present = set(RECORD.read_text().splitlines() if RECORD.exists() else []), facts()
+    for fact in present - recorded:
+        if " needs " in fact and fact.split(" needs ")[0] in recorded:
+            raise SystemExit(f"a released call would break: now {fact}")
+    RECORD.write_text("".join(f"{fact}\n" for fact in sorted(recorded | present)))
