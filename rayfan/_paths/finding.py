@@ -134,7 +134,9 @@ def find_paths(
     run_all(fill, range(len(parts)), engine.threads)
     shape = inputs.shape if options.arrivals == "first" else (len(offsets) - 1,)
     rays = Result(join_blocks([part.ray_columns for part in parts]), shape)
-    return Paths(rays, offsets, columns, shown, is_line=sampling.depths_km is None)
+    paths = Paths(rays, offsets, columns, shown, is_line=sampling.depths_km is None)
+    paths._model_digest = engine.model.digest
+    return paths
 
 
 def paths_of(block: Block, sampling: Sampling) -> Paths:

@@ -66,6 +66,7 @@ class Paths:
     ) -> None:
         self.rays, self.offsets, self.fields = rays, offsets, fields
         self._columns, self._is_line = dict(columns), is_line
+        self._model_digest: str | None = None  # known if an `Earth` made them
 
     def __len__(self) -> int:
         """The number of rays, those without an arrival included."""

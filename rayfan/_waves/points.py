@@ -55,6 +55,8 @@ def place_points(
 ) -> Points:
     """At `distance_deg` along each ray's circle and `offset_deg` to its left, or on the map."""
     require_dynamic(paths)
+    if paths._model_digest not in (None, model.digest):
+        raise InvalidInput(None, "paths", f"are rays of another model than {model.name}")
     check_limit("max_points", max_points)
     is_on_map = lat is not None and lon is not None and distance_deg is offset_deg is None
     if is_on_map:

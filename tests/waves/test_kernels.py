@@ -150,3 +150,9 @@ def test_many_rays_at_points_on_the_map(ak135):
 def test_a_bad_pulse(ak135, pulse, message):
     with pytest.raises(rayfan.InvalidInput, match=message):
         ak135.kernels(ak135.paths("P", 0, 60, **DYNAMIC), depth_km=0, distance_deg=0, **pulse)
+
+
+def test_paths_of_another_model_are_refused(ak135):
+    foreign = rayfan.open("prem").paths("P", 0, 60, **DYNAMIC)
+    with pytest.raises(rayfan.InvalidInput, match="another model than ak135"):
+        ak135.kernels(foreign, period_s=10, depth_km=900, distance_deg=30)
