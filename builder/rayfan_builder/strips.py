@@ -15,7 +15,15 @@ from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.shots import Shots
 from rayfan_tables.cubics import FITTED_SHARES
 from rayfan_tables.fan import Place, interpolate_reach, knot_to_knot_reach
-from rayfan_tables.slabs import Extremes, Slab, extremes_of, fastest, signed_reach, slowest
+from rayfan_tables.slabs import (
+    Extremes,
+    Slab,
+    extremes_of,
+    fastest,
+    reach_above,
+    signed_reach,
+    slowest,
+)
 
 SOURCE, RECEIVER = 0, 1
 NO_PANEL = -1
@@ -161,10 +169,12 @@ def _sample(
 ) -> None:
     ray_param, at_receiver = strip.ray_params[ray], no_reach()
     middle = _middle(shots, itinerary, bracket, ray, strip)
+    over_source = reach_above(shots.layers, source, ray_param)
+    over_receiver = reach_above(shots.layers, receiver, ray_param)
     for depth, downward in enumerate(DOWNWARD):
-        at_source = signed_reach(shots.layers, source, downward, ray_param)
+        at_source = signed_reach(shots.layers, source, downward, ray_param, over_source)
         if not depth or receiver.bottom.depth_km > receiver.top.depth_km:
-            at_receiver = signed_reach(shots.layers, receiver, downward, ray_param)
+            at_receiver = signed_reach(shots.layers, receiver, downward, ray_param, over_receiver)
         _write(strip, ray, SOURCE, depth, add_reach(middle, 1.0, at_source))
         _write(strip, ray, RECEIVER, depth, at_receiver)
 

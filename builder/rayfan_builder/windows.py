@@ -15,7 +15,15 @@ from rayfan_rays.itinerary import Itinerary
 from rayfan_rays.shots import Shots
 from rayfan_tables.fan import knot_to_knot_reach
 from rayfan_tables.layout import QUARTERS
-from rayfan_tables.slabs import Extremes, Slab, extremes_of, fastest, signed_reach, slowest
+from rayfan_tables.slabs import (
+    Extremes,
+    Slab,
+    extremes_of,
+    fastest,
+    reach_above,
+    signed_reach,
+    slowest,
+)
 
 # A parabola's tip between two samples overhangs them by under a fifth of the widest step.
 MARGIN_SHARE = 0.2
@@ -118,8 +126,9 @@ def _extent(
     middle = knot_to_knot_reach(shots, itinerary.legs, bracket, ray_param)
     near_rad, far_rad, delay_s = middle.distance_rad, middle.distance_rad, middle.delay_s
     for ends in (source, receiver):
-        top = signed_reach(shots.layers, ends, 0.0, ray_param)
-        bottom = signed_reach(shots.layers, ends, 1.0, ray_param)
+        above = reach_above(shots.layers, ends, ray_param)
+        top = signed_reach(shots.layers, ends, 0.0, ray_param, above)
+        bottom = signed_reach(shots.layers, ends, 1.0, ray_param, above)
         near_rad += min(top.distance_rad, bottom.distance_rad)
         far_rad += max(top.distance_rad, bottom.distance_rad)
         delay_s += min(top.delay_s, bottom.delay_s)

@@ -19,7 +19,7 @@ THICKEST_LAYER_IN_RADII = 0.01
 # spaced only where sources are.
 MANY_LAYERS = 250
 KNOT_SPACING_IN_RADII, SHALLOW_SPACING_IN_RADII, DEEP_SPACING_IN_RADII = 0.0075, 0.004, 0.04
-SHALLOW_IN_RADII = 0.13
+SHALLOW_KM = 830.0  # on any planet: moonquakes are as deep as earthquakes
 
 
 def cut_into_layers(model: Model) -> Records:
@@ -140,7 +140,7 @@ def _place_knots(layers: Records, model: Model) -> None:
     needed[1:] |= (trend[:, 1:] > trend[:, :-1]).any(axis=0)
     spacing = np.full(len(top_km), KNOT_SPACING_IN_RADII)
     if len(top_km) > MANY_LAYERS:
-        is_shallow = top_km < SHALLOW_IN_RADII * model.radius_km
+        is_shallow = top_km < SHALLOW_KM
         spacing = np.where(is_shallow, SHALLOW_SPACING_IN_RADII, DEEP_SPACING_IN_RADII)
     knot, knot_layer = -1, 0
     for index, bottom_km in enumerate(layers[0]["bottom_km"]):

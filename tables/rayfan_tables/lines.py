@@ -17,7 +17,7 @@ from rayfan_rays.shots import Shots
 from rayfan_tables.boxes import PATCH
 from rayfan_tables.cubics import FITTED_SHARES, cubic, fit_cubic
 from rayfan_tables.layout import Layout
-from rayfan_tables.slabs import Extremes, Slab, extremes_of, signed_reach
+from rayfan_tables.slabs import Extremes, Slab, extremes_of, reach_above, signed_reach
 
 # Powers 0 to 3 of the kilometres below the slab's top. A buried receiver has its own.
 CUBICS = np.dtype([("distance_rad", "f8", (4,)), ("delay_s", "f8", (4,))])
@@ -85,7 +85,8 @@ def _draw_line(
     line.ray_param = itinerary.terms[0].glide_ray_param or shots.rays[ray].ray_param
     bracket = open_bracket(shots, itinerary.legs, ray - (not opens), source.top, receiver.top)
     middle = bracket.low if opens else bracket.high
-    at_receiver = signed_reach(shots.layers, receiver, 0.0, line.ray_param)
+    above = reach_above(shots.layers, receiver, line.ray_param)
+    at_receiver = signed_reach(shots.layers, receiver, 0.0, line.ray_param, above)
     _fit_end(shots.layers, source, line.ray_param, line.distance_rad, line.delay_s)
     line.distance_rad[0] += middle.distance_rad + at_receiver.distance_rad
     line.delay_s[0] += middle.delay_s + at_receiver.delay_s
@@ -99,8 +100,9 @@ def _draw_line(
 def _fit_end(
     layers: Records, ends: Extremes, ray_param: float, distance_rad: Floats, delay_s: Floats
 ) -> None:
+    above = reach_above(layers, ends, ray_param)
     for at, share in enumerate(FITTED_SHARES):
-        reach = signed_reach(layers, ends, share, ray_param)
+        reach = signed_reach(layers, ends, share, ray_param, above)
         distance_rad[at], delay_s[at] = reach.distance_rad, reach.delay_s
     per_km = 1 / (ends.bottom.depth_km - ends.top.depth_km)
     for values in (distance_rad, delay_s):

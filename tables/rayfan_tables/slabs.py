@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayfan_rays.arrays import Integers, Records
-from rayfan_rays.brackets import end_reach
 from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.integrals import Reach, add_reach, no_reach
+from rayfan_rays.integrals import Reach, add_reach, no_reach, reach_down
 from rayfan_rays.itinerary import End, Itinerary, end_in_layer
 from rayfan_rays.layers import SURFACE_LAYER
 
@@ -72,9 +71,18 @@ def fastest(ends: Extremes) -> End:
 
 
 @compiled
-def signed_reach(layers: Records, ends: Extremes, share: float, ray_param: float) -> Reach:
+def reach_above(layers: Records, ends: Extremes, ray_param: float) -> Reach:
+    """From the knot above a slab down to the top of its layer."""
+    layer = layers[0, ends.top.layer]
+    return reach_down(layers, ends.top.wave, layer.knot_layer, ray_param, layer.top_km)
+
+
+@compiled
+def signed_reach(
+    layers: Records, ends: Extremes, share: float, ray_param: float, above: Reach
+) -> Reach:
     """What an end, a share of the way down its slab, adds to a ray's sum from knot to knot."""
     top, bottom_km = ends.top, ends.bottom.depth_km
     depth_km = bottom_km if share == 1 else top.depth_km + share * (bottom_km - top.depth_km)
-    end = End(depth_km, top.wave, top.layer, top.sign, top.eta_s)
-    return add_reach(no_reach(), float(end.sign), end_reach(layers, end, ray_param))
+    within = reach_down(layers, top.wave, top.layer, ray_param, depth_km)
+    return add_reach(no_reach(), float(top.sign), add_reach(above, 1.0, within))
