@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rayfan._corrections.crust import CrustChoice
@@ -59,7 +60,7 @@ class Earth:
         diffraction_deg: float = 60.0,
         head_wave_deg: float = 20.0,
     ) -> None:
-        if threads is not None and (not isinstance(threads, int) or threads < 1):
+        if threads is not None and (not isinstance(threads, int | np.integer) or threads < 1):
             raise ValueError(f"threads must be a whole number from 1 up, or None; not {threads!r}")
         extents_deg = {"diffraction_deg": diffraction_deg, "head_wave_deg": head_wave_deg}
         for name, extent_deg in extents_deg.items():

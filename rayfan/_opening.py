@@ -1,10 +1,11 @@
 """From a name, a model file or a store to an `Earth`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from rayfan._earth import Earth
-from rayfan_builder.locations import store_path, stores_in, tables_folder
+from rayfan_builder.locations import is_url, store_path, stores_in, tables_folder
 from rayfan_rays.model import Interpolation, Model
 from rayfan_rays.models import BUILT_IN, load_model
 from rayfan_tables.store.groups import StoreError
@@ -26,7 +27,7 @@ def open(
 ) -> Earth:
     """Open a built-in model by name, a model file, or a built store by path or fsspec URL.
 
-    `interpolation` is "linear" unless the store or `Model` given says otherwise. Missing tables are
+    `interpolation` is by default that of the store or `Model`, or else "linear". Missing tables are
     built on first use and kept in the folder `tables`, by default `RAYFAN_TABLES` or the user's
     cache. With `build=False`, and in a store that is opened by its own path, they are not: such
     phases are traced. `threads` is all the cores by default. The two extents say how far diffracted
@@ -46,6 +47,8 @@ def open(
                 "interpolation; to change that, open the model's own name or file"
             )
     else:
+        if isinstance(model, Model) and interpolation == "linear":  # or it would keep its splines
+            model = replace(model, interpolation=interpolation)
         loaded = load_model(
             model,
             interpolation=interpolation or "linear",
@@ -67,7 +70,7 @@ def open(
 def _store_named_by(model: str | os.PathLike[str] | Model) -> Store | None:
     if isinstance(model, Model) or (isinstance(model, str) and model in BUILT_IN):
         return None
-    if "://" in os.fspath(model):
+    if is_url(model):
         return Store(os.fspath(model))
     path = Path(model).expanduser()
     if not path.is_dir():

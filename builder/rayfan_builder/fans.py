@@ -11,7 +11,8 @@ from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.integrals import Tally, add_reach, extend_tally, no_reach, no_tally, tally_down
 from rayfan_rays.layers import knot_depths_km
 from rayfan_rays.shots import REACH, Shots, assemble_shots, knot_layers, starting_ray_params
-from rayfan_tables.fan import TALLY, interpolate_at_knot, place_in_interval
+from rayfan_tables.fan import TALLY, place_in_interval
+from rayfan_tables.marks import Fan, Mark, Slot, mark_at_knot
 
 MOST_HALVINGS = 12
 RAYS_PER_TASK = 256
@@ -21,6 +22,8 @@ RAYS_PER_TASK = 256
 DELAY_SHARE = 1 / 20
 DISTANCE_TOLERANCE_RAD = 5e-7
 LENGTH_TOLERANCE_KM = 4e-3
+# t* has no slope in the fan, so it takes more rays than the rest do where Q jumps.
+TSTAR_SHARE, SMALL_TSTAR_S = 5e-4, 0.05
 
 # Digits beyond these are noise, and would not compress. The fan is certified without them.
 KEPT_BITS = {
@@ -35,7 +38,7 @@ KEPT_BITS = {
     "figure_sine_s": 16,
 }
 
-ERROR = np.dtype([("delay_s", "f8"), ("distance_rad", "f8"), ("length_km", "f8")])
+ERROR = np.dtype([(name, "f8") for name in ("delay_s", "distance_rad", "length_km", "tstar_share")])
 
 
 class Traced(NamedTuple):
@@ -79,6 +82,7 @@ def _meets(errors: Records, settings: Settings, allowance: float = 1) -> np.ndar
         (errors["delay_s"] <= allowance * DELAY_SHARE * settings.tolerance_s)
         & (errors["distance_rad"] <= allowance * DISTANCE_TOLERANCE_RAD)
         & (errors["length_km"] <= allowance * LENGTH_TOLERANCE_KM)
+        & (errors["tstar_share"] <= allowance * TSTAR_SHARE)
     )
 
 
@@ -117,7 +121,7 @@ def round_mantissa(values: Floats, bits: int) -> Floats:
 
 def _errors(shots: Shots, tallies: Records, intervals: Integers, traced: Traced) -> Records:
     errors = np.zeros(len(intervals), ERROR)
-    _compare(shots, tallies, intervals, traced, errors)
+    _compare(Fan(shots, tallies), intervals, traced, errors)
     return errors
 
 
@@ -148,22 +152,26 @@ def _store_tally(stored: Record, tally: Tally) -> None:
 
 
 @kernel
-def _compare(
-    shots: Shots, tallies: Records, intervals: Integers, traced: Traced, errors: Records
-) -> None:
+def _compare(fan: Fan, intervals: Integers, traced: Traced, errors: Records) -> None:
     """For each traced ray, the largest error of interpolation at any knot."""
+    rays = fan.shots.rays
     for wave in range(2):
-        for knot in range(tallies.shape[1]):
+        for knot in range(fan.tallies.shape[1]):
             for index, ray in enumerate(intervals):
-                place = place_in_interval(shots.rays, ray, traced.ray_params[index])
-                reach, length_km, _ = interpolate_at_knot(shots, tallies, wave, knot, ray, place)
-                exact, error = traced.reach[wave, knot, index], errors[index]
-                exact_km = traced.tallies[wave, knot, index].length_km
-                error.delay_s = _worse(error.delay_s, reach.delay_s - exact.delay_s)
-                error.distance_rad = _worse(
-                    error.distance_rad, reach.distance_rad - exact.distance_rad
-                )
-                error.length_km = _worse(error.length_km, length_km - exact_km)
+                ray_param, at = traced.ray_params[index], (wave, knot, index)
+                slot = Slot(ray_param, ray, rays[ray].gap, place_in_interval(rays, ray, ray_param))
+                mark = mark_at_knot(fan, wave, knot, slot)
+                _note_errors(mark, traced.reach[at], traced.tallies[at], errors[index])
+
+
+@inlined
+def _note_errors(mark: Mark, reach: Record, tally: Record, error: Record) -> None:
+    error.delay_s = _worse(error.delay_s, mark.reach.delay_s - reach.delay_s)
+    error.distance_rad = _worse(error.distance_rad, mark.reach.distance_rad - reach.distance_rad)
+    error.length_km = _worse(error.length_km, mark.tally.length_km - tally.length_km)
+    if tally.tstar_s < np.inf:  # not in a model without Q
+        share = (mark.tally.tstar_s - tally.tstar_s) / max(tally.tstar_s, SMALL_TSTAR_S)
+        error.tstar_share = _worse(error.tstar_share, share)
 
 
 @inlined

@@ -7,14 +7,27 @@ from pathlib import Path
 import platformdirs
 
 from rayfan_rays.model import Model
+from rayfan_tables.store.groups import StoreError
+
+
+def is_url(location: str | os.PathLike[str]) -> bool:
+    return "://" in os.fspath(location)
+
+
+def local_path(location: str | os.PathLike[str]) -> Path:
+    """`Path` would take a URL for a folder named after its scheme."""
+    if is_url(location):
+        raise StoreError(
+            f"{location} is a URL, and tables are built only in a local folder. "
+            "A finished store can be opened by its own URL, in place of a model's name"
+        )
+    return Path(location)
 
 
 def tables_folder(chosen: str | os.PathLike[str] | None = None) -> Path:
     chosen = chosen or os.environ.get("RAYFAN_TABLES")
-    folder = (
-        Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("rayfan") / "tables"
-    )
-    return folder.absolute()
+    folder = local_path(chosen or platformdirs.user_cache_path("rayfan") / "tables")
+    return folder.expanduser().absolute()
 
 
 def store_path(model: Model, folder: Path) -> Path:

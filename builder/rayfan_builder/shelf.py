@@ -12,6 +12,7 @@ from rayfan_builder.building import Progress, build_store, settings_of
 from rayfan_builder.cores import core_count
 from rayfan_builder.details import fit_details
 from rayfan_builder.fans import BuiltFan, build_fan
+from rayfan_builder.locations import is_url, local_path
 from rayfan_builder.routes import build_route, build_surface_route
 from rayfan_builder.settings import Settings
 from rayfan_rays.arrays import Records
@@ -43,9 +44,7 @@ class Shelf:
     @property
     def store(self) -> Store | None:
         with self._lock:
-            if self._source is None and (
-                "://" in str(self.location) or Path(self.location).exists()
-            ):
+            if self._source is None and (is_url(self.location) or Path(self.location).exists()):
                 self._adopt(Store(self.location))
             return self._source if isinstance(self._source, Store) else None
 
@@ -73,7 +72,7 @@ class Shelf:
         """See `build_store`."""
         with self._lock:
             build_store(
-                Path(self.location),
+                local_path(self.location),
                 self.model,
                 self._tracer.layers,
                 routes,

@@ -97,6 +97,9 @@ def bound_rays(
             near_rad, far_rad, delay_s = _extent(
                 shots, itinerary, bracket, source, receiver, ray_param
             )
+            if not math.isfinite(near_rad + far_rad + delay_s):
+                # Where η is stationary a ray may circle for ever. All that is known is τ >= 0.
+                return Bounds(0.0, itinerary.terms[0].greatest_distance_rad, limits.least, 0.0)
             least_rad, greatest_rad = min(least_rad, near_rad), max(greatest_rad, far_rad)
             least_delay_s = delay_s if ray_param == limits.least else least_delay_s
             if across:

@@ -9,10 +9,7 @@ import numpy as np
 
 from rayfan._queries.block import Block
 from rayfan._queries.finder import Finder
-from rayfan._queries.inputs import (
-    Inputs,
-    input_rules,
-)
+from rayfan._queries.inputs import Inputs, input_rules
 from rayfan._queries.job import Job, Needs
 from rayfan._queries.options import Naming, Options
 from rayfan._queries.plan import Plan

@@ -98,8 +98,9 @@ class Job:
         for number, fault in enumerate(faults, len(names)):
             codes[fault.rows & (codes == 0)] = number
         self.reasons = Labels(codes, names + tuple(f"{f.column}: {f.cause}" for f in faults))
-        for name in {"depth_km"} | {fault.column for fault in faults} & self.columns.keys():
-            self.columns[name] = as_column(np.where(codes > 0, np.nan, self.columns[name]))
+        for name, rows in [("depth_km", codes > 0), *((f.column, f.rows) for f in faults)]:
+            if name in self.columns:
+                self.columns[name] = as_column(np.where(rows, np.nan, self.columns[name]))
 
     def _block(self) -> Block:
         if "event_lat" in self.columns:

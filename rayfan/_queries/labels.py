@@ -43,6 +43,8 @@ def as_labels(texts: Any) -> Labels:
         return Labels(np.zeros((), np.int32), (str(texts),))
     if hasattr(texts, "dictionary_encode") or hasattr(texts, "to_frame"):
         return _through_arrow(texts)
+    if isinstance(texts, np.ma.MaskedArray):
+        texts = np.where(np.ma.getmaskarray(texts), "", texts.data)
     array = texts if isinstance(texts, np.ndarray) else np.array(texts, object)
     flat = array.reshape(-1)
     labels = None

@@ -199,15 +199,14 @@ def _measure(details: Details, spot: Record, at: int, depth_km: float, measure: 
     ray_param = low_ray.critical - root * root
     measure.ray_param = min(max(ray_param, low_ray.ray_param), high_ray.ray_param)
     measure.distance_slope = spot.rate[at] / (2 * max(root, high_ray.root) * width)
-    measure.length_km, _ = hermite(
-        np.float64(cubic(low.length_km, x_km)),
-        cubic(low.length_rate, x_km) * width,
-        np.float64(cubic(high.length_km, x_km)),
-        cubic(high.length_rate, x_km) * width,
-        share,
-    )
-    # t* goes as the distance does, and the depth as the ray parameter.
-    measure.tstar_s = _mix(low.tstar_s, high.tstar_s, x_km, spot.along[at])
+    low_km = np.float64(cubic(low.length_km, x_km))
+    high_km = np.float64(cubic(high.length_km, x_km))
+    low_rate, high_rate = cubic(low.length_rate, x_km), cubic(high.length_rate, x_km)
+    measure.length_km, _ = hermite(low_km, low_rate * width, high_km, high_rate * width, share)
+    # t* goes as the length does, as in `mark_at_knot`, and the depth as the ray parameter.
+    even_km = low_km + share * (high_km - low_km)
+    scale = measure.length_km / even_km if even_km > 0 else 0.0
+    measure.tstar_s = scale * _mix(low.tstar_s, high.tstar_s, x_km, share)
     deeper = share * (low_ray.root + root) / (low_ray.root + high_ray.root)
     measure.deepest_km = max(low.deepest_km + deeper * (high.deepest_km - low.deepest_km), depth_km)
     measure.caustics, measure.figure_steady_s = low.caustics, math.nan

@@ -1,8 +1,10 @@
 """How calls behave: shapes, columns, threads, and bad input."""
 
+import itertools
 import multiprocessing
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,11 @@ from click.testing import CliRunner
 
 import rayfan
 from rayfan.cli import main
+
+
+@pytest.fixture(scope="module")
+def two_threads():
+    return rayfan.open("ak135", threads=np.int64(2))
 
 
 def assert_equal_results(one, other):
@@ -70,6 +77,41 @@ def test_answers_do_not_depend_on_threads_or_on_the_other_rows(ak135, arrivals):
         )
     in_order = np.lexsort((whole["time_s"], whole["row"]))
     np.testing.assert_array_equal(in_order, np.arange(len(whole)))
+
+
+@pytest.mark.parametrize("arrivals", ["first", "all"])
+@pytest.mark.parametrize("count", [1, 20, 20_000], ids=["one row", "one block", "two blocks"])
+@pytest.mark.parametrize("corrections", [(), ("elevation",)])
+def test_each_column_is_its_own_whatever_else_is_asked(two_threads, arrivals, count, corrections):
+    depth_km = np.linspace(10, 600, count)
+    ask = partial(two_threads.pairs, "PcP", 0, 0, depth_km, 30, 40, station_elevation_m=500)
+    ask = partial(ask, arrivals=arrivals, corrections=corrections)
+    whole = ask()
+    columns = [whole[name] for name in whole]
+    assert all(column.flags.writeable for column in columns)
+    for one, other in itertools.combinations([*columns, depth_km], 2):
+        assert not np.shares_memory(one, other)
+    for name in whole:
+        np.testing.assert_array_equal(ask(fields=[name])[name], whole[name], err_msg=name)
+
+
+def test_a_flagged_rows_distance_does_not_depend_on_the_faults_of_others(ak135):
+    rays = ak135.pairs("P", 0, 0, [-99, 10], 0, [50, np.nan], on_invalid="flag")
+    assert rays["status"].tolist() == ["invalid", "invalid"]
+    np.testing.assert_allclose(rays["distance_deg"], [50, np.nan])
+
+
+@pytest.mark.parametrize("count", [3, 1000])
+def test_a_masked_phase_is_missing(ak135, count):
+    phases = np.ma.array(["P"] * count, mask=np.arange(count) == 1)
+    rays = ak135.times(phases, 10, 50, on_invalid="flag")
+    assert rays["status"][:3].tolist() == ["ok", "invalid", "ok"]
+
+
+def test_a_model_keeps_its_splines_unless_told_otherwise():
+    model = rayfan.open("jb", interpolation="spline").model
+    assert rayfan.open(model).model.interpolation == "spline"
+    assert rayfan.open(model, interpolation="linear").model.digest == rayfan.open("jb").model.digest
 
 
 def test_callers_may_share_an_earth_between_threads(ak135):

@@ -131,3 +131,16 @@ def test_no_earlier_branch_and_no_shadow_hides_in_a_tile(model):
         np.fmin.at(soonest_s, every["row"], every["time_s"])
         first_s = earth.times(phase, depth_km, distance_deg)["time_s"]
         np.testing.assert_allclose(first_s, soonest_s, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("receiver_km", [0, 1e-6], ids=["from details", "leg by leg"])
+def test_tstar_where_q_jumps_and_velocity_does_not(receiver_km):
+    """These rays bottom just under PREM's lid, where Q falls from 600 to 80."""
+    earth, distance_deg = rayfan.open("prem"), np.linspace(10, 25, 200)
+    options = {"receiver_depth_km": receiver_km, "arrivals": "all", "fields": "time_s,tstar_s"}
+    tabled, traced = (
+        earth.times("P", 34, distance_deg, method=method, **options) for method in ("auto", "trace")
+    )
+    here, there = lone_pairs(tabled, traced)
+    assert len(here) > 200
+    np.testing.assert_allclose(tabled["tstar_s"][here], traced["tstar_s"][there], rtol=1e-3)

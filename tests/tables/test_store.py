@@ -256,3 +256,15 @@ def test_a_store_that_another_program_has_consolidated_still_grows(store):
     zarr.consolidate_metadata(store)
     rayfan.Earth(rayfan.open(store).model, store).build(["ScS"])
     assert "ScS" in rayfan.open(store.as_uri()).tabled_phases
+
+
+def test_a_url_is_read_but_never_built_in(store, model_file, tmp_path, monkeypatch):
+    (here := tmp_path / "here").mkdir()
+    monkeypatch.chdir(here)
+    earth = rayfan.open(store.as_uri())
+    assert earth.times("PcP", 10, 20)["method"] == "table"
+    with pytest.raises(rayfan.StoreError, match="only in a local folder"):
+        earth.build(["ScS"])
+    with pytest.raises(rayfan.StoreError, match="only in a local folder"):
+        rayfan.open(model_file, tables=tmp_path.as_uri())
+    assert not any(here.iterdir())
