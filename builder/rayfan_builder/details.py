@@ -18,13 +18,15 @@ from rayfan_tables.marks import Fan
 from rayfan_tables.measures import MEASURE, measure_ray
 from rayfan_tables.route_table import RouteTable
 from rayfan_tables.slabs import Slab, extremes_of, fastest, slab_between, surface_band
+from rayfan_tables.store.packing import fields_of
 
 SLAB_IN_RADII = 1 / 250
 DISTANCE_MISFIT_RAD, LENGTH_MISFIT_KM, RATE_MISFIT_SHARE = 2e-7, 2e-3, 5e-4
 FIGURE_MISFIT_RAD = 2e-5  # a coefficient changes by a few seconds a radian at most
 FIGURE_SPAN_RAD = 0.03  # and is taken as linear between two rays no further apart
 
-SAMPLE = np.dtype([*MEASURE.descr, ("distance_rad", "f8"), ("length_slope", "f8")])
+BESIDES = np.dtype([("distance_rad", "f8"), ("length_slope", "f8")])  # what `MEASURE` lacks
+Samples = dict[str, np.ndarray]  # the fields of both, by ray and depth
 
 
 def fit_details(table: RouteTable, tallies: Records) -> Details | None:
@@ -42,9 +44,8 @@ def fit_details(table: RouteTable, tallies: Records) -> Details | None:
     figures = np.full(cubics.shape, np.nan, FIGURE)
     for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
         if top_km <= terms["greatest_source_km"] and bottom_km >= terms["least_source_km"]:
-            samples = np.zeros((len(rays), len(DOWNWARD)), SAMPLE)
             sources = slab_between(shots.layers, top_km, bottom_km)
-            _sample(Fan(shots, tallies), itinerary, sources, surface_band(itinerary), rays, samples)
+            samples = _samples(Fan(shots, tallies), itinerary, sources, rays)
             _fit_details(samples, rays, bottom_km - top_km, cubics[slab])
             _fit_figures(samples, rays, bottom_km - top_km, figures[slab])
     return Details(
@@ -56,6 +57,12 @@ def fit_details(table: RouteTable, tallies: Records) -> Details | None:
     )
 
 
+def _samples(fan: Fan, itinerary: Itinerary, sources: Slab, rays: Records) -> Samples:
+    measures, besides = (np.zeros((len(rays), len(DOWNWARD)), kind) for kind in (MEASURE, BESIDES))
+    _sample(fan, itinerary, sources, surface_band(itinerary), rays, measures, besides)
+    return fields_of(measures) | fields_of(besides)
+
+
 def _fit(sampled: Floats, thickness_km: float) -> tuple[Floats, Floats]:
     """By ray, the cubic through some of its samples, and how far that is from the others."""
     powers = np.vander(np.array(DOWNWARD) * thickness_km, 4, increasing=True)
@@ -64,7 +71,7 @@ def _fit(sampled: Floats, thickness_km: float) -> tuple[Floats, Floats]:
     return coefficients, np.abs(np.einsum("dp,rp->rd", powers, coefficients) - sampled).max(axis=1)
 
 
-def _fit_figures(samples: Records, rays: Records, thickness_km: float, figures: Records) -> None:
+def _fit_figures(samples: Samples, rays: Records, thickness_km: float, figures: Records) -> None:
     figures["distance_rad"], misfit_rad = _fit(samples["distance_rad"], thickness_km)
     for name, sampled in (
         ("steady_s", samples["figure_steady_s"]),
@@ -78,16 +85,15 @@ def _fit_figures(samples: Records, rays: Records, thickness_km: float, figures: 
     figures["distance_rad"][~(fits & rays["is_certified"])] = np.nan
 
 
-def _fit_details(samples: Records, rays: Records, thickness_km: float, cubics: Records) -> None:
+def _fit_details(samples: Samples, rays: Records, thickness_km: float, cubics: Records) -> None:
     stride = 2 * rays["root"][:, None]  # dp/d(-w)
-    values: dict[str, Floats] = {
+    values = samples | {
         "distance_rate": samples["distance_slope"] * stride,
         "length_rate": samples["length_slope"] * stride,
     }
     misfit = {}
     for name in DETAIL_CUBICS:
-        sampled = values[name] if name in values else samples[name]
-        cubics[name], misfit[name] = _fit(sampled, thickness_km)
+        cubics[name], misfit[name] = _fit(values[name], thickness_km)
     cubics["deepest_km"] = samples["deepest_km"][:, 0]
     cubics["caustics"] = samples["caustics"][:, 0]
     rate = values["distance_rate"]
@@ -108,7 +114,13 @@ def _fit_details(samples: Records, rays: Records, thickness_km: float, cubics: R
 
 @kernel
 def _sample(
-    fan: Fan, itinerary: Itinerary, sources: Slab, receivers: Slab, rays: Records, samples: Records
+    fan: Fan,
+    itinerary: Itinerary,
+    sources: Slab,
+    receivers: Slab,
+    rays: Records,
+    measures: Records,
+    besides: Records,
 ) -> None:
     """Rays that do not exist at every depth are left as they are."""
     layers, terms = fan.shots.layers, itinerary.terms[0]
@@ -125,7 +137,7 @@ def _sample(
             source = end_in_layer(
                 layers, terms.source_wave, terms.source_sign, sources.layer, depth_km
             )
-            sample = samples[number, depth]
-            sample.distance_rad, sample.length_slope = measure_ray(
-                fan, itinerary, source, receiver, ray.ray_param, math.nan, sample
+            measure, more = measures[number, depth], besides[number, depth]
+            more.distance_rad, more.length_slope = measure_ray(
+                fan, itinerary, source, receiver, ray.ray_param, math.nan, measure
             )

@@ -112,7 +112,7 @@ def bound_rays(
         least_rad - margin_rad,
         greatest_rad + margin_rad + itinerary.terms[0].glide_rad,
         limits.least,
-        least_delay_s - (limits.greatest - limits.least) * spread_rad,
+        max(least_delay_s - (limits.greatest - limits.least) * spread_rad, 0.0),
     )
 
 

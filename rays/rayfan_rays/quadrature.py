@@ -21,6 +21,8 @@ from rayfan_rays.layers import (
 # (position, weight) on [0, 1]. Three points reach 1e-8 where r and v change by 5 % at most.
 GAUSS_RULE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
 GREATEST_CHANGE = 0.05
+# Of the clearance, below its chord. Only rounding goes further, where a ray grazes a minimum of η.
+GREATEST_SAG = 0.9
 
 
 class Level(NamedTuple):
@@ -84,9 +86,8 @@ def gauss_point(
     velocity = _velocity(layer, radius)
     clearance_km = root * root
     if _is_curved(layer):
-        clearance_km += _bend_km(
-            layer, ray_param, piece.top_radius_km, piece.thickness_km, below_top_km
-        )
+        bend_km = _bend_km(layer, ray_param, piece.top_radius_km, piece.thickness_km, below_top_km)
+        clearance_km += max(bend_km, -GREATEST_SAG * clearance_km)
         weight *= root / math.sqrt(clearance_km)
     total_km = radius + ray_param * velocity
     measure = 2 * scale * weight / (radius * velocity * math.sqrt(total_km))

@@ -19,6 +19,8 @@ from rayfan_rays.shots import LEAST_RAY_PARAM, Shots
 
 LAP_RAD = 2 * math.pi
 SEAM_RAD = 1e-10  # neighbouring brackets overlap by this, so that rounding leaves no hole
+# A tangent that rises more across a bracket is that of a ray circling at a minimum of η.
+WILD_RAD = 1.0
 
 ARRIVAL = np.dtype(
     [
@@ -99,10 +101,12 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
     def find_caustic(
         shots: Shots, legs: Records, bracket: Bracket, limits: Limits, one: Sample, other: Sample
     ) -> Sample:
-        """Where dΔ/dw changes sign, by the Illinois rule."""
+        """Where dΔ/dw changes sign, by the Illinois rule; by halving while a tangent is wild."""
         width, other_rate = abs(other.root - one.root), other.rate
         for _ in range(40):
-            step = one.rate * (other.root - one.root) / (one.rate - other_rate)
+            span = other.root - one.root
+            is_wild = max(abs(one.rate), abs(other.rate)) * abs(span) > WILD_RAD
+            step = span * (0.5 if is_wild else one.rate / (one.rate - other_rate))
             new = sample(shots, legs, bracket, limits, limits.critical - (one.root + step) ** 2)
             if new.rate * one.rate < 0:
                 other, other_rate = one, one.rate

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.integrate import fixed_quad
 
 import rayfan
 
@@ -134,3 +135,50 @@ def test_the_caustic_of_pkp_follows_a_deep_receiver(ak135):
         for depth_km, receiver_km in ((0, 2000), (2000, 0)):
             ray = ak135.times(name, depth_km, 134.3, receiver_depth_km=receiver_km)
             assert ray["time_s"] == pytest.approx(time_s, abs=1e-6)
+
+
+@pytest.mark.parametrize("surface_km_s", [6.8, 6.9, 7.0, 7.1])  # rounding differs
+@pytest.mark.parametrize("turning_km", [20, 39])
+def test_rays_that_bottom_just_above_a_smooth_peak_of_velocity(surface_km_s, turning_km):
+    """η is least near 40 km, where a ray would circle for ever. Those above it still arrive."""
+    radius_km, nodes_km = 6371.0, np.linspace(0, 100, 5)
+    speed = np.polynomial.Polynomial(
+        [surface_km_s, 0.02, -0.000265]
+    )  # which a spline follows exactly
+    vp = np.append(speed(nodes_km), [9, 11])
+    model = rayfan.model_from_arrays(
+        [*nodes_km, 100, radius_km], vp, vp / 2, radius_km=radius_km, interpolation="spline"
+    )
+    ray_param = (radius_km - turning_km) / speed(turning_km)
+
+    def gains(root):  # of distance and time, by the root of the height above the turning point
+        radius = radius_km - turning_km + root**2
+        eta = radius / speed(radius_km - radius)
+        measure = 4 * root / radius / np.sqrt(eta**2 - ray_param**2)
+        return np.array([ray_param * measure, eta**2 * measure])
+
+    (distance_rad, time_s), _ = fixed_quad(gains, 0, np.sqrt(turning_km), n=40)
+    rays = rayfan.open(model).times(
+        "P", 0, np.degrees(distance_rad), arrivals="all", method="trace"
+    )
+    assert np.abs(rays["time_s"] - time_s).min() < 1e-4
+
+
+def test_both_rays_of_a_fold_between_two_smooth_peaks_of_velocity():
+    """Distance is endless at either peak's slowness, and least in between: a caustic."""
+    radius_km, nodes_km = 6371.0, np.linspace(0, 200, 11)
+    speed = 7 + 0.8 * np.sin(np.pi * nodes_km / 100) ** 2
+    vp = np.append(speed * (1 - nodes_km / radius_km) * (1 + 4e-6 * nodes_km), [9, 11])
+    model = rayfan.model_from_arrays(
+        [*nodes_km, 200, radius_km], vp, vp / 2, radius_km=radius_km, interpolation="spline"
+    )
+    fields, distance_deg = "turning_depth_km,travelled_deg", np.arange(16, 20, 0.02)
+    rays = rayfan.open(model).times(
+        "P", 0, distance_deg, arrivals="all", fields=fields, method="trace"
+    )
+    is_between = (np.abs(rays["turning_depth_km"] - 130) < 30) & (rays["travelled_deg"] < 180)
+    counts = np.bincount(rays["row"][is_between])
+    assert counts[0] == 0
+    assert (counts[counts.argmax() :] == 2).all()
+    one_km, other_km = rays["turning_depth_km"][is_between][:2]  # they merge at the caustic
+    assert abs(one_km - other_km) < 0.1
