@@ -1,7 +1,7 @@
 """Timing, the floor that costs are divided by, and the table of results."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numba
@@ -12,13 +12,17 @@ MILLION = 1_000_000
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     """The shortest of several runs, after one that warms caches and compiled code."""
-    work()
-    times_s = []
-    for _ in range(repeats):
+    return best_seconds_in_turn([work], repeats)[0]
+
+
+def best_seconds_in_turn(works: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """Taking turns, so that a drift in the machine's speed does not enter their ratios."""
+    times_s = np.empty((1 + repeats, len(works)))
+    for repeat, number in np.ndindex(times_s.shape):
         start = time.perf_counter()
-        work()
-        times_s.append(time.perf_counter() - start)
-    return min(times_s)
+        works[number]()
+        times_s[repeat, number] = time.perf_counter() - start
+    return times_s[1:].min(axis=0).tolist()
 
 
 def random_queries(

@@ -12,7 +12,15 @@ from pathlib import Path
 import numpy as np
 
 import rayfan
-from benchmarks.harness import MILLION, Report, best_seconds, duration, random_pairs, random_queries
+from benchmarks.harness import (
+    MILLION,
+    Report,
+    best_seconds,
+    best_seconds_in_turn,
+    duration,
+    random_pairs,
+    random_queries,
+)
 
 TIME_ONLY = {"fields": ["time_s"]}
 # The commonest names of the ISC Bulletin's picks, their shares in per cent, and their distances
@@ -133,9 +141,8 @@ def _scaling(report: Report, earth: rayfan.Earth) -> None:
     queries = random_queries(10 * MILLION, 30, 95)
     both = rayfan.open("ak135", threads=2)
     for name, options in (("time only", TIME_ONLY), ("default columns", {})):
-        one_s, two_s = (
-            best_seconds(partial(each.times, "P", *queries, **options)) for each in (earth, both)
-        )
+        calls = [partial(each.times, "P", *queries, **options) for each in (earth, both)]
+        one_s, two_s = best_seconds_in_turn(calls, repeats=10)
         report.row(
             f"two threads, {name}",
             duration(two_s / len(queries[0])),
@@ -181,7 +188,7 @@ def _start_up(report: Report) -> None:
         report.row(
             "`rayfan time`", duration(min(seconds(*query) for _ in range(4))), "", "2 s, aim 0.7 s"
         )
-        report.row(
-            "`rayfan time`, nothing compiled yet",
-            duration(seconds(*query, RAYFAN_COMPILED=f"{folder}/compiled")),
-        )
+        uncompiled_s = seconds(*query, RAYFAN_COMPILED=f"{folder}/compiled")
+        report.row("`rayfan time`, nothing compiled yet", duration(uncompiled_s))
+        first_s = seconds(*query, "--model", "iasp91", RAYFAN_COMPILED=f"{folder}/nothing")
+        report.row("`rayfan time`, nothing compiled or built yet", duration(first_s))

@@ -55,7 +55,7 @@ class Finder:
         earliest: Earliest = EVERY_RAY,
     ) -> Records:
         """Fill `earliest`, or without one return every ray. Rows of NaN depth are passed over."""
-        search = Search(queries, rows, earliest)
+        search = Search(queries, rows, earliest, len(stops))
         sources, receivers = extent.source_km, extent.receiver_km
         for stop in stops:
             if not (_overlap(stop.source_km, sources) and _overlap(stop.receiver_km, receivers)):

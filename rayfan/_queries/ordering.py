@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rayfan_rays.arrays import Integers, Record, Records
-from rayfan_rays.compiled import inlined, kernel
+from rayfan_rays.arrays import Floats, Integers, Record, Records
+from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_tables.earliest import Earliest
 
 # Linear nodes make tiny triplications, and neighbouring panels overlap. Rays of one phase this
@@ -48,8 +48,9 @@ def _order(
     for row in range(len(stops) - 1):
         rays = by_row[start : stops[row]]
         start, first = stops[row], kept
-        order = row_of_ray[first : first + len(rays)]  # borrowed until the row is written
-        _rank_by_time(rays, order)
+        # The row's places in the output serve as scratch until it is written.
+        order, times_s = row_of_ray[first : first + len(rays)], columns.time_s[first:]
+        _rank_by_time(rays, times_s, order)
         for index in order:
             ray = rays[index]
             if not _has_twin(ray, columns, first, kept, phase_numbers, twin_time_s):
@@ -61,15 +62,18 @@ def _order(
 
 
 @inlined
-def _rank_by_time(rays: Records, order: Integers) -> None:
-    """Counting the earlier rays has no branch to mispredict, and a row has few."""
-    for index in range(len(rays)):
-        time_s, rank = rays[index].time_s, 0
-        for other in range(index):
-            rank += not rays[other].time_s > time_s
-        for other in range(index + 1, len(rays)):
-            rank += rays[other].time_s < time_s
-        order[rank] = index
+def _rank_by_time(rays: Records, times_s: Floats, order: Integers) -> None:
+    """Counting the earlier rays takes vector instructions and no branch, and a row has few."""
+    count = unsigned(len(rays))
+    for index in range(count):
+        times_s[index], order[index] = rays[index].time_s, -1
+    for index in range(count):
+        time_s, rank = times_s[index], 0
+        for other in range(count):
+            rank += times_s[other] < time_s
+        while order[unsigned(rank)] >= 0:  # after those of equal time
+            rank += 1
+        order[unsigned(rank)] = index
 
 
 @inlined

@@ -169,6 +169,7 @@ def measure_ray(
         distance_rad += leg_distance_rad(marks)
         length_slope += 2 * marks.lowest.tally.length_slope
         length_slope -= marks.start.tally.length_slope + marks.end.tally.length_slope
+    measure.length_km = max(measure.length_km, 0.0)  # rounding, for a ray of under a millimetre
     return distance_rad, length_slope
 
 

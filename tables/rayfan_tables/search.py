@@ -18,6 +18,7 @@ from rayfan_tables.lookup import look_up
 from rayfan_tables.route_table import RouteTable
 from rayfan_tables.tiles import agree_with_tiles, look_up_tiles
 
+MOST_GUESSED_RAYS = 1 << 20
 NO_FLOATS = np.zeros(0)
 EVERY_RAY = Earliest(NO_FLOATS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
 
@@ -28,9 +29,13 @@ class Search:
     They go to `earliest` if one is given; otherwise `finish` returns them all, unordered.
     """
 
-    def __init__(self, queries: Queries, rows: int, earliest: Earliest = EVERY_RAY) -> None:
+    def __init__(
+        self, queries: Queries, rows: int, earliest: Earliest = EVERY_RAY, routes: int = 0
+    ) -> None:
         self._queries, self.rows, self._earliest = queries, rows, earliest
-        self._found: Records = np.empty(16, ARRIVAL)
+        # A guess that spares copies. Room that is not used costs no memory.
+        room = 0 if len(earliest.time_s) else min(2 * rows * routes, MOST_GUESSED_RAYS)
+        self._found: Records = np.empty(16 + room, ARRIVAL)
         self._leads: Records = np.empty(16, LEAD)
         self._scratch = np.empty(1, BATCH)
         self.start_again()

@@ -150,13 +150,22 @@ def look_up_tiles(
             batch.x[at] = batch.source_km[at] - tiling.rows.edges[row]
             batch.box[at] += row * unsigned(ROW_TILES)
             prefetch_aligned(tiling.tiles, batch.box[at])
-        for at in range(unsigned(size)):
-            tile = tiling.tiles[batch.box[at]]
-            spot = Spot(batch.box[at], batch.x[at], batch.y[at], batch.r[at])
-            batch.time_s[at], batch.ray_param[at] = _time_and_ray_param(tiling, tile, spot)
-            batch.is_bound[at] = tile.is_bound
+        if len(earliest.code):
+            for at in range(unsigned(size)):
+                batch.time_s[at], batch.ray_param[at] = _evaluate(tiling, batch, at)
+        else:  # the compiler then leaves out the slope
+            for at in range(unsigned(size)):
+                batch.time_s[at], _ = _evaluate(tiling, batch, at)
         count = _deliver(batch, first, size, code, earliest, left, count)
     return count
+
+
+@inlined
+def _evaluate(tiling: Tiling, batch: Record, at: int) -> tuple[float, float]:
+    tile = tiling.tiles[batch.box[at]]
+    batch.is_bound[at] = tile.is_bound
+    spot = Spot(batch.box[at], batch.x[at], batch.y[at], batch.r[at])
+    return _time_and_ray_param(tiling, tile, spot)
 
 
 @inlined
