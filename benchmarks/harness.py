@@ -8,6 +8,7 @@ import numba
 import numpy as np
 
 MILLION = 1_000_000
+FLOOR_REPEATS = 15  # and of the look-ups, which are nearly as short
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -83,7 +84,7 @@ class Report:
         """One bilinear look-up in a table of 0.5° by 10 km, its output allocated."""
         table = np.random.default_rng(0).random((81, 361))
         queries = random_queries(MILLION, 30, 95)
-        floor_s = best_seconds(lambda: _bilinear(table, *queries), repeats=15) / MILLION
+        floor_s = best_seconds(lambda: _bilinear(table, *queries), FLOOR_REPEATS) / MILLION
         self.row("the floor: a bilinear look-up", duration(floor_s), "1 × floor")
         return floor_s
 

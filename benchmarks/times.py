@@ -13,6 +13,7 @@ import numpy as np
 
 import rayfan
 from benchmarks.harness import (
+    FLOOR_REPEATS,
     MILLION,
     Report,
     best_seconds,
@@ -44,7 +45,8 @@ def run(report: Report) -> None:
 
 def _look_ups(report: Report, earth: rayfan.Earth) -> None:
     def case(name: str, target: str, phase: str, queries: tuple, **options: object) -> float:
-        seconds = best_seconds(partial(earth.times, phase, *queries, **options)) / len(queries[0])
+        call = partial(earth.times, phase, *queries, **options)
+        seconds = best_seconds(call, FLOOR_REPEATS) / len(queries[0])
         report.against_floor(name, seconds, target)
         return seconds
 
@@ -69,7 +71,7 @@ def _look_ups(report: Report, earth: rayfan.Earth) -> None:
     )
 
     boreholes = {"receiver_depth_km": np.random.default_rng(1).uniform(0, 3, MILLION), **TIME_ONLY}
-    buried_s = best_seconds(partial(earth.times, "P", *far, **boreholes)) / MILLION
+    buried_s = best_seconds(partial(earth.times, "P", *far, **boreholes), FLOOR_REPEATS) / MILLION
     report.row(
         "P at 30-95°, receivers at 0-3 km",
         duration(buried_s),
@@ -175,7 +177,7 @@ def _start_up(report: Report) -> None:
             return time.perf_counter() - start
 
         query = ("time", "--phase", "P,S", "--depth-km", "100", "--distance-deg", "40")
-        build_s = seconds("build", "ak135")
+        build_s = min(seconds("build", "ak135", "--force") for _ in range(2))  # one may compile
         megabytes = (
             sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file()) / 1e6
         )

@@ -28,7 +28,7 @@ from rayfan_tables.tiles import (
     blank_tiles,
 )
 
-ROW_IN_RADII = 1 / 400
+ROW_IN_RADII = 1 / 310  # thinner rows speed regional rays up, but crowd the cache
 # Shares of a tile's height and width, and of the receivers' band. The rims lie just inside.
 LATTICE = np.array([1e-9, 0.15, 0.38, 0.62, 0.85, 1 - 1e-9])
 RECEIVER_LATTICE = np.array([1e-9, 0.2, 0.5, 0.8, 1 - 1e-9])
