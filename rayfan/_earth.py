@@ -69,7 +69,7 @@ class Earth:
         self.model = model
         self._settings = {"threads": threads, "build": build, **extents_deg}
         tracer = Tracer(cut_into_layers(model))
-        self._shelf = Shelf(model, tracer, os.fspath(store), build)
+        self._shelf = Shelf(model, tracer.layers, os.fspath(store), build)
         self._engine = Engine(model, self._shelf, tracer, threads or core_count(), **extents_deg)
 
     @property

@@ -1,7 +1,6 @@
 """From a name, a model file or a store to an `Earth`."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from rayfan._earth import Earth
@@ -47,11 +46,9 @@ def open(
                 "interpolation; to change that, open the model's own name or file"
             )
     else:
-        if isinstance(model, Model) and interpolation == "linear":  # or it would keep its splines
-            model = replace(model, interpolation=interpolation)
         loaded = load_model(
             model,
-            interpolation=interpolation or "linear",
+            interpolation=interpolation,
             continue_with=continue_with,
             radius_km=radius_km,
             q_from=q_from,

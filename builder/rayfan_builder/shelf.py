@@ -33,9 +33,11 @@ DETAILS_KEPT = 256
 class Shelf:
     """Thread-safe. A table is None where there is none, or none that meets the tolerance."""
 
-    def __init__(self, model: Model, tracer: Tracer, location: str | Path, may_build: bool) -> None:
+    def __init__(
+        self, model: Model, layers: Records, location: str | Path, may_build: bool
+    ) -> None:
         self.model, self.location, self.may_build = model, location, may_build
-        self._tracer = tracer
+        self._layers = layers
         self._lock = threading.RLock()
         self._source: Store | BuiltFan | None = None  # a bare fan, where no store can be written
         self._settings = Settings()
@@ -74,7 +76,7 @@ class Shelf:
             build_store(
                 local_path(self.location),
                 self.model,
-                self._tracer.layers,
+                self._layers,
                 routes,
                 settings,
                 force=force,
@@ -151,6 +153,6 @@ class Shelf:
     def _in_memory(self, route: Route) -> RouteTable | None:
         if self._source is None:
             with ThreadPoolExecutor(core_count()) as pool:
-                self._source = build_fan(self._tracer.layers, self._settings, pool)
+                self._source = build_fan(self._layers, self._settings, pool)
         itinerary = Tracer(self.shots.layers).itinerary(route)
         return build_surface_route(self.shots, itinerary, self._settings).table

@@ -99,7 +99,8 @@ def _overlaps(table: RouteTable, edges_km: Floats, patches: Records) -> Overlaps
     by_row, row_of_slab = patches.copy(), edges_km.searchsorted(table.slab_edges_km, "right") - 1
     by_row["slab"], by_row["target"] = row_of_slab[patches["slab"]], np.arange(len(patches))
     index = index_patches(by_row, table.sheet.terms, len(edges_km) - 1, ROW_TILES - SPARE_BINS)
-    tile, entries = np.arange(len(index.counts())).repeat(index.counts()), index.entries
+    counts, entries = index.counts(), index.entries
+    tile = np.arange(len(counts)).repeat(counts)
     rims_rad = np.radians((tile % ROW_TILES + np.array([[0], [1]])) / TILES_PER_DEGREE)
     travelled_rad = LAP_RAD * entries["laps"] + entries["way_round"] * rims_rad
     slab, delay_s, ray_param = (

@@ -46,6 +46,14 @@ class Block:
         return _unpacked, (sink.getvalue(), self.faults, self.progress, self.first_row)
 
 
+def numbered(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The blocks, each knowing its place among them."""
+    first_row = 0
+    for block in blocks:
+        yield replace(block, first_row=first_row)
+        first_row += len(block.table)
+
+
 def gathered(blocks: Iterable[Block]) -> Block:
     """All blocks as one."""
     tables: list[pa.Table] = []

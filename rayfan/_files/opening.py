@@ -7,7 +7,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -17,7 +17,7 @@ from typing import IO, Literal, NamedTuple, cast
 import pyarrow as pa
 
 from rayfan._files import ipc
-from rayfan._files.block import Allowance, Block, Notify, silent
+from rayfan._files.block import Allowance, Block, Notify, numbered, silent
 from rayfan._files.columnar import PARQUET_MAGIC, arrow_blocks
 from rayfan._files.decoding import utf8_lines
 from rayfan._files.delimited import delimited_blocks
@@ -120,11 +120,3 @@ def _text(
         document = re.sub(rb"^\s*<\?xml[^>]*\?>", b"", b"".join(pieces), count=1)
         return Source("xml", iter([Block(xml_table(document))]))
     return Source("csv", delimited_blocks(pieces, Allowance(), registry=registry, renames=renames))
-
-
-def numbered(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The blocks, each knowing its place among them."""
-    first_row = 0
-    for block in blocks:
-        yield replace(block, first_row=first_row)
-        first_row += len(block.table)

@@ -1,12 +1,11 @@
 """The one reader of tables, for the command line and the server."""
 
 import io
-from collections.abc import Iterator
 from typing import Literal
 
 import pyarrow as pa
 
-from rayfan._files.block import Allowance, Block
+from rayfan._files.block import Allowance, Block, gathered, numbered
 from rayfan._files.columnar import arrow_blocks, parquet_blocks
 from rayfan._files.decoding import utf8_lines
 from rayfan._files.delimited import delimited_blocks
@@ -37,16 +36,11 @@ def read_table(
         blocks = parquet_blocks(pa.BufferReader(data), allowance)
     else:
         raise ValueError(f"format must be csv, arrow or parquet, not {format!r}")
-    return _gather(blocks)
+    return gathered(map(_faultless, numbered(blocks))).table
 
 
-def _gather(blocks: Iterator[Block]) -> pa.Table:
-    """All blocks as one table, in which no row may have a fault."""
-    tables, rows = [], 0
-    for block in blocks:
-        if block.faults:
-            row = min(block.faults)
-            raise UnreadableFile(f"row {rows + row} {block.faults[row]}")
-        tables.append(block.table)
-        rows += len(block.table)
-    return pa.concat_tables(tables)
+def _faultless(block: Block) -> Block:
+    if block.faults:
+        row = min(block.faults)
+        raise UnreadableFile(f"row {block.first_row + row} {block.faults[row]}")
+    return block

@@ -69,7 +69,6 @@ class Inputs:
             name: array.shape for name, array in arrays.items()
         }
         self.shape = _common_shape(shapes)
-        self.names = arrays.keys()
         self.rows = math.prod(self.shape)
         self.entry_codes: Integers = self._flat(phase_codes)
         self._columns = {name: self._flat(array) for name, array in arrays.items()}

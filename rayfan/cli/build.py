@@ -40,11 +40,8 @@ def command(
     if more_phases and phases is None:
         raise click.UsageError(f"unexpected {more_phases[0]!r}: name phases with --phases")
     folder = tables_folder(output or opening["tables"])
-    loaded = load_model(
-        model,
-        interpolation=opening["interpolation"] or "linear",
-        **{name: opening[name] for name in ("continue_with", "radius_km", "q_from")},
-    )
+    model_options = ("interpolation", "continue_with", "radius_km", "q_from")
+    loaded = load_model(model, **{name: opening[name] for name in model_options})
     store = folder if folder.suffix == ".zarr" else store_path(loaded, folder)
     earth = rayfan.Earth(
         loaded, store, **{name: opening[name] for name in ("diffraction_deg", "head_wave_deg")}

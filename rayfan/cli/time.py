@@ -6,6 +6,7 @@ import click
 import numpy as np
 
 import rayfan
+from rayfan._queries.gather import as_names
 from rayfan._queries.labels import Labels
 from rayfan._result import Column
 from rayfan.cli._options import Numbers, earth_options, method_option, naming_option
@@ -57,7 +58,7 @@ def command(
         wants_amplitudes = any(value is not None for value in for_amplitudes.values())
         names = [*SHOWN, *AMPLITUDES] if wants_amplitudes else [*SHOWN]
     else:
-        names = [name.strip() for name in fields.split(",") if name.strip()]
+        names = as_names("fields", fields)
     result = earth.times(
         phase,
         depths_km,

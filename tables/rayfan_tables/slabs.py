@@ -2,10 +2,7 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from rayfan_rays.arrays import Integers, Records
+from rayfan_rays.arrays import Records
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.integrals import Reach, add_reach, no_reach, reach_down
 from rayfan_rays.itinerary import End, Itinerary, end_in_layer
@@ -26,17 +23,14 @@ class Extremes(NamedTuple):
 
 
 def slab_between(layers: Records, top_km: float, bottom_km: float) -> Slab:
-    return Slab(int(layers_below(layers, top_km)), float(top_km), float(bottom_km))
+    layer = layers[0]["top_km"].searchsorted(top_km, side="right") - 1
+    return Slab(int(layer), float(top_km), float(bottom_km))
 
 
 def surface_band(itinerary: Itinerary) -> Slab:
     """Receivers on the surface, on the side of it from which the rays come."""
     comes_from_above = itinerary.terms[0]["receiver_sign"] > 0
     return Slab(SURFACE_LAYER - int(comes_from_above), 0.0, 0.0)
-
-
-def layers_below(layers: Records, depths_km: ArrayLike) -> Integers:
-    return np.asarray(layers[0]["top_km"].searchsorted(depths_km, side="right") - 1)
 
 
 def eta_in_slab_s(layers: Records, wave: int, slab: Slab, depth_km: Any) -> Any:

@@ -38,7 +38,7 @@ Source: TypeAlias = str | os.PathLike[str] | Model
 def load_model(
     source: Source,
     *,
-    interpolation: Interpolation = "linear",
+    interpolation: Interpolation | None = None,
     continue_with: Source | None = None,
     radius_km: float | None = None,
     q_from: Source | None = None,
@@ -47,12 +47,11 @@ def load_model(
 
     A model of the crust alone needs `continue_with`, the model to put under it, or `radius_km`,
     down to which its last values hold. `q_from` names a model whose Q replaces this one's.
-    A `Model` keeps its boundaries, and its splines if it has them.
+    A `Model` keeps its boundaries, and by default its interpolation; others are "linear".
     """
     if not isinstance(source, Model):
-        return _finish(_read(source), interpolation, continue_with, radius_km, q_from)
-    if interpolation == "linear":
-        interpolation = source.interpolation
+        return _finish(_read(source), interpolation or "linear", continue_with, radius_km, q_from)
+    interpolation = interpolation or source.interpolation
     draft = Draft.from_model(source)
     model = _finish(draft, interpolation, continue_with, radius_km, q_from, infer=False)
     return source if model.digest == source.digest else model
