@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.harness import MILLION, best_seconds, duration, random_pairs
 from rayfan import _batch as batch
-from rayfan._cluster import EarthRecipe, task_map
+from rayfan._batch.cluster import EarthRecipe, task_map
 
 CLUSTER_MILLIONS = 4
 

@@ -18,7 +18,7 @@ from scipy.interpolate import CubicHermiteSpline
 import rayfan
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.models import load_model
-from rayfan_rays.routes import P_WAVE, Leg, Motion, Route
+from rayfan_rays.ray_codes import P_WAVE, Leg, Motion, Route
 from rayfan_rays.shooting import Point, shoot
 
 TAKEOFFS_RAD = np.radians(np.linspace(14.5, 33.5, 39))

@@ -16,8 +16,8 @@ import pyarrow.parquet as pq
 import rayfan
 from benchmarks.harness import MILLION, Report, best_seconds, duration, random_pairs
 from rayfan._batch import Inputs, Job
-from rayfan._cluster import EarthRecipe, task_map
-from rayfan._tomography.running import MatrixJob, matrix_of_picks
+from rayfan._batch.cluster import EarthRecipe, task_map
+from rayfan._batch.matrix import MatrixJob, matrix_of_picks
 
 GRID = rayfan.Grid(np.arange(-90, 91, 2), np.arange(-180, 181, 2), np.arange(0, 2901, 100))
 OBSPY_RAYS, KERNEL_RAYS, DASK_FILES = 40, 64, 16

@@ -6,7 +6,7 @@ import rayfan
 from benchmarks.harness import Report, best_seconds, duration, random_pairs, random_queries
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.phases import parse_entry
-from rayfan_rays.routes import Motion
+from rayfan_rays.ray_codes import Motion
 from rayfan_rays.shooting import SAMPLE, leg_records, sample_capacity, shoot_into
 
 RAYS, TRACED_RAYS, OBSPY_RAYS = 20_000, 500, 40

@@ -16,7 +16,7 @@ from fastapi import FastAPI
 
 import rayfan
 from benchmarks.harness import MILLION, Report, best_seconds, duration, random_pairs, random_queries
-from rayfan._files import write_table
+from rayfan._formats import write_table
 from rayfan_client import Client
 
 GETS = 4096

@@ -15,35 +15,35 @@ from rayfan._keywords import LagOptions, MatrixOptions, Points, RayOptions, chec
 from rayfan._paths import Paths
 from rayfan._paths.checks import MAX_POINTS
 from rayfan._paths.finding import Sampling, find_paths, pair_numbers, piercing
-from rayfan._queries.engine import Engine
-from rayfan._queries.gather import as_names, choose_columns, gather
-from rayfan._queries.inputs import Inputs
-from rayfan._queries.options import Arrivals, Method, Naming, OnInvalid, Options
-from rayfan._queries.pairs import (
+from rayfan._arrivals.solver import Engine
+from rayfan._arrivals.gather import as_names, choose_columns, gather
+from rayfan._core.inputs import Inputs
+from rayfan._core.options import Arrivals, Method, Naming, OnInvalid, Options
+from rayfan._fields.pairs import (
     DEFAULT_CORRECTIONS,
     check_frequency,
     choose_corrections,
     pair_columns,
 )
-from rayfan._queries.single import NUMBERS, PLAIN_OPTIONS, first_arrival
+from rayfan._fields.single import NUMBERS, PLAIN_OPTIONS, first_arrival
 from rayfan._reports import describe_model, describe_store
-from rayfan._result import Result
-from rayfan._tomography.grid import Grid
+from rayfan._core.result import Result
+from rayfan._grids.grid import Grid
 from rayfan._tomography.lags import conversion_lags
 from rayfan._tomography.matrix import Kind, build_matrix
-from rayfan._tomography.model_3d import Model3DChoice
+from rayfan._grids.model_3d import Model3DChoice
 from rayfan._waves.amplitude import amplitude_arguments
 from rayfan._waves.kernels import find_kernels
 from rayfan._waves.paraxial import find_paraxial_times
 from rayfan._waves.points import place_points
 from rayfan._waves.pulse import Spectrum, pulse_of
-from rayfan_builder.cores import core_count
-from rayfan_builder.settings import Settings
-from rayfan_builder.shelf import Shelf
+from rayfan_rays.cores import core_count
+from rayfan_tables.settings import Settings
+from rayfan_tables.cache import Shelf
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.phases import DEFAULT_PHASES
-from rayfan_rays.routes import Route
+from rayfan_rays.ray_codes import Route
 from rayfan_rays.two_point import Tracer
 
 

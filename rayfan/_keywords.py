@@ -5,9 +5,9 @@ from typing import Any, Required, TypedDict
 
 from numpy.typing import ArrayLike
 
-from rayfan._queries.options import Arrivals, Method, Naming, OnInvalid
+from rayfan._core.options import Arrivals, Method, Naming, OnInvalid
 from rayfan._tomography.lags import Form
-from rayfan._tomography.model_3d import Model3DChoice
+from rayfan._grids.model_3d import Model3DChoice
 from rayfan._waves.pulse import Spectrum
 
 

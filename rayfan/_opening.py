@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from rayfan._earth import Earth
-from rayfan_builder.locations import is_url, store_path, stores_in, tables_folder
+from rayfan_tables.store.locations import is_url, store_path, stores_in, tables_folder
 from rayfan_rays.model import Interpolation, Model
 from rayfan_rays.models import BUILT_IN, load_model
 from rayfan_tables.store.groups import StoreError

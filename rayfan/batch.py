@@ -10,10 +10,10 @@ from typing import Any
 import rayfan
 from rayfan import _batch
 from rayfan._batch.inputs import Place, as_path
-from rayfan._cluster import EarthRecipe, task_map
-from rayfan._files.output import FORMATS
-from rayfan._progress import notifier, progress_bar
-from rayfan._queries.gather import as_names
+from rayfan._batch.cluster import EarthRecipe, task_map
+from rayfan._formats.output import FORMATS
+from rayfan._batch.progress import notifier, progress_bar
+from rayfan._arrivals.gather import as_names
 
 __all__ = ["Summary", "run"]
 

@@ -5,15 +5,15 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
-from rayfan_builder.cores import core_count
+from rayfan_rays.cores import core_count
 from rayfan_builder.dynamics import dynamic_derivatives
 from rayfan_builder.fans import build_fan
-from rayfan_builder.routes import BuiltRoute, build_surface_route
-from rayfan_builder.settings import Settings
+from rayfan_builder.tables import BuiltRoute, build_surface_route
+from rayfan_tables.settings import Settings
 from rayfan_builder.writing import add_route, check_replaceable, move_in, turn_to_write
 from rayfan_rays.arrays import Records
 from rayfan_rays.model import Model
-from rayfan_rays.routes import Route
+from rayfan_rays.ray_codes import Route
 from rayfan_rays.two_point import Tracer
 from rayfan_tables.store.names import route_key
 from rayfan_tables.store.reading import Store

@@ -8,11 +8,11 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import bracket_limits, open_bracket, traced_reach
 from rayfan_rays.compiled import kernel
-from rayfan_rays.itinerary import Itinerary, admits, locate_ends, zone_of
+from rayfan_rays.packed_codes import Itinerary, admits, locate_ends, zone_of
 from rayfan_rays.queries import make_queries
-from rayfan_rays.shots import Shots
-from rayfan_tables.earliest import Earliest
-from rayfan_tables.route_table import RouteTable
+from rayfan_rays.fan import Shots
+from rayfan_tables.arrival_arrays import Earliest
+from rayfan_tables.table import RouteTable
 from rayfan_tables.search import EVERY_RAY, NO_FLOATS, Search
 from rayfan_tables.slabs import Slab
 

@@ -9,7 +9,7 @@ import numpy as np
 from rayfan_builder.fans import round_mantissa
 from rayfan_rays.arrays import Records
 from rayfan_rays.layers import SURFACE_LAYER
-from rayfan_rays.shots import Shots, knot_layers
+from rayfan_rays.fan import Shots, knot_layers
 
 SURFACE_KNOT = 1
 KEPT_BITS = 16

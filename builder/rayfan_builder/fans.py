@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_builder.settings import Settings
+from rayfan_tables.settings import Settings
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.integrals import Tally, add_reach, extend_tally, no_reach, no_tally, tally_down
 from rayfan_rays.layers import knot_depths_km
-from rayfan_rays.shots import REACH, Shots, assemble_shots, knot_layers, starting_ray_params
-from rayfan_tables.fan import TALLY, place_in_interval
-from rayfan_tables.marks import Fan, Mark, Slot, mark_at_knot
+from rayfan_rays.fan import REACH, Shots, assemble_shots, knot_layers, starting_ray_params
+from rayfan_tables.interpolation import TALLY, place_in_interval
+from rayfan_tables.depth_integrals import Fan, Mark, Slot, mark_at_knot
 
 MOST_HALVINGS = 12
 RAYS_PER_TASK = 256

@@ -8,14 +8,14 @@ import numpy as np
 
 from rayfan_builder.fans import round_mantissa
 from rayfan_builder.panels import Demands, join_strips
-from rayfan_builder.settings import Settings
+from rayfan_tables.settings import Settings
 from rayfan_builder.strips import STRIP, sample_strips
 from rayfan_builder.tips import MOST_TIPS_PER_STRIP, find_tips
 from rayfan_builder.windows import bound_windows
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.packed_codes import Itinerary
 from rayfan_rays.layering import subdivide
-from rayfan_rays.shots import Shots
+from rayfan_rays.fan import Shots
 from rayfan_tables.boxes import PATCH
 from rayfan_tables.layout import PANEL, WINDOW, Layout
 from rayfan_tables.slabs import Slab, least_eta_s, slab_between, surface_band

@@ -11,10 +11,10 @@ from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.integrals import Reach, add_reach, no_reach
-from rayfan_rays.itinerary import Itinerary
-from rayfan_rays.shots import Shots
+from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.fan import Shots
 from rayfan_tables.cubics import FITTED_SHARES
-from rayfan_tables.fan import Place, interpolate_reach, knot_to_knot_reach
+from rayfan_tables.interpolation import Place, interpolate_reach, knot_to_knot_reach
 from rayfan_tables.slabs import (
     Extremes,
     Slab,

@@ -12,9 +12,9 @@ from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.queries import make_queries
 from rayfan_rays.roots import LAP_RAD
 from rayfan_tables.boxes import SPARE_BINS, index_patches
-from rayfan_tables.earliest import Earliest
+from rayfan_tables.arrival_arrays import Earliest
 from rayfan_tables.layout import window_patches
-from rayfan_tables.route_table import RouteTable
+from rayfan_tables.table import RouteTable
 from rayfan_tables.search import Search
 from rayfan_tables.slabs import Slab, eta_in_slab_s, least_eta_s, slab_between
 from rayfan_tables.tiles import (

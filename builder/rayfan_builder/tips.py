@@ -9,8 +9,8 @@ from rayfan_builder.windows import bound_rays
 from rayfan_rays.arrays import Record, Records
 from rayfan_rays.brackets import Limits, bracket_limits
 from rayfan_rays.compiled import compiled, inlined, kernel
-from rayfan_rays.itinerary import Itinerary
-from rayfan_rays.shots import Shots
+from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.fan import Shots
 from rayfan_tables.slabs import Extremes, Slab, extremes_of, fastest, slowest
 
 MOST_TIPS_PER_STRIP = 4

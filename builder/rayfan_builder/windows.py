@@ -11,9 +11,9 @@ from rayfan_builder.strips import ACROSS, NO_PANEL, between
 from rayfan_rays.arrays import Records
 from rayfan_rays.brackets import Bracket, Limits, bracket_limits, open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
-from rayfan_rays.itinerary import Itinerary
-from rayfan_rays.shots import Shots
-from rayfan_tables.fan import knot_to_knot_reach
+from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.fan import Shots
+from rayfan_tables.interpolation import knot_to_knot_reach
 from rayfan_tables.layout import QUARTERS
 from rayfan_tables.slabs import (
     Extremes,

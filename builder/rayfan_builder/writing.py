@@ -12,8 +12,8 @@ from typing import Any
 
 from filelock import FileLock
 
-from rayfan_builder.routes import BuiltRoute
-from rayfan_rays.routes import Route
+from rayfan_builder.tables import BuiltRoute
+from rayfan_rays.ray_codes import Route
 from rayfan_tables.store.groups import StoreError, write_group
 from rayfan_tables.store.names import phase_path, route_key, route_path
 from rayfan_tables.store.writing import write_route

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rayfan._batch.tally import Tally
-from rayfan._cluster import EarthRecipe
-from rayfan._files import Queries, join_results, query_columns, with_numbers
-from rayfan._files.block import Block
-from rayfan._files.cells import as_mask, whole
+from rayfan._batch.cluster import EarthRecipe
+from rayfan._formats import Queries, join_results, query_columns, with_numbers
+from rayfan._formats.block import Block
+from rayfan._formats.cells import as_mask, whole
 
 NO_RAY = "no ray of this phase at this depth and distance"
 _PAIRS_ONLY = ("corrections", "crust", "model_3d")

@@ -11,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 
 import rayfan
-from rayfan._files.block import Block, Notify, numbered
-from rayfan._files.errors import UnreadableFile, shown
-from rayfan._files.headers import QUERY_ALIASES, find_header, find_headers, listed, plain, renamed
-from rayfan._files.joining import repeated
-from rayfan._files.lists import Listing, read_events, read_stations
-from rayfan._files.lookups import Distance, all_pairs, with_events, with_stations
-from rayfan._files.opening import Source, open_table
-from rayfan._queries.geography import Geometry
+from rayfan._formats.block import Block, Notify, numbered
+from rayfan._formats.errors import UnreadableFile, shown
+from rayfan._formats.headers import QUERY_ALIASES, find_header, find_headers, listed, plain, renamed
+from rayfan._formats.joining import repeated
+from rayfan._formats.lists import Listing, read_events, read_stations
+from rayfan._formats.lookups import Distance, all_pairs, with_events, with_stations
+from rayfan._formats.opening import Source, open_table
+from rayfan._core.geography import Geometry
 from rayfan_rays.arrays import Floats
 
 Place = str | os.PathLike[str]

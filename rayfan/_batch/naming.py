@@ -13,8 +13,8 @@ import numpy as np
 
 from rayfan._batch.answering import NO_RAY, Job
 from rayfan._batch.tally import Tally
-from rayfan._files import Queries
-from rayfan._files.block import Notify
+from rayfan._formats import Queries
+from rayfan._formats.block import Notify
 from rayfan_rays.phases import OLD_NAMES
 
 _ONLY_IASPEI = re.compile(

@@ -2,11 +2,11 @@
 
 import re
 
-from rayfan._files import Queries
-from rayfan._files.block import Notify
-from rayfan._files.errors import shown
-from rayfan._files.headers import plain
-from rayfan._files.queries import OPTIONAL
+from rayfan._formats import Queries
+from rayfan._formats.block import Notify
+from rayfan._formats.errors import shown
+from rayfan._formats.headers import plain
+from rayfan._formats.queries import OPTIONAL
 
 _LOOKALIKES = {
     "station_elevation_m": r"elev|^(sta\w*)?alt|height",

@@ -12,12 +12,12 @@ from rayfan._batch.inputs import Inputs
 from rayfan._batch.naming import generic_names_hint, second_thoughts, with_naming
 from rayfan._batch.notes import announce_columns
 from rayfan._batch.tally import Tally
-from rayfan._cluster import TaskMap
-from rayfan._files.block import Block, Notify, silent
-from rayfan._files.output import FORMATS, format_of, whole_file, whole_folder
-from rayfan._files.partitions import ParquetPart
-from rayfan._files.writing import csv_header, csv_rows, table_writer
-from rayfan._progress import Progress
+from rayfan._batch.cluster import TaskMap
+from rayfan._formats.block import Block, Notify, silent
+from rayfan._formats.output import FORMATS, format_of, whole_file, whole_folder
+from rayfan._formats.partitions import ParquetPart
+from rayfan._formats.writing import csv_header, csv_rows, table_writer
+from rayfan._batch.progress import Progress
 
 Part = Block | ParquetPart
 

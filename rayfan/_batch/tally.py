@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._files import Queries
-from rayfan._files.cells import as_mask, whole
+from rayfan._formats import Queries
+from rayfan._formats.cells import as_mask, whole
 
 _MOST_KEPT = 1000
 _MOST_SHOWN = 12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rayfan._queries.block import Block
+from rayfan._arrivals.chunk import Block
 from rayfan._waves.attenuation import tstar_s
 from rayfan_rays.arrays import Floats
 

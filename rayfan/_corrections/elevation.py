@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rayfan._queries.block import Block
-from rayfan._queries.columns import at_receiver
-from rayfan._queries.plan import FIRST_ROUTE
+from rayfan._arrivals.chunk import Block
+from rayfan._fields.basic import at_receiver
+from rayfan._arrivals.plan import FIRST_ROUTE
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel, signed
 from rayfan_rays.integrals import reach_down

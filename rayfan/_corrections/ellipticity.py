@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._queries.block import Block
-from rayfan._queries.inputs import part_of
+from rayfan._arrivals.chunk import Block
+from rayfan._core.inputs import part_of
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import kernel
 from rayfan_rays.queries import as_column
 from rayfan_rays.roots import LAP_RAD
-from rayfan_rays.routes import Motion, Route
-from rayfan_tables.details import Figures
+from rayfan_rays.ray_codes import Motion, Route
+from rayfan_tables.integral_fits import Figures
 
 
 class Start(NamedTuple):

@@ -4,11 +4,11 @@ import numpy as np
 
 from rayfan._paths.circles import circles_of
 from rayfan._paths.tracks import tracks_of
-from rayfan._queries.block import Block
-from rayfan._tomography.delays import add_delays, nodes_of
-from rayfan._tomography.model_3d import Model3D
+from rayfan._arrivals.chunk import Block
+from rayfan._grids.delays import add_delays, nodes_of
+from rayfan._grids.model_3d import Model3D
 from rayfan_rays.arrays import Floats
-from rayfan_rays.routes import P_WAVE, S_WAVE
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE
 
 
 def mantle_3d_s(block: Block, model_3d: Model3D) -> Floats:

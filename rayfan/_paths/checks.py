@@ -5,8 +5,8 @@ from numbers import Integral
 
 import numpy as np
 
-from rayfan._errors import InvalidInput
-from rayfan._queries.inputs import Inputs, Rule, find_faults, value_range
+from rayfan._core.errors import InvalidInput
+from rayfan._core.inputs import Inputs, Rule, find_faults, value_range
 from rayfan_rays.arrays import Floats
 
 MAX_POINTS = 200_000_000  # 7 GB of a path's usual columns

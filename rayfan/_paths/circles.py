@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._queries.block import Block
+from rayfan._arrivals.chunk import Block
 from rayfan_rays.angles import angle_deg, sine_cosine
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import inlined, kernel, unsigned

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan._paths.checks import MAX_POINTS, check_flag, check_limit
 from rayfan._paths.circles import circles_of, fill_places
 from rayfan._paths.result import (
@@ -22,15 +22,15 @@ from rayfan._paths.result import (
 )
 from rayfan._paths.traced import Traced, trace_paths
 from rayfan._paths.tracks import tracks_of
-from rayfan._queries.block import Block, Family
-from rayfan._queries.columns import ON_REQUEST, USUAL, Maker
-from rayfan._queries.engine import TRACED_BLOCK_ROWS, Engine
-from rayfan._queries.gather import as_names, choose_columns, join_blocks
-from rayfan._queries.inputs import Inputs
-from rayfan._queries.options import Options
-from rayfan._queries.pairs import pair_columns
-from rayfan._queries.pool import report_work, run_all
-from rayfan._result import Column, Result
+from rayfan._arrivals.chunk import Block, Family
+from rayfan._fields.basic import ON_REQUEST, USUAL, Maker
+from rayfan._arrivals.solver import TRACED_BLOCK_ROWS, Engine
+from rayfan._arrivals.gather import as_names, choose_columns, join_blocks
+from rayfan._core.inputs import Inputs
+from rayfan._core.options import Options
+from rayfan._fields.pairs import pair_columns
+from rayfan._core.threads import report_work, run_all
+from rayfan._core.result import Column, Result
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.layers import HIGHEST_KM
 from rayfan_rays.model import Model

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._queries.block import Block, Family
-from rayfan._queries.pool import report_work
+from rayfan._arrivals.chunk import Block, Family
+from rayfan._core.threads import report_work
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel
 from rayfan_rays.queries import cell
-from rayfan_rays.routes import Motion
+from rayfan_rays.ray_codes import Motion
 from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot_into
 from rayfan_tables.measures import Rays
 from rayfan_tables.paths.propagator import Propagator

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rayfan._queries.block import Block, Family
+from rayfan._arrivals.chunk import Block, Family
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.queries import as_column
 from rayfan_tables.measures import Rays

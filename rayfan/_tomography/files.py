@@ -5,7 +5,7 @@ from typing import IO, Any, Literal
 
 import numpy as np
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats
 
 MatrixFormat = Literal["npz", "mtx"]

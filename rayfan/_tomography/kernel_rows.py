@@ -8,14 +8,14 @@ import numpy as np
 
 from rayfan._paths.circles import circles_of
 from rayfan._paths.finding import Sampling, paths_of
-from rayfan._queries.block import Block
-from rayfan._queries.pool import report_work
+from rayfan._arrivals.chunk import Block
+from rayfan._core.threads import report_work
 from rayfan._tomography.clouds import LOBES, POINTS, Clouds, draw_clouds
-from rayfan._tomography.grid import Grid
-from rayfan._tomography.locating import Locator, frame_of, locate, make_locator
+from rayfan._grids.grid import Grid
+from rayfan._grids.locating import Locator, frame_of, locate, make_locator
 from rayfan._tomography.rows import Rows
 from rayfan._tomography.slices import slices_of
-from rayfan._tomography.walls import Walls, cell_count
+from rayfan._grids.walls import Walls, cell_count
 from rayfan._waves.pulse import Pulse, bounded_hessian
 from rayfan_rays.arrays import Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned

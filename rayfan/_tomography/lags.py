@@ -6,28 +6,28 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from rayfan._corrections.mantle_3d import mantle_3d_s
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan._paths.checks import checked_columns
 from rayfan._paths.circles import circles_from, circles_of, moved, unit_vectors, vectors_of
 from rayfan._paths.tracks import lay
-from rayfan._queries.block import NO_TALLIES, Block, Family
-from rayfan._queries.columns import USUAL, Maker
-from rayfan._queries.engine import Engine
-from rayfan._queries.gather import gather
-from rayfan._queries.inputs import Inputs, part_of
-from rayfan._queries.labels import Labels
-from rayfan._queries.options import Method, Options
-from rayfan._result import Result
-from rayfan._tomography.delays import add_delays, nodes_of
-from rayfan._tomography.model_3d import Model3D, Model3DChoice, as_model_3d
+from rayfan._arrivals.chunk import NO_TALLIES, Block, Family
+from rayfan._fields.basic import USUAL, Maker
+from rayfan._arrivals.solver import Engine
+from rayfan._arrivals.gather import gather
+from rayfan._core.inputs import Inputs, part_of
+from rayfan._core.labels import Labels
+from rayfan._core.options import Method, Options
+from rayfan._core.result import Result
+from rayfan._grids.delays import add_delays, nodes_of
+from rayfan._grids.model_3d import Model3D, Model3DChoice, as_model_3d
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.compiled import kernel
-from rayfan_rays.itinerary import plan_itinerary
+from rayfan_rays.packed_codes import plan_itinerary
 from rayfan_rays.layers import SURFACE_LAYER
 from rayfan_rays.quadrature import turning_depth_km
 from rayfan_rays.queries import as_column
-from rayfan_rays.routes import P_WAVE, Leg, Motion, Route
-from rayfan_tables.marks import Fan
+from rayfan_rays.ray_codes import P_WAVE, Leg, Motion, Route
+from rayfan_tables.depth_integrals import Fan
 from rayfan_tables.measures import Rays
 from rayfan_tables.paths.slabs import gain_in_layer
 

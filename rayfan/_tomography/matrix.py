@@ -7,23 +7,23 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan._paths.checks import check_flag, check_limit
 from rayfan._paths.finding import ray_columns, ray_fields
-from rayfan._queries.block import Block
-from rayfan._queries.engine import TRACED_BLOCK_ROWS, Engine
-from rayfan._queries.gather import as_names, choose_columns, join_blocks
-from rayfan._queries.geography import tangent_ratio
-from rayfan._queries.inputs import Inputs
-from rayfan._queries.labels import Labels
-from rayfan._queries.options import Options
-from rayfan._queries.pairs import pair_columns
-from rayfan._result import Column, Result
-from rayfan._tomography.grid import DEEPEST_IN_RADII, Grid
+from rayfan._arrivals.chunk import Block
+from rayfan._arrivals.solver import TRACED_BLOCK_ROWS, Engine
+from rayfan._arrivals.gather import as_names, choose_columns, join_blocks
+from rayfan._core.geography import tangent_ratio
+from rayfan._core.inputs import Inputs
+from rayfan._core.labels import Labels
+from rayfan._core.options import Options
+from rayfan._fields.pairs import pair_columns
+from rayfan._core.result import Column, Result
+from rayfan._grids.grid import DEEPEST_IN_RADII, Grid
 from rayfan._tomography.kernel_rows import KernelRows
 from rayfan._tomography.ray_rows import ray_rows
 from rayfan._tomography.rows import Rows, RowStack, in_ray_order
-from rayfan._tomography.walls import make_walls
+from rayfan._grids.walls import make_walls
 from rayfan._waves.pulse import Spectrum, pulse_of
 from rayfan_rays.arrays import Integers
 from rayfan_rays.model import Model

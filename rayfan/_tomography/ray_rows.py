@@ -6,10 +6,10 @@ import numpy as np
 
 from rayfan._paths.circles import circles_of
 from rayfan._paths.tracks import tracks_of
-from rayfan._queries.block import Block
-from rayfan._tomography.cutting import Cut, cut_tracks
+from rayfan._arrivals.chunk import Block
+from rayfan._grids.cutting import Cut, cut_tracks
 from rayfan._tomography.rows import Rows
-from rayfan._tomography.walls import Walls, cell_count
+from rayfan._grids.walls import Walls, cell_count
 from rayfan_rays.arrays import Integers, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import kernel, unsigned
 

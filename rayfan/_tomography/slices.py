@@ -3,7 +3,7 @@
 import numpy as np
 
 from rayfan._paths.result import Paths
-from rayfan._tomography.cutting import SLIVER_KM
+from rayfan._grids.cutting import SLIVER_KM
 from rayfan._waves.frames import shell_tops_km
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.model import Model

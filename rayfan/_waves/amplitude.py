@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayfan._errors import InvalidInput
-from rayfan._queries.block import Block, Family
-from rayfan._queries.inputs import TENSOR_COLUMNS
-from rayfan._queries.labels import Labels
-from rayfan._queries.plan import FIRST_ROUTE
-from rayfan._result import Column
+from rayfan._core.errors import InvalidInput
+from rayfan._arrivals.chunk import Block, Family
+from rayfan._core.inputs import TENSOR_COLUMNS
+from rayfan._core.labels import Labels
+from rayfan._arrivals.plan import FIRST_ROUTE
+from rayfan._core.result import Column
 from rayfan._waves.attenuation import tstar_s
 from rayfan._waves.caustics import is_at_caustic
 from rayfan._waves.crossings import jumps_of, multiply_coefficients
 from rayfan._waves.ends import ENDS, describe_ends, radiation_n_m
 from rayfan._waves.spreading import kmah, spreading_km
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.routes import S_WAVE
+from rayfan_rays.ray_codes import S_WAVE
 from rayfan_tables.measures import Rays
 
 REASONS = (

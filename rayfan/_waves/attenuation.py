@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rayfan._errors import InvalidInput
-from rayfan._queries.block import Block
+from rayfan._core.errors import InvalidInput
+from rayfan._arrivals.chunk import Block
 from rayfan_rays.arrays import Floats
 
 

@@ -7,7 +7,7 @@ numbers broadcast against the rays. Axis 1 lies in the ray's plane and axis 2 ac
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan._paths.result import Paths
 from rayfan._waves.points import require_dynamic
 from rayfan_rays.arrays import Floats

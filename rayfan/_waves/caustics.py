@@ -4,12 +4,12 @@ import functools
 
 import numpy as np
 
-from rayfan._queries.block import Block
-from rayfan._queries.inputs import part_of
+from rayfan._arrivals.chunk import Block
+from rayfan._core.inputs import part_of
 from rayfan._waves.spreading import spreading_km
 from rayfan_rays.arrays import Booleans, Floats
 from rayfan_rays.model import Model
-from rayfan_rays.routes import Motion, Route
+from rayfan_rays.ray_codes import Motion, Route
 from rayfan_rays.two_point import Tracer
 
 # A wave ten times as strong as that of a straight ray is taken to be at a caustic.

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import compiled, inlined, kernel
-from rayfan_rays.routes import P_WAVE, S_WAVE
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE
 
 SH_WAVE = 2
 WAVES = {"P": P_WAVE, "SV": S_WAVE, "SH": SH_WAVE}

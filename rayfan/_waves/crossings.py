@@ -8,7 +8,7 @@ import numpy as np
 from rayfan._waves.coefficients import SH_WAVE, Medium, normalised_coefficient
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
-from rayfan_rays.itinerary import (
+from rayfan_rays.packed_codes import (
     AT_AN_END,
     DOWN,
     TURN,
@@ -22,8 +22,8 @@ from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.layers import SURFACE_LAYER, velocity_km_s
 from rayfan_rays.model import NODE_COLUMNS, Model
 from rayfan_rays.queries import cell
-from rayfan_rays.routes import P_WAVE, S_WAVE
-from rayfan_rays.shots import Shots, interval_of
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE
+from rayfan_rays.fan import Shots, interval_of
 from rayfan_tables.measures import Rays
 
 

@@ -9,10 +9,10 @@ from rayfan._waves.coefficients import SH_WAVE, Medium, scatter, speed_km_s, ver
 from rayfan._waves.crossings import media_at, medium_in
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.itinerary import End, locate_ends
+from rayfan_rays.packed_codes import End, locate_ends
 from rayfan_rays.layers import SURFACE_LAYER
 from rayfan_rays.queries import cell
-from rayfan_rays.routes import P_WAVE, S_WAVE
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE
 from rayfan_tables.measures import Rays
 
 ENDS = np.dtype(

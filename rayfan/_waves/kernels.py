@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 from rayfan._paths.result import Paths
-from rayfan._queries.engine import Engine
-from rayfan._result import Result
+from rayfan._arrivals.solver import Engine
+from rayfan._core.result import Result
 from rayfan._waves.frames import (
     Position,
     across_km,

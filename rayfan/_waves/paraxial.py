@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._paths.result import Paths
-from rayfan._queries.engine import Engine
-from rayfan._result import Result
+from rayfan._arrivals.solver import Engine
+from rayfan._core.result import Result
 from rayfan._waves.crossings import jumps_of
 from rayfan._waves.frames import (
     Position,

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan._paths.checks import MAX_POINTS, check_limit, checked_columns
 from rayfan._paths.circles import unit_vectors
 from rayfan._paths.result import DYNAMIC_FIELDS, POINT_FIELDS, Paths, TooManyPoints
-from rayfan._queries.geography import tangent_ratio
-from rayfan._queries.inputs import Inputs, Rule, input_rules
-from rayfan._queries.pool import report_work, run_all
+from rayfan._core.geography import tangent_ratio
+from rayfan._core.inputs import Inputs, Rule, input_rules
+from rayfan._core.threads import report_work, run_all
 from rayfan_rays.arrays import Floats
 from rayfan_rays.model import Model
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import inlined
 

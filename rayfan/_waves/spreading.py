@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._queries.block import Block
+from rayfan._arrivals.chunk import Block
 from rayfan_rays.angles import sine_cosine
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.cells import Cells, layer_of_end
+from rayfan_rays.intervals import Cells, layer_of_end
 from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.layers import eta_s
 from rayfan_rays.queries import cell

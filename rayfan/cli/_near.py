@@ -95,8 +95,8 @@ def point_options(command: Command) -> Command:
 
 def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> dict[str, Any]:
     """Those of these columns of numbers that a table has."""
-    from rayfan._files import open_table
-    from rayfan._files.cells import parse_numbers
+    from rayfan._formats import open_table
+    from rayfan._formats.cells import parse_numbers
 
     parts: dict[str, list[np.ndarray]] = {}
     with open_table(path, notify=lambda note: click.echo(note, err=True)) as source:
@@ -120,7 +120,7 @@ def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> 
 def _positions(
     path: Path, headers: list[str], aliases: Mapping[str, list[str]], needed: tuple[str, ...]
 ) -> dict[str, int]:
-    from rayfan._files.headers import find_headers, listed, plain
+    from rayfan._formats.headers import find_headers, listed, plain
 
     found = find_headers(headers, aliases)
     for name in needed:
@@ -147,8 +147,8 @@ def by_ray_and_point(
 
 
 def write(result: rayfan.Result, output: Path | None) -> None:
-    from rayfan._files.output import format_of, whole_file
-    from rayfan._files.writing import table_writer
+    from rayfan._formats.output import format_of, whole_file
+    from rayfan._formats.writing import table_writer
 
     with whole_file(output) as sink, table_writer(sink, format_of(output)) as append:
         append(result.to_arrow())

@@ -8,7 +8,7 @@ import click
 import rayfan
 from rayfan.cli._options import opening_options
 from rayfan.cli.info import summarise_tables
-from rayfan_builder.locations import store_path, tables_folder
+from rayfan_tables.store.locations import store_path, tables_folder
 from rayfan_rays.models import load_model
 
 

@@ -9,7 +9,7 @@ import click
 
 import rayfan
 from rayfan.cli._options import opening_options
-from rayfan_builder.locations import stores_in, tables_folder
+from rayfan_tables.store.locations import stores_in, tables_folder
 from rayfan_rays.models import BUILT_IN
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan._progress import notifier, progress_bar
+from rayfan._batch.progress import notifier, progress_bar
 from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
 from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
@@ -41,10 +41,10 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
     varies fastest along the columns, then latitude, then depth.
     """
     from rayfan._batch import Inputs
-    from rayfan._cluster import task_map
-    from rayfan._files.output import format_of, whole_file
-    from rayfan._files.writing import table_writer
-    from rayfan._tomography.running import matrix_of_picks
+    from rayfan._batch.cluster import task_map
+    from rayfan._formats.output import format_of, whole_file
+    from rayfan._formats.writing import table_writer
+    from rayfan._batch.matrix import matrix_of_picks
 
     notify = notifier(quiet)
     format, job = matrix_format(output), _job(given)
@@ -75,8 +75,8 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
 
 def _job(given: dict[str, Any]) -> Any:
     from rayfan._batch import Job
-    from rayfan._cluster import EarthRecipe
-    from rayfan._tomography.running import MatrixJob
+    from rayfan._batch.cluster import EarthRecipe
+    from rayfan._batch.matrix import MatrixJob
 
     def chosen(*names: str) -> dict[str, Any]:
         return {name: given[name] for name in names if given[name] is not None}

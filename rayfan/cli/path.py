@@ -56,8 +56,8 @@ def command(earth: rayfan.Earth, output: str, format: str | None, **given: Any) 
 
 
 def _write(paths: rayfan.Paths, path: Path | None, format: str | None, fields: str) -> None:
-    from rayfan._files.output import format_of, whole_file
-    from rayfan._files.writing import table_writer
+    from rayfan._formats.output import format_of, whole_file
+    from rayfan._formats.writing import table_writer
 
     if format is None and path is not None:
         is_geojson = path.name.lower().removesuffix(".gz").endswith((".geojson", ".json"))

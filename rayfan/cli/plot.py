@@ -31,7 +31,7 @@ def picture(*options: Callable[[Command], Command]) -> Callable[[Command], click
         @functools.wraps(arguments_of)
         def draw(earth: rayfan.Earth, output: Path, dpi: int | None, **given: Any) -> None:
             from rayfan import plots
-            from rayfan._files.output import whole_file
+            from rayfan._formats.output import whole_file
 
             with whole_file(output) as file:
                 figure = getattr(plots, arguments_of.__name__)(earth, **arguments_of(**given))

@@ -6,9 +6,9 @@ import click
 import numpy as np
 
 import rayfan
-from rayfan._queries.gather import as_names
-from rayfan._queries.labels import Labels
-from rayfan._result import Column
+from rayfan._arrivals.gather import as_names
+from rayfan._core.labels import Labels
+from rayfan._core.result import Column
 from rayfan.cli._options import Numbers, earth_options, method_option, naming_option
 
 SHOWN = ("phase", "branch", "time_s", "ray_param_s_deg", "takeoff_deg", "incidence_deg", "method")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from numpy.typing import ArrayLike
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats
 from rayfan_rays.model import Model
 

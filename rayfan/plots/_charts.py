@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MultipleLocator
 
 from rayfan._earth import Earth
-from rayfan._result import Result
+from rayfan._core.result import Result
 from rayfan.plots import _canvas as canvas
 from rayfan_rays.arrays import Floats
 

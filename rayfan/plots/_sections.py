@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from rayfan._earth import Earth
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan.plots import _canvas as canvas
 from rayfan.plots._canvas import draw_planet, frame, mark_ends, section_km
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.layers import knot_depths_km
-from rayfan_rays.shots import Shots
+from rayfan_rays.fan import Shots
 
 LEGEND_COLUMNS = 7
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from rayfan._earth import Earth
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan._paths import Paths
 from rayfan._waves.beams import fresnel_zones
 from rayfan._waves.pulse import Spectrum, pulse_of

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from rayfan_rays.arrays import Records
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.integrals import Reach, add_reach, no_reach, reach_down
-from rayfan_rays.itinerary import End, Itinerary, leg_course
-from rayfan_rays.shots import Shots
+from rayfan_rays.packed_codes import End, Itinerary, leg_course
+from rayfan_rays.fan import Shots
 
 BELOW_ONE = 1 - 2.0**-53  # multiplying by it gives the next float down
 

@@ -14,8 +14,8 @@ from rayfan_rays.arrays import Record, Records
 from rayfan_rays.brackets import BELOW_ONE, Bracket, Limits
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.integrals import Reach
-from rayfan_rays.itinerary import Itinerary
-from rayfan_rays.shots import LEAST_RAY_PARAM, Shots
+from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.fan import LEAST_RAY_PARAM, Shots
 
 LAP_RAD = 2 * math.pi
 SEAM_RAD = 1e-10  # neighbouring brackets overlap by this, so that rounding leaves no hole

@@ -15,12 +15,12 @@ from rayfan_rays.brackets import (
     with_ends,
 )
 from rayfan_rays.compiled import inlined, kernel, signed
-from rayfan_rays.itinerary import Itinerary, admits, locate_ends, plan_itinerary, zone_of
+from rayfan_rays.packed_codes import Itinerary, admits, locate_ends, plan_itinerary, zone_of
 from rayfan_rays.layers import SURFACE_LAYER
 from rayfan_rays.queries import Queries, cell
 from rayfan_rays.roots import Solve, bracket_solver, may_reach
-from rayfan_rays.routes import Route
-from rayfan_rays.shots import Shots, shoot_all, starting_ray_params
+from rayfan_rays.ray_codes import Route
+from rayfan_rays.fan import Shots, shoot_all, starting_ray_params
 
 # A query, and the intervals between shots that are to be searched for its rays
 SEARCH = np.dtype([("row", "i4"), ("first_interval", "i4"), ("stop_interval", "i4")])

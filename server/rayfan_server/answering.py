@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import rayfan
-from rayfan._files.queries import REQUIRED, Kind
+from rayfan._formats.queries import REQUIRED, Kind
 from rayfan_server.inquiry import Inquiry, from_body, from_query_string
 from rayfan_server.parameters import Question
 from rayfan_server.pool import SMALL_BYTES, Job

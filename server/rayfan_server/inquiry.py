@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from starlette.datastructures import Headers
 
 import rayfan
-from rayfan._files import Queries, TooLarge, query_columns, read_table
-from rayfan._files.queries import Kind
+from rayfan._formats import Queries, TooLarge, query_columns, read_table
+from rayfan._formats.queries import Kind
 from rayfan._server_settings import Limits
 from rayfan_server.body_options import refuse_options_as_columns, with_options_from
 from rayfan_server.parameters import NEEDED, Asked, Question

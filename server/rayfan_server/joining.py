@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._files import join_results, with_numbers
-from rayfan._files.cells import is_text
+from rayfan._formats import join_results, with_numbers
+from rayfan._formats.cells import is_text
 from rayfan_server.inquiry import Inquiry
 from rayfan_server.pool import Job
 from rayfan_server.problems import BadInput, enforce

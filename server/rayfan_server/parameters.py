@@ -7,7 +7,7 @@ from urllib.parse import unquote_plus
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 
-from rayfan._queries.pairs import CORRECTIONS
+from rayfan._fields.pairs import CORRECTIONS
 from rayfan._server_settings import Limits, comma_list
 from rayfan._waves.amplitude import asks_for_amplitude
 

@@ -9,7 +9,7 @@ import orjson
 import pyarrow as pa
 
 import rayfan
-from rayfan._files.joining import free_name
+from rayfan._formats.joining import free_name
 from rayfan_server.answering import PHASES_PER_PIECE, Writer, in_pieces, renumbered
 from rayfan_server.inquiry import Inquiry
 from rayfan_server.joining import repeated_bytes, with_users_columns

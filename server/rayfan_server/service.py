@@ -9,7 +9,7 @@ from starlette.requests import Request
 import rayfan
 from rayfan._corrections.crust import load_crust
 from rayfan._server_settings import Limits, Settings, named_sources
-from rayfan_builder.cores import core_count
+from rayfan_rays.cores import core_count
 from rayfan_server.metrics import Metrics
 from rayfan_server.pool import Pool
 from rayfan_server.problems import Problem

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import rayfan
-from rayfan._files import query_columns, read_table, write_table
+from rayfan._formats import query_columns, read_table, write_table
 from rayfan_server.service import Service
 from rayfan_server.wire.json_reader import read_json
 

@@ -10,10 +10,10 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.brackets import open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel, signed
-from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.packed_codes import Itinerary
 from rayfan_rays.layers import layer_at
 from rayfan_rays.roots import SEAM_RAD
-from rayfan_rays.shots import Shots
+from rayfan_rays.fan import Shots
 from rayfan_tables.boxes import PATCH
 from rayfan_tables.cubics import FITTED_SHARES, cubic, fit_cubic
 from rayfan_tables.layout import Layout

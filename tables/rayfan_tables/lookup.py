@@ -7,15 +7,15 @@ import math
 from typing import NamedTuple
 
 from rayfan_rays.arrays import Integers, Record, Records
-from rayfan_rays.cells import cell_of
+from rayfan_rays.intervals import cell_of
 from rayfan_rays.compiled import inlined, kernel, unsigned
-from rayfan_rays.itinerary import admits, zone_of
+from rayfan_rays.packed_codes import admits, zone_of
 from rayfan_rays.queries import Queries
 from rayfan_rays.roots import SEAM_RAD, note_arrival
 from rayfan_tables.batches import BATCH_ROWS, load_rows
 from rayfan_tables.boxes import SPARE_BINS, Index, bin_of, entry_travelled_rad
 from rayfan_tables.cubics import cubic, hermite
-from rayfan_tables.earliest import Earliest, keep_if_earlier
+from rayfan_tables.arrival_arrays import Earliest, keep_if_earlier
 from rayfan_tables.layout import QUARTERS
 from rayfan_tables.prefetch import prefetch
 from rayfan_tables.sheet import Sheet

@@ -9,7 +9,7 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.integrals import attenuation, mean_phase
-from rayfan_rays.itinerary import (
+from rayfan_rays.packed_codes import (
     AT_AN_END,
     DIFFRACT,
     DOWN,
@@ -22,7 +22,7 @@ from rayfan_rays.itinerary import (
 )
 from rayfan_rays.quadrature import turning_depth_km
 from rayfan_rays.queries import cell
-from rayfan_tables.marks import Fan, Mark, Slot, mark_at_end, mark_at_knot, slot_of
+from rayfan_tables.depth_integrals import Fan, Mark, Slot, mark_at_end, mark_at_knot, slot_of
 from rayfan_tables.polish import polish_ray_param
 
 MEASURE = np.dtype(

@@ -8,9 +8,9 @@ import math
 from rayfan_rays.arrays import Records
 from rayfan_rays.brackets import bracket_limits, open_bracket
 from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.itinerary import End, Itinerary
-from rayfan_rays.shots import Shots, interval_of
-from rayfan_tables.fan import interpolated_reach, solve_on_fan
+from rayfan_rays.packed_codes import End, Itinerary
+from rayfan_rays.fan import Shots, interval_of
+from rayfan_tables.interpolation import interpolated_reach, solve_on_fan
 
 # After a step this short the miss is about its square, times the bend of Δ(w): centimetres.
 LAST_STEP_SHARE = 0.004

@@ -6,16 +6,16 @@ from functools import lru_cache
 import numpy as np
 
 from rayfan_rays.arrays import Integers, Records
-from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.packed_codes import Itinerary
 from rayfan_rays.queries import Queries
 from rayfan_rays.roots import ARRIVAL
-from rayfan_rays.shots import Shots
+from rayfan_rays.fan import Shots
 from rayfan_rays.two_point import SEARCH, trace_rays
 from rayfan_tables.batches import BATCH
-from rayfan_tables.earliest import Earliest, keep_earliest
-from rayfan_tables.fan import LEAD, follow_leads, scan_fan
+from rayfan_tables.arrival_arrays import Earliest, keep_earliest
+from rayfan_tables.interpolation import LEAD, follow_leads, scan_fan
 from rayfan_tables.lookup import look_up
-from rayfan_tables.route_table import RouteTable
+from rayfan_tables.table import RouteTable
 from rayfan_tables.tiles import agree_with_tiles, look_up_tiles
 
 MOST_GUESSED_RAYS = 1 << 20

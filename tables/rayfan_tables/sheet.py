@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.cells import Cells, index_cells
-from rayfan_rays.itinerary import Itinerary
+from rayfan_rays.intervals import Cells, index_cells
+from rayfan_rays.packed_codes import Itinerary
 from rayfan_tables.boxes import SPARE_BINS, Index, index_patches
 from rayfan_tables.layout import Layout, window_patches
 from rayfan_tables.lines import Drawing

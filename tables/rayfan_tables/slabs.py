@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from rayfan_rays.arrays import Records
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.integrals import Reach, add_reach, no_reach, reach_down
-from rayfan_rays.itinerary import End, Itinerary, end_in_layer
+from rayfan_rays.packed_codes import End, Itinerary, end_in_layer
 from rayfan_rays.layers import SURFACE_LAYER
 
 

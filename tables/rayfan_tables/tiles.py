@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.cells import Cells, cell_of, index_cells
+from rayfan_rays.intervals import Cells, cell_of, index_cells
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
-from rayfan_rays.itinerary import admits, zone_of
+from rayfan_rays.packed_codes import admits, zone_of
 from rayfan_rays.queries import Queries, cell
 from rayfan_tables.batches import BATCH_ROWS, load_run
 from rayfan_tables.boxes import SPARE_BINS
-from rayfan_tables.earliest import Earliest
+from rayfan_tables.arrival_arrays import Earliest
 from rayfan_tables.prefetch import CACHE_LINE_BYTES, prefetch_aligned
 from rayfan_tables.sheet import Sheet
 

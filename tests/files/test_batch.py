@@ -17,7 +17,7 @@ import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rayfan._files import decoding, read_table
+from rayfan._formats import decoding, read_table
 from rayfan.batch import run
 from rayfan.cli import main
 from rayfan.files import read_picks

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from rayfan import _batch as batch
-from rayfan._cluster import EarthRecipe, local_cluster, task_map
+from rayfan._batch.cluster import EarthRecipe, local_cluster, task_map
 from rayfan.cli import main
 
 pytest.importorskip("distributed")

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from rayfan._files import join_results, query_columns, read_table, with_numbers, write_table
+from rayfan._formats import join_results, query_columns, read_table, with_numbers, write_table
 
 PAIR = "phase,event_lat,event_lon,depth_km,station_lat,station_lon"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from rayfan._files import UnreadableFile, decoding, lists, lookups, open_table
+from rayfan._formats import UnreadableFile, decoding, lists, lookups, open_table
 
 ORIGINS = "   Date       Time        Err   RMS Latitude Longitude  Smaj  Smin  Az Depth   Err"
 PICKS = "Sta     Dist  EvAz Phase        Time      TRes  Azim AzRes   Slow   SRes Def"

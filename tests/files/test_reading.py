@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from rayfan._files import (
+from rayfan._formats import (
     TooLarge,
     UnreadableFile,
     decoding,
@@ -18,7 +18,7 @@ from rayfan._files import (
     read_table,
     write_table,
 )
-from rayfan._files.block import Block
+from rayfan._formats.block import Block
 
 CLEAN = "phase,depth_km,distance_deg,station,id\npP,-1.5,30.25,NA,007\nPP,600,7,Tromsø,1e3\n"
 COLUMNS = {

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.integrate import quad_vec
 
-from rayfan_rays.routes import Motion
+from rayfan_rays.ray_codes import Motion
 
 GLIDES = (Motion.DIFFRACT, Motion.HEAD)
 

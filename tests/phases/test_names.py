@@ -6,7 +6,7 @@ import pytest
 
 from rayfan_rays.models import load_model
 from rayfan_rays.phases import DEFAULT_PHASES, GROUPS, PhaseError, parse_entry
-from rayfan_rays.routes import P_WAVE, S_WAVE, Leg, Motion
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE, Leg, Motion
 
 IASP91, PREM = load_model("iasp91"), load_model("prem")
 

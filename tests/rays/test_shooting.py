@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.models import load_model
-from rayfan_rays.routes import P_WAVE as P
-from rayfan_rays.routes import S_WAVE as S
-from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.ray_codes import P_WAVE as P
+from rayfan_rays.ray_codes import S_WAVE as S
+from rayfan_rays.ray_codes import Leg, Motion, Route
 from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot, shoot_into
 
 DOWN, UP, TURN, DIFFRACT, HEAD = Motion

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import rayfan
 from rayfan.cli import main
 from rayfan_rays.layering import cut_into_layers
-from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, Route
 from rayfan_rays.shooting import Point, shoot
 
 MODEL = """0 6.0 3.5 2.7

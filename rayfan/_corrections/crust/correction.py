@@ -10,8 +10,8 @@ from rayfan._corrections.crust.parts import FIRST_BOUNCE, crustal_parts
 from rayfan._corrections.crust.places import map_cells
 from rayfan._corrections.crust.slabs import stack_crusts
 from rayfan._corrections.elevation import elevation_s
-from rayfan._queries.block import Block
-from rayfan._queries.labels import Labels
+from rayfan._arrivals.chunk import Block
+from rayfan._core.labels import Labels
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.model import Model
 from rayfan_rays.queries import as_column

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rayfan._errors import InvalidInput
+from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats
 
 WATER, ICE, UPPER_CRUST, MANTLE = 0, 1, -4, -1
@@ -87,7 +87,7 @@ def _crust1(paths: tuple[Path, ...], modified_ns: tuple[int, ...]) -> Crust:
 
 
 def _read_crust1(path: Path) -> Floats:
-    from rayfan._files.decoding import utf8_lines
+    from rayfan._formats.decoding import utf8_lines
 
     try:
         with path.open("rb") as file:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Records
 from rayfan_rays.model import Model
-from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, Route
 
 
 class Level(IntEnum):

@@ -3,13 +3,13 @@
 import numpy as np
 
 from rayfan._corrections.crust.parts import AT_RECEIVER, AT_SOURCE, FIRST_BOUNCE
-from rayfan._queries.block import Block
+from rayfan._arrivals.chunk import Block
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import inlined, kernel, unsigned
-from rayfan_rays.itinerary import Itinerary, leg_course, locate_end
+from rayfan_rays.packed_codes import Itinerary, leg_course, locate_end
 from rayfan_rays.queries import as_column
-from rayfan_rays.shots import Shots, interval_of
-from rayfan_tables.fan import Place, interpolate, place_in_interval
+from rayfan_rays.fan import Shots, interval_of
+from rayfan_tables.interpolation import Place, interpolate, place_in_interval
 from rayfan_tables.measures import Rays, find_leg_ends
 
 

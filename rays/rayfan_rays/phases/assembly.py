@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rayfan_rays.phases.landmarks import Zone
-from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, Route
 
 EVERYWHERE = (-math.inf, math.inf)
 GLIDES = (Motion.DIFFRACT, Motion.HEAD)

@@ -12,7 +12,7 @@ from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.model import Model
 from rayfan_rays.phases.assembly import GLIDES
 from rayfan_rays.phases.landmarks import mantle_bottom_km, regional_zones_km, sea_floor_km
-from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, Route
 
 # A head wave's ray parameter is a stored η, give or take a change of units.
 ROUNDING = 1e-12

@@ -6,7 +6,7 @@ from rayfan_rays.phases.groups import GROUPS
 from rayfan_rays.phases.names import iaspei_routes, taup_routes
 from rayfan_rays.phases.placement import Setting
 from rayfan_rays.phases.spelling import PhaseError
-from rayfan_rays.routes import P_WAVE, S_WAVE, Route
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE, Route
 
 NAMINGS = {"taup": taup_routes, "iaspei": iaspei_routes}
 FIRST_ARRIVALS = {"first_P": P_WAVE, "first_S": S_WAVE}

@@ -23,11 +23,11 @@ from rayfan_rays.phases.assembly import (
     to_buried_receivers,
 )
 from rayfan_rays.phases.landmarks import Zone, shell_zone_km
-from rayfan_rays.phases.lids import Lid, column, lids, rising_stretches
+from rayfan_rays.phases.eta_minima import Lid, column, lids, rising_stretches
 from rayfan_rays.phases.placement import Setting
 from rayfan_rays.phases.shadow import bridged_to_km
 from rayfan_rays.phases.spelling import Shell
-from rayfan_rays.routes import P_WAVE, S_WAVE, Leg, Motion, Route
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE, Leg, Motion, Route
 
 UNLIMITED_DEG = 180.0
 _UPGOING = {"P": "p", "S": "s", "K": "k", "I": "y"}

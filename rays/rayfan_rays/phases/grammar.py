@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rayfan_rays.phases.spelling import Mark, PhaseError, Shell, Spelling, Wave, fault
-from rayfan_rays.routes import Motion
+from rayfan_rays.ray_codes import Motion
 
 SURFACE = "surface"
 _TOP_OF = {Shell.MANTLE: SURFACE, Shell.OUTER_CORE: "c", Shell.INNER_CORE: "i"}

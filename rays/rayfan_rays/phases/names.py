@@ -8,7 +8,7 @@ from rayfan_rays.phases.grammar import Passage, passages
 from rayfan_rays.phases.landmarks import regional_zones_km
 from rayfan_rays.phases.placement import AbsentError, Placer, Setting
 from rayfan_rays.phases.spelling import Mark, Shell, Spelling, Wave, fault, spell
-from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, Route
 
 _SURFACE_WAVE = re.compile(r"(\d{1,9}\.?\d{0,9}|\.\d{1,9})kmps", re.ASCII)
 _CONTINUED = re.compile(r"([ps]?[PS])(?:dif)?")

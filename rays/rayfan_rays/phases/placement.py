@@ -8,9 +8,9 @@ from rayfan_rays.model import Model
 from rayfan_rays.phases.assembly import EVERYWHERE, Stretch, assemble
 from rayfan_rays.phases.grammar import SURFACE, Junction, Passage, turns_back
 from rayfan_rays.phases.landmarks import Zone, sea_floor_km, shell_zone_km, snapped_km
-from rayfan_rays.phases.lids import lid_depths_km
+from rayfan_rays.phases.eta_minima import lid_depths_km
 from rayfan_rays.phases.spelling import Shell, Wave, fault
-from rayfan_rays.routes import S_WAVE, Leg, Motion, Route
+from rayfan_rays.ray_codes import S_WAVE, Leg, Motion, Route
 
 MOST_LISTED = 30
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from rayfan_rays.routes import P_WAVE, S_WAVE
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE
 
 LONGEST_NAME = 80
 MOST_WAVES = 24

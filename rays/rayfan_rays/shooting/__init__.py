@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.routes import Route
+from rayfan_rays.ray_codes import Route
 from rayfan_rays.shooting.following import leg_records, shoot_into
 from rayfan_rays.shooting.samples import SAMPLE, Point, Ray
 from rayfan_rays.shooting.stepping import NO_RAY

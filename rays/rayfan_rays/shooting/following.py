@@ -11,7 +11,7 @@ import numpy as np
 from rayfan_rays.arrays import Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.layers import eta_s, layer_at, radius_km
-from rayfan_rays.routes import Motion, Route
+from rayfan_rays.ray_codes import Motion, Route
 from rayfan_rays.shooting.samples import Point
 from rayfan_rays.shooting.stepping import (
     NO_RAY,

@@ -23,8 +23,8 @@ from rayfan_rays.quadrature import (
     slope_integrand,
     turning_depth_km,
 )
-from rayfan_tables.fan import interpolate_at_knot
-from rayfan_tables.marks import Fan, Slot
+from rayfan_tables.interpolation import interpolate_at_knot
+from rayfan_tables.depth_integrals import Fan, Slot
 
 # In units of the length over which r or v changes by its own size. A quintic then errs by less than
 # a millionth of the slab's length.

@@ -8,7 +8,7 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.brackets import BELOW_ONE
 from rayfan_rays.compiled import compiled, inlined, kernel, unsigned
-from rayfan_rays.itinerary import (
+from rayfan_rays.packed_codes import (
     AT_AN_END,
     DIFFRACT,
     TURN,
@@ -22,7 +22,7 @@ from rayfan_rays.itinerary import (
 from rayfan_rays.layers import SURFACE_LAYER, radius_km
 from rayfan_rays.quadrature import turning_depth_km
 from rayfan_rays.queries import cell
-from rayfan_tables.marks import Fan, Slot, slot_of
+from rayfan_tables.depth_integrals import Fan, Slot, slot_of
 from rayfan_tables.measures import Rays
 from rayfan_tables.paths.slabs import Gain, descend, descend_to_turn
 

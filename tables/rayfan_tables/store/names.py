@@ -6,7 +6,7 @@ from dataclasses import astuple
 from functools import lru_cache
 from typing import Any
 
-from rayfan_rays.routes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, Route
 from rayfan_tables.store.groups import Group
 
 FORMAT_VERSION = 1

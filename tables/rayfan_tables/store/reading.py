@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.itinerary import plan_itinerary
+from rayfan_rays.packed_codes import plan_itinerary
 from rayfan_rays.layers import LAYER
 from rayfan_rays.model import NODE_COLUMNS, Model
-from rayfan_rays.routes import Route
-from rayfan_rays.shots import REACH, Shots, assemble_shots
-from rayfan_tables.fan import TALLY
+from rayfan_rays.ray_codes import Route
+from rayfan_rays.fan import REACH, Shots, assemble_shots
+from rayfan_tables.interpolation import TALLY
 from rayfan_tables.layout import PANEL, WINDOW, Layout
 from rayfan_tables.lines import draw_lines
-from rayfan_tables.route_table import RouteTable, route_table
+from rayfan_tables.table import RouteTable, route_table
 from rayfan_tables.slabs import surface_band
 from rayfan_tables.store.groups import Group, StoreError
 from rayfan_tables.store.names import FORMAT_VERSION, MODEL_ATTRIBUTES, route_of, route_path

@@ -11,8 +11,8 @@ import numpy as np
 from rayfan_rays.arrays import Records
 from rayfan_rays.layers import LAYER, knot_depths_km
 from rayfan_rays.model import NODE_COLUMNS, Model
-from rayfan_rays.routes import Route
-from rayfan_rays.shots import Shots
+from rayfan_rays.ray_codes import Route
+from rayfan_rays.fan import Shots
 from rayfan_tables.layout import Layout
 from rayfan_tables.store.groups import Variable, write_group
 from rayfan_tables.store.names import (

@@ -1,0 +1,148 @@
+"""One function over many tasks on Dask workers, with the results of a plain `map`.
+
+    def rows_of(recipe, task):            # a module-level function: workers import it
+        earth = recipe.open()             # opened once in each worker
+        ...
+
+    recipe = EarthRecipe("ak135", {"interpolation": "linear"})
+    with task_map(scheduler=None, workers=2) as run:
+        for result in run(functools.partial(rows_of, recipe), tasks):
+            ...
+
+With neither a scheduler nor workers, `run` is `map`, and Dask need not be installed. A task whose
+worker dies runs again on another, so it must be safe to run twice. Send paths, not tables of rays:
+`rayfan._formats.parquet_parts(path)` gives tasks that read their own rows with `.blocks()`.
+"""
+
+import logging
+import os
+import threading
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import rayfan
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+_CONNECT_SECONDS = 20
+_TASKS_PER_THREAD = 2
+_MOST_OPENED = 4
+_opened: dict[str, rayfan.Earth] = {}
+_opening = threading.Lock()
+
+
+class TaskMap(Protocol):
+    def __call__(
+        self, function: Callable[[Task], Answer], tasks: Iterable[Task], /
+    ) -> Iterator[Answer]: ...
+
+
+@dataclass(frozen=True)
+class EarthRecipe:
+    """The arguments of `rayfan.open`, which travel to a worker in place of the tables.
+
+    `model` is a built-in name, or a path or fsspec URL that every worker can reach.
+    """
+
+    model: str | os.PathLike[str] | rayfan.Model
+    options: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path = field(default_factory=Path.cwd)
+    """What relative paths start from; a worker's own folder may be another."""
+    job: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def open(self) -> rayfan.Earth:
+        """The model, opened once for each process and job: a worker outlives changes to a file."""
+        with _opening:
+            if self.job not in _opened:
+                options = {name: self._anchored(value) for name, value in self.options.items()}
+                if options.get("tables") and "://" not in str(options["tables"]):
+                    options["tables"] = self.folder / Path(options["tables"]).expanduser()
+                earth = rayfan.open(self._anchored(self.model), **options)
+                if len(_opened) >= _MOST_OPENED:
+                    del _opened[next(iter(_opened))]
+                _opened[self.job] = earth
+            return _opened[self.job]
+
+    def _anchored(self, value: Any) -> Any:
+        if isinstance(value, Path):
+            return self.folder / value
+        is_relative_path = isinstance(value, str) and ("." in value or os.sep in value)
+        if is_relative_path and (self.folder / value).exists():
+            return str(self.folder / value)
+        return value
+
+
+@contextmanager
+def task_map(scheduler: str | None = None, workers: int | None = None) -> Iterator[TaskMap]:
+    """Gives a lazy, ordered `map` that runs on the cluster at the address `scheduler`, or on
+    `workers` local processes that last as long as the block, or else in this process."""
+    if scheduler is None and workers is None:
+        yield map
+        return
+    if scheduler is not None and workers is not None:
+        raise ValueError("give a scheduler or a number of local workers, not both")
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError('a cluster needs Dask: pip install "rayfan[dask]"') from error
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(local_cluster(workers or 1))
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        stack.enter_context(client)
+        yield partial(_ordered_map, client)
+
+
+def local_cluster(workers: int) -> Any:
+    """A `distributed.LocalCluster` of single-threaded processes that listens on loopback only."""
+    import dask.config
+    import distributed
+
+    # Dask has glibc hand back each freed array at once, so every block faults its pages in anew.
+    with dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}):
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+
+
+def _ordered_map(
+    client: Any, function: Callable[[Task], Answer], tasks: Iterable[Task]
+) -> Iterator[Answer]:
+    """Keeps a few tasks ahead of each worker, so that unread results cannot fill the memory."""
+    pending: deque[Any] = deque()
+    try:
+        for task in tasks:
+            # Bound in, so that Dask does not search the task for keys and collections of its own.
+            pending.append(client.submit(partial(function, task), key=f"rayfan-{uuid.uuid4().hex}"))
+            while len(pending) > _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1):
+                yield _result(pending.popleft())
+        while pending:
+            yield _result(pending.popleft())
+    finally:
+        for future in pending:
+            future.release()
+
+
+def _result(future: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker as error:
+        raise OSError(
+            "one task killed several workers in turn; do they have the memory?"
+        ) from error
+    except CancelledError as error:
+        raise OSError("the connection to the Dask scheduler was lost") from error

@@ -1,0 +1,1 @@
+"""What every part shares: errors, inputs, results, geography and threads."""

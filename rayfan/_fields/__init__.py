@@ -1,0 +1,1 @@
+"""The columns of a result, each a function of a chunk of rays."""

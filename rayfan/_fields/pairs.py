@@ -1,0 +1,133 @@
+"""The columns that station-event pairs add: geography, corrections and derivatives for locators."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from rayfan._corrections.crust import CrustChoice, CrustCorrection, load_crust
+from rayfan._corrections.dispersion import dispersion_s
+from rayfan._corrections.elevation import elevation_s
+from rayfan._corrections.ellipticity import core_arc_ellipticity_s, ellipticity_s
+from rayfan._corrections.mantle_3d import mantle_3d_s
+from rayfan._core.errors import InvalidInput
+from rayfan._arrivals.chunk import Block
+from rayfan._fields.basic import ON_REQUEST, PER_DEGREE, USUAL, Maker, model_time_s
+from rayfan._arrivals.gather import as_names
+from rayfan._core.geography import Geometry, Heading
+from rayfan._grids.model_3d import Model3DChoice, as_model_3d
+from rayfan._waves.amplitude import asks_for_amplitude
+from rayfan_rays.arrays import Floats
+from rayfan_rays.model import Model
+
+Correction = Callable[[Block], Floats]
+
+DEFAULT_CORRECTIONS = ("ellipticity", "elevation")
+CORRECTIONS = ("ellipticity", "elevation", "crust", "dispersion", "mantle_3d")
+_PLAIN: dict[str, Correction] = {
+    "ellipticity": ellipticity_s,
+    "elevation": elevation_s,
+    "dispersion": dispersion_s,
+}
+
+
+def choose_corrections(
+    model: Model,
+    corrections: Iterable[str] | str | None,
+    crust: CrustChoice,
+    model_3d: Model3DChoice = None,
+) -> dict[str, Correction]:
+    if corrections is DEFAULT_CORRECTIONS and not model.is_earth:
+        corrections = ("elevation",)
+    listed = as_names("corrections", () if corrections is None else corrections)
+    names = [name for name in listed if name != "none"]
+    for name in names:
+        if name not in CORRECTIONS:
+            cause = f"{name!r:.60} is not one of {', '.join(CORRECTIONS)}"
+            raise InvalidInput(None, "corrections", cause)
+        if name in ("ellipticity", "crust") and not model.is_earth:
+            cause = f"{model.name} is not the Earth, and is taken as a sphere: it has no {name}"
+            raise InvalidInput(None, "corrections", f"{cause} correction")
+    known = dict(_PLAIN)
+    if "crust" in names:
+        known["crust"] = CrustCorrection(model, load_crust(crust), "elevation" in names)
+    elif crust is not None:
+        raise InvalidInput(None, "crust", 'has no effect without the correction "crust"')
+    if ("mantle_3d" in names) != (model_3d is not None):
+        cause = "is needed for" if model_3d is None else "has no effect without"
+        raise InvalidInput(None, "model_3d", f'{cause} the correction "mantle_3d"')
+    if model_3d is not None:
+        known["mantle_3d"] = partial(mantle_3d_s, model_3d=as_model_3d(model_3d))
+    return {name: known[name] for name in CORRECTIONS if name in names}
+
+
+def check_frequency(is_given: bool, corrections: Iterable[str], fields: Iterable[str]) -> None:
+    if "dispersion" in corrections and not is_given:
+        raise InvalidInput(None, "frequency_hz", "is needed for the dispersion correction")
+    if is_given and "dispersion" not in corrections and not asks_for_amplitude(fields):
+        cause = 'has no effect without the correction "dispersion" or an amplitude field'
+        raise InvalidInput(None, "frequency_hz", cause)
+
+
+def pair_columns(
+    corrections: Mapping[str, Correction],
+) -> tuple[dict[str, Maker], dict[str, Maker]]:
+    """The usual columns, and those on request."""
+
+    def corrected_time_s(block: Block) -> Floats:
+        total_s, room = block.found.time_s, block.room_for(corrected_time_s)
+        for correct in corrections.values():
+            total_s = np.add(total_s, block.once(correct), out=room)
+        return total_s
+
+    usual: dict[str, Maker] = {
+        **USUAL,
+        "time_s": corrected_time_s if corrections else lambda block: block.found.time_s.copy(),
+        "distance_deg": lambda block: block.by_ray(_geometry(block).distance_deg),
+        "azimuth_deg": azimuth_deg,
+        "back_azimuth_deg": back_azimuth_deg,
+        "model_time_s": model_time_s,
+        **{f"{name}_s": partial(Block.once, make=correct) for name, correct in corrections.items()},
+    }
+    on_request = {**ON_REQUEST, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
+    if "ellipticity" in corrections:
+        on_request["core_arc_ellipticity_s"] = core_arc_ellipticity_s
+    if isinstance(crust := corrections.get("crust"), CrustCorrection):
+        usual["crust_note"], on_request["water_delay_s"] = crust.note, crust.water_s
+    return usual, on_request
+
+
+def azimuth_deg(block: Block) -> Floats:
+    return _azimuth_deg(block, _geometry(block).heading, block.room_for(azimuth_deg))
+
+
+def back_azimuth_deg(block: Block) -> Floats:
+    return _azimuth_deg(block, _geometry(block).back_heading, block.room_for(back_azimuth_deg))
+
+
+def _azimuth_deg(block: Block, heading: Heading, room: Floats) -> Floats:
+    heading = Heading(*map(block.by_ray, heading))
+    return heading.azimuth_deg(room if len(room) == len(heading.east) else np.empty(1))
+
+
+def dtdlat_s_deg(block: Block) -> Floats:
+    """Of the model's time, by the event's geographic latitude."""
+    geometry = _geometry(block)
+    northward: Floats = block.by_ray(geometry.heading.north * geometry.latitude_stretch)
+    return _time_by_approach(block) * northward
+
+
+def dtdlon_s_deg(block: Block) -> Floats:
+    geometry = _geometry(block)
+    eastward: Floats = block.by_ray(geometry.heading.east * geometry.event_cosine)
+    return _time_by_approach(block) * eastward
+
+
+def _time_by_approach(block: Block) -> Floats:
+    """The change in time, in s/deg, as the event moves toward the station."""
+    return -PER_DEGREE * block.found.ray_param * block.way_round
+
+
+def _geometry(block: Block) -> Geometry:
+    assert block.geometry is not None
+    return block.geometry

@@ -1,0 +1,92 @@
+"""The piece in which a table of any size passes through."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rayfan._formats.errors import TooLarge
+
+Notify = Callable[[str], None]
+"""Receives a sentence on each guess that the user should know of."""
+
+
+def silent(note: str) -> None:
+    """The `Notify` of a caller that has nobody to tell."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows of a table."""
+
+    table: pa.Table
+    faults: Mapping[int, str] = field(default_factory=dict)
+    """Rows of this block that cannot be answered as they stand, each with its cause."""
+    progress: float = 1.0
+    """The share of the file that has been read."""
+    first_row: int = 0
+
+    def blamed(self, causes: pa.Array) -> "Block":
+        """With more faults: a cause or null for each row. A row keeps its first."""
+        rows = pc.indices_nonzero(causes.is_valid()).to_pylist()
+        found = dict(zip(rows, causes.drop_null().to_pylist(), strict=True))
+        return replace(self, faults={**found, **self.faults})
+
+    def blocks(self) -> Iterator["Block"]:
+        """Lets a block in memory stand in for a `ParquetPart`."""
+        yield self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle would take along the whole of the table that this one was cut from."""
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, self.table.schema) as writer:
+            writer.write_table(self.table)
+        return _unpacked, (sink.getvalue(), self.faults, self.progress, self.first_row)
+
+
+def numbered(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The blocks, each knowing its place among them."""
+    first_row = 0
+    for block in blocks:
+        yield replace(block, first_row=first_row)
+        first_row += len(block.table)
+
+
+def gathered(blocks: Iterable[Block]) -> Block:
+    """All blocks as one."""
+    tables: list[pa.Table] = []
+    faults: dict[int, str] = {}
+    rows = 0
+    for block in blocks:
+        faults |= {rows + row: cause for row, cause in block.faults.items()}
+        tables.append(block.table)
+        rows += len(block.table)
+    return Block(pa.concat_tables(tables), faults)
+
+
+def _unpacked(stream: pa.Buffer, *others: Any) -> Block:
+    return Block(pa.ipc.open_stream(stream).read_all(), *others)
+
+
+@dataclass
+class Allowance:
+    """Counts what a file holds against the caller's limits."""
+
+    max_bytes: int | None = None
+    max_rows: int | None = None
+    spent_bytes: int = 0
+    spent_rows: int = 0
+
+    def spend(self, *, size: int = 0, rows: int = 0) -> None:
+        self.spent_bytes += max(size, 0)
+        self.spent_rows += max(rows, 0)
+        if self.max_rows is not None and self.spent_rows > self.max_rows:
+            raise TooLarge(f"the table has more than the limit of {self.max_rows:,} rows")
+        if self.max_bytes is not None and self.spent_bytes > self.max_bytes:
+            raise TooLarge(f"the table unpacks to more than the limit of {self.max_bytes:,} bytes")
+
+    def copy(self) -> "Allowance":
+        """The same limits with nothing spent, for a second measure of the same file."""
+        return Allowance(self.max_bytes, self.max_rows)

@@ -1,0 +1,126 @@
+"""A text file in any usual encoding and with any line ends, as pieces of UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import IO
+
+from rayfan._formats.block import Notify, silent
+from rayfan._formats.errors import UnreadableFile, shown
+from rayfan_rays.models.text import wide_encoding
+
+PIECE_BYTES = 4 << 20
+
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_STRAY_BYTES = "rayfan-stray-bytes"
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook: unpack it, or save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it",
+    b"PAR1": "Parquet, not text",
+    b"ARROW1": "Arrow, not text",
+    b"\xff\xff\xff\xff": "Arrow, not text",
+}
+
+
+def utf8_lines(
+    stream: IO[bytes], encoding: str | None = None, notify: Notify = silent
+) -> Iterator[bytes]:
+    """The stream in pieces of UTF-8 that end where a line does, with `\\n` as the line end."""
+    pieces = _pieces(stream, encoding)
+    code_page = None
+    for number, lines in enumerate(_whole_lines(pieces)):
+        if b"\0" in lines:
+            raise UnreadableFile("the file is not text, or is damaged: it holds NUL bytes")
+        if not lines.isascii():
+            while number == 0 and lines.startswith(codecs.BOM_UTF8):
+                lines = lines.removeprefix(codecs.BOM_UTF8)
+            if not _is_utf8(lines):
+                if code_page is None:
+                    code_page = _guess_code_page(lines)
+                    notify(f"the text is not all UTF-8; read as {code_page} (--encoding sets it)")
+                lines = lines.decode(code_page, _STRAY_BYTES).encode()
+        yield lines
+
+
+def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
+    piece = _read_piece(stream)
+    for magic, what in _NOT_TEXT.items():
+        if piece.startswith(magic):
+            raise UnreadableFile(f"the file is {what}")
+    encoding = wide_encoding(piece) or encoding
+    try:
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        while piece:
+            yield decoder.decode(piece).encode() if decoder else piece
+            piece = _read_piece(stream)
+        if decoder:
+            decoder.decode(b"", final=True)
+    except LookupError:
+        raise UnreadableFile(f"there is no encoding called {shown(encoding)}") from None
+    except UnicodeError as error:
+        raise UnreadableFile(f"the text is cut off, or is not {encoding}: {error}") from None
+
+
+def _read_piece(stream: IO[bytes]) -> bytes:
+    """In single reads: one long `read` of a stalled pipe would sit out Ctrl-C and SIGTERM."""
+    read = getattr(stream, "read1", stream.read)
+    parts, size = [], 0
+    while size < PIECE_BYTES and (part := read(PIECE_BYTES - size)):
+        parts.append(part)
+        size += len(part)
+    return b"".join(parts)
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for piece in pieces:
+        text = rest + piece
+        # A carriage return at the very end may be the first half of a line end.
+        cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+        rest = text[cut:]
+        if len(rest) > 4 * PIECE_BYTES:
+            raise UnreadableFile("the file is not a table: one line runs on for megabytes")
+        if cut:
+            yield _unix_line_ends(text[:cut])
+    if rest := rest.rstrip(b"\x1a"):  # DOS's end-of-file mark
+        yield _unix_line_ends(rest + b"\n")
+
+
+def _unix_line_ends(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _guess_code_page(text: bytes) -> str:
+    """Accents stand alone among Latin letters; other scripts make runs of high bytes."""
+    words = b" ".join(
+        dict.fromkeys(re.findall(rb"[A-Za-z]*+[\x80-\xff][@-~\x80-\xff]*", text)[:2000])
+    )
+    letters = words.decode(errors="replace")
+    stray = letters.count("\ufffd")
+    if sum(not letter.isascii() for letter in letters) >= 3 * stray:
+        return "utf-8"
+    high = len(re.findall(rb"[\x80-\xff]", words))
+    if 2 * len(b"".join(re.findall(rb"[\x80-\xff]{3,}", words))) < high:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def _keep_stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Latin-1 has a letter for every byte, so nothing is lost."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _keep_stray_bytes)

@@ -1,0 +1,139 @@
+"""How a delimited text is laid out: its delimiter, its header and its decimal mark."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice, pairwise, product
+from typing import NamedTuple
+
+from rayfan._formats.errors import UnreadableFile
+from rayfan._formats.headers import is_known, plain
+
+SPACES = " "
+_DELIMITERS = (",", ";", "\t", "|", SPACES)
+_HEADER_WITHIN_LINES = 200
+_SAMPLE_BYTES, _SAMPLE_ROWS, _FEW_LINES = 1 << 17, 500, 20
+_MOST_COLUMNS = 4096
+
+DECIMAL_COMMA = r"^([+-]?\d*),(\d+(?:[eE][+-]?\d+)?)$"
+_DECIMAL_POINT = r"^[+-]?\d*\.\d+(?:[eE][+-]?\d+)?$"
+_THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+# The ISC's station registry has no header: code, alternative code, latitude, longitude, metres.
+_REGISTRY_CELLS = re.compile(r"[^|]+\|[^|]*(\|[+-]?[\d.,]+){3}\|*")
+_NUMBER = re.compile(r"[+-]?[\d.,]+")
+_REGISTRY_NAMES = ("station", "alternative_code", "latitude", "longitude", "elevation_m")
+
+
+class Dialect(NamedTuple):
+    delimiter: str
+    names: Sequence[str]
+    skipped_lines: int
+    """Titles, comments and the header."""
+    decimal_comma: bool
+    spare_cells: int
+    """Empty cells after the last column, from delimiters that end each line."""
+
+
+def sniff(head: bytes, *, registry: bool = False) -> Dialect:
+    """The layout of a table, from its first lines. `registry` admits the ISC's station list."""
+    cut = head.find(b"\n", _SAMPLE_BYTES)
+    lines = (head[:cut] if cut > 0 else head).decode().split("\n")
+    filled = [number for number, line in enumerate(lines) if line.strip(' \t,;|"')]
+    if not filled:
+        raise UnreadableFile("the file is empty: a table needs a header and its rows")
+    delimiter, header = _find_header(lines, filled[:_HEADER_WITHIN_LINES])
+    header = _first_header(lines, header, delimiter)
+    names = _header_cells(lines[header], delimiter)
+    start = header + 1
+    # Stations are called STA and LAT too, but no header holds a number.
+    if registry and (not any(map(is_known, names)) or any(map(_NUMBER.fullmatch, names))):
+        for line, candidate in product(filled[:_FEW_LINES], _DELIMITERS):
+            if _REGISTRY_CELLS.fullmatch("|".join(split_line(lines[line], candidate))):
+                delimiter, names, start = candidate, list(_REGISTRY_NAMES), line
+                break
+    if len(names) > _MOST_COLUMNS:
+        raise UnreadableFile(f"the header has more than {_MOST_COLUMNS} columns")
+    rows = [split_line(line, delimiter) for line in lines[start : start + _SAMPLE_ROWS] if line]
+    width = max(len(names), min(map(len, rows), default=0))
+    while len(names) > 1 and not names[-1] and not any(any(row[len(names) - 1 :]) for row in rows):
+        names.pop()
+    spare = 0 if any(any(row[len(names) :]) for row in rows) else width - len(names)
+    return Dialect(delimiter, names, start, _has_decimal_commas(rows), min(spare, _MOST_COLUMNS))
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    return split_line(re.sub(r"^ *[#%]+ *", "", line), delimiter)
+
+
+class _Merit(NamedTuple):
+    """Of a line as the header, with what counts most first."""
+
+    has_our_names: bool = False
+    is_as_wide_as_its_rows: bool = False
+    our_names: int = 0
+    tie_breaks: tuple[int, ...] = ()
+
+
+def _find_header(lines: list[str], filled: list[int]) -> tuple[str, int]:
+    """The line with most of our names, preferring one as wide as the rows below it.
+
+    A title can hold our names too ("Phase, depth and distance"), but not that many cells.
+    """
+
+    def merit(candidate: tuple[str, int]) -> _Merit:
+        delimiter, line = candidate
+        names = _header_cells(lines[line], delimiter)
+        known = sum(map(is_known, names[:_MOST_COLUMNS]))
+        if not known and line > filled[0]:
+            return _Merit()
+        below = (text for text in lines[line + 1 :] if text.strip()[:1] not in ("", "#"))
+        widths = Counter(len(split_line(text, delimiter)) for text in islice(below, _FEW_LINES))
+        fits = not widths or widths[len(names)] == max(widths.values())
+        if not known:
+            return _Merit(False, fits, 0, (len(names),))
+        return _Merit(True, fits and len(names) > 1, known, (-_DELIMITERS.index(delimiter), line))
+
+    return max(((each, line) for line in filled for each in _DELIMITERS), key=merit)
+
+
+def _first_header(lines: list[str], best: int, delimiter: str) -> int:
+    """Files that were joined end to end have several headers. The rows between are no titles."""
+    names = [plain(name) for name in _header_cells(lines[best], delimiter)]
+    ours = set(filter(is_known, names))
+    above = [(number, line) for number, line in enumerate(lines[:best]) if line.strip()]
+    for (number, line), (_, next_line) in pairwise(above):
+        if next_line.lstrip().startswith("#") or not _holds_a_number(next_line, delimiter):
+            continue
+        earlier = [plain(name) for name in _header_cells(line, delimiter)]
+        if earlier == names:
+            return number
+        if len(ours.intersection(earlier)) >= 2 and not _holds_a_number(line, delimiter):
+            raise UnreadableFile(
+                f"lines {number + 1} and {best + 1} head two tables with different columns: "
+                "give each a file of its own"
+            )
+    return best
+
+
+def _holds_a_number(line: str, delimiter: str) -> bool:
+    return any(map(_NUMBER.fullmatch, split_line(line, delimiter)))
+
+
+def _has_decimal_commas(rows: list[list[str]]) -> bool:
+    """Cells such as 1,250 and 1.250 might be thousands, so they do not count."""
+    cells = [cell for row in rows for cell in row]
+    sure = [cell for cell in cells if not re.match(_THOUSANDS, cell)]
+    commas = sum(bool(re.match(DECIMAL_COMMA, cell)) for cell in sure)
+    return commas > sum(bool(re.match(_DECIMAL_POINT, cell)) for cell in sure)

@@ -1,0 +1,150 @@
+"""The names that people give to our columns."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from rayfan._formats.errors import UnreadableFile, shown
+from rayfan._core.inputs import TENSOR_COLUMNS
+
+Aliases = Mapping[str, Sequence[str]]
+"""For each of our names, its other spellings, best first, as `plain` gives them."""
+
+
+def _joined(prefixes: str, suffixes: str) -> list[str]:
+    return [prefix + suffix for prefix in prefixes.split() for suffix in suffixes.split()]
+
+
+_EVENT = "event ev evt eq source src origin epicenter epicentre hypo e"
+_STATION = "station sta stn st stat receiver rec rcv s"
+_LATITUDE = "lat latitude la latdeg latitudedeg"
+_LONGITUDE = "lon longitude long lng lo londeg longitudedeg"
+
+LATITUDE = ["latitude", "lat", "latitudedeg", "latdeg"]
+LONGITUDE = ["longitude", "lon", "long", "lng", "longitudedeg", "londeg"]
+
+QUERY_ALIASES: Aliases = {
+    "phase": ["phasename", "phases", "phasehint", "phasetype", "iphase", "pha"],
+    "event_lat": _joined(_EVENT, _LATITUDE),
+    "event_lon": _joined(_EVENT, _LONGITUDE),
+    "depth_km": [
+        *_joined(_EVENT, "depthkm depthinkm depthm depth dep dpkm dp"),
+        *["depthinkm", "depthm", "depth", "depkm", "dep"],
+    ],
+    "station_lat": _joined(_STATION, _LATITUDE),
+    "station_lon": _joined(_STATION, _LONGITUDE),
+    "station_elevation_m": [
+        *_joined(_STATION, "elevationm elevationkm elevation elevm elevkm elev el"),
+        *["elevationm", "elevationkm", "elevation", "elevm", "elevkm", "elev"],
+    ],
+    "receiver_depth_km": ["receiverdepthinkm", "stationdepthkm", "receiverdepthm", "stationdepthm"],
+    "distance_deg": [
+        *["distanceindegree", "distancedegrees", "distdeg", "deltadeg", "gcarc"],
+        *["epicentraldistancedeg", "epicentraldistance", "distance", "delta", "dist"],
+    ],
+    "observed_time_s": [
+        *["observedtime", "observeds", "observedtraveltimes", "observedtraveltime"],
+        *["obstimes", "obstime", "tobs", "ttobs", "traveltimes", "traveltime", "ttime", "tt"],
+    ],
+    "origin_time": ["eventtime", "origintimeutc", "otime"],
+    "arrival_time": ["picktime", "arrivaltimeutc", "phasetime", "onsettime", "arrtime"],
+}
+
+EVENT_ALIASES: Aliases = {
+    "event_id": ["evid", "id", "event", "publicid"],
+    "origin_time": [*QUERY_ALIASES["origin_time"], "time", "datetime"],
+    "event_lat": [*QUERY_ALIASES["event_lat"], *LATITUDE],
+    "event_lon": [*QUERY_ALIASES["event_lon"], *LONGITUDE],
+    "depth_km": QUERY_ALIASES["depth_km"],
+}
+
+# Beside an `event`, the `id` of a pick is its own.
+KEY_ALIASES_OF_PICKS: Aliases = {"event_id": ["evid", "event", "id", "publicid"]}
+
+STATION_ALIASES: Aliases = {
+    "network": ["networkcode", "net", "knetwk"],
+    "station": ["stationcode", "sta", "stn", "kstnm", "code", "stationname", "stationid", "name"],
+    "station_lat": [*QUERY_ALIASES["station_lat"], *LATITUDE],
+    "station_lon": [*QUERY_ALIASES["station_lon"], *LONGITUDE],
+    "station_elevation_m": QUERY_ALIASES["station_elevation_m"],
+    "start_time": ["startdate", "start"],
+    "end_time": ["enddate", "end"],
+    "channel": ["channelcode", "cha", "chan"],
+}
+
+
+class Header(NamedTuple):
+    """Where one of our columns stands in a user's table."""
+
+    position: int
+    text: str
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of length that the header states, if it does."""
+        name = plain(self.text)
+        return "km" if name.endswith("km") else "m" if name.endswith("m") else None
+
+
+def plain(header: str) -> str:
+    """A header without case, spaces or punctuation: `Depth (km)` and `depth_km` are the same."""
+    return re.sub(r"[\W_]+", "", header.casefold())
+
+
+_KNOWN = frozenset(
+    plain(spelling)
+    for aliases in (QUERY_ALIASES, EVENT_ALIASES, STATION_ALIASES)
+    for name, others in aliases.items()
+    for spelling in (name, *others)
+)
+_NUMERIC = frozenset(
+    plain(spelling)
+    for name, others in QUERY_ALIASES.items()
+    if name != "phase"
+    for spelling in (name, *others)
+).union(LATITUDE, LONGITUDE, map(plain, ("frequency_hz", "azimuth_deg", *TENSOR_COLUMNS)))
+
+
+def is_known(header: str) -> bool:
+    return plain(header) in _KNOWN
+
+
+def holds_numbers(header: str) -> bool:
+    """Whether a column of this name may be read as numbers."""
+    return plain(header) in _NUMERIC
+
+
+def renamed(headers: Sequence[str], renames: Mapping[str, str]) -> list[str]:
+    new = {plain(old): name for old, name in renames.items()}
+    return [new.get(plain(header), header) for header in headers]
+
+
+def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, Header]:
+    """Our columns among a user's headers. Our own name wins over an alias."""
+    by_spelling: dict[str, list[Header]] = {}
+    for position, text in enumerate(headers):
+        by_spelling.setdefault(plain(text), []).append(Header(position, text))
+    found = {}
+    for name, others in aliases.items():
+        spelling = next((each for each in (plain(name), *others) if each in by_spelling), None)
+        if spelling is None:
+            continue
+        first, *rivals = by_spelling[spelling]
+        if rivals:
+            raise UnreadableFile(
+                f"two columns, {shown(first.text)} and {shown(rivals[0].text)}, "
+                f"could be {name}: rename or remove one"
+            )
+        found[name] = first
+    return found
+
+
+def find_header(headers: Sequence[str], name: str, aliases: Aliases | None = None) -> Header | None:
+    """One of our columns, by its own name or by those that `aliases` has for it."""
+    return find_headers(headers, {name: (aliases or {}).get(name, ())}).get(name)
+
+
+def listed(headers: Sequence[str], most: int = 20) -> str:
+    """Headers for a message."""
+    text = ", ".join(shown(header) for header in headers[:most])
+    return (text + ", …" if len(headers) > most else text) or "none"

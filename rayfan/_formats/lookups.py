@@ -1,0 +1,221 @@
+"""Lists of events and of stations joined to picks, or to each other."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rayfan._formats.block import Block, Notify, silent
+from rayfan._formats.cells import Mask, as_mask, joined, whole
+from rayfan._formats.columnar import BLOCK_ROWS
+from rayfan._formats.errors import UnreadableFile
+from rayfan._formats.headers import (
+    KEY_ALIASES_OF_PICKS,
+    QUERY_ALIASES,
+    STATION_ALIASES,
+    find_header,
+    listed,
+    plain,
+)
+from rayfan._formats.joining import free_name
+from rayfan._formats.lists import EVENT_NUMBERS, STATION_NUMBERS, Listing, dates_s
+from rayfan_rays.arrays import Floats
+
+Rows = NDArray[np.intp]
+Distance = Callable[[Floats, Floats, Floats, Floats], Floats]
+"""In degrees, from the latitudes and longitudes of events and of stations."""
+
+_SAME_PLACE_DEG, _SAME_DEPTH_KM = 0.01, 1.0
+_NOW_S = 1e10  # an event without a time takes the latest position of a station
+_KEYS = {"event": ("event_id",), "station": ("network", "station")}  # the last is needed
+_KEY_ALIASES = {**STATION_ALIASES, **KEY_ALIASES_OF_PICKS}
+
+
+class _Chosen(NamedTuple):
+    rows: Rows
+    covers_the_time: Mask
+    contradicted: Mask
+    """Another row is as near in time, and stands elsewhere."""
+
+
+class _Groups:
+    """The rows of a list by key. A station has one row for each epoch or channel."""
+
+    def __init__(self, listing: Listing, keys: pa.Array, place: str) -> None:
+        coded = keys.dictionary_encode()
+        self.names = coded.dictionary
+        group = coded.indices.to_numpy()
+        self._rows = np.argsort(group, kind="stable")
+        self._counts = np.bincount(group, minlength=len(self.names))
+        self._starts = np.cumsum(self._counts) - self._counts
+        self._start_s = dates_s(listing.table, "start_time", -np.inf)
+        self._end_s = dates_s(listing.table, "end_time", np.inf)
+        self._lat, self._lon = listing.numbers(f"{place}_lat"), listing.numbers(f"{place}_lon")
+        self._depth_km = listing.numbers("depth_km") if place == "event" else np.zeros(len(group))
+
+    def choose(self, group: Rows, time_s: Floats) -> _Chosen:
+        """The row of each group that is nearest in time."""
+        best = self._rows[self._starts[group]]
+        best_gap_s, contradicted = self._gap_s(best, time_s), np.zeros(len(group), bool)
+        for rank in range(1, self._counts.max(initial=0)):
+            left = np.flatnonzero(self._counts[group] > rank)
+            rival = self._rows[self._starts[group[left]] + rank]
+            gap_s = self._gap_s(rival, time_s[left])
+            contradicted[left] |= (gap_s == best_gap_s[left]) & self._apart(rival, best[left])
+            nearer = gap_s < best_gap_s[left]
+            won = left[nearer]
+            best[won], best_gap_s[won], contradicted[won] = rival[nearer], gap_s[nearer], False
+        return _Chosen(best, (best_gap_s == 0) | (time_s == _NOW_S), contradicted)
+
+    def _gap_s(self, rows: Rows, time_s: Floats) -> Floats:
+        return np.maximum(np.maximum(self._start_s[rows] - time_s, time_s - self._end_s[rows]), 0)
+
+    def _apart(self, one: Rows, other: Rows) -> Mask:
+        east_deg = (self._lon[one] - self._lon[other] + 180) % 360 - 180
+        east_deg *= np.cos(np.radians(self._lat[one]))
+        across_deg = np.hypot(self._lat[one] - self._lat[other], east_deg)
+        down_km = np.abs(self._depth_km[one] - self._depth_km[other])
+        return np.asarray((across_deg > _SAME_PLACE_DEG) | (down_km > _SAME_DEPTH_KM))
+
+
+def with_events(
+    blocks: Iterator[Block], events: Listing, notify: Notify = silent
+) -> Iterator[Block]:
+    """Picks with the origin that their `event_id` names."""
+    first = next(blocks)
+    key = _common_key(first.table, events, "event", notify)
+    theirs = first.table.column_names
+    is_timed = all(
+        find_header(theirs, name, QUERY_ALIASES) for name in ("observed_time_s", "origin_time")
+    )
+    if is_timed and "origin_time" in events.table.column_names:
+        notify("the observed times are taken as they stand, not moved to the list's origin times")
+    columns = events.table.drop_columns(key)
+    return _looked_up(chain([first], blocks), events, "event", key, columns)
+
+
+def with_stations(
+    blocks: Iterator[Block], stations: Listing, notify: Notify = silent
+) -> Iterator[Block]:
+    """Picks with the position of their station, at the time of their event if both are dated."""
+    first = next(blocks)
+    key = _common_key(first.table, stations, "station", notify)
+    columns = stations.table.select(_among(stations, STATION_NUMBERS))
+    return _looked_up(chain([first], blocks), stations, "station", key, columns)
+
+
+def _among(listing: Listing, names: tuple[str, ...]) -> list[str]:
+    return [name for name in names if name in listing.table.column_names]
+
+
+def _common_key(picks: pa.Table, listing: Listing, place: str, notify: Notify) -> list[str]:
+    """The columns by which the picks name a row of the list."""
+    if len(listing.table) == 0:
+        raise UnreadableFile(f"the {place} list is empty")
+    needed = _KEYS[place][-1]
+    for table, what in ((picks, "the picks have"), (listing.table, f"the {place} list has")):
+        if not find_header(table.column_names, needed, _KEY_ALIASES):
+            raise UnreadableFile(
+                f"{what} no column for {needed} among {listed(table.column_names)}"
+            )
+    key = []
+    for name in _among(listing, _KEYS[place]):
+        if header := find_header(picks.column_names, name, _KEY_ALIASES):
+            key.append(name)
+            if plain(header.text) != plain(name):
+                notify(f"reading {header.text} as {name}")
+    return key
+
+
+def _keys(table: pa.Table, key: list[str]) -> pa.Array:
+    """The key's columns joined by dots, as in IU.ANMO."""
+    headers = filter(None, (find_header(table.column_names, name, _KEY_ALIASES) for name in key))
+    columns = [whole(table.column(header.position)).cast(pa.string()) for header in headers]
+    return pc.binary_join_element_wise(*(column.fill_null("") for column in columns), ".")
+
+
+def _looked_up(
+    blocks: Iterator[Block], listing: Listing, place: str, key: list[str], columns: pa.Table
+) -> Iterator[Block]:
+    groups = _Groups(listing, _keys(listing.table, key), place)
+    for block in blocks:
+        names = _keys(block.table, key)
+        group = pc.index_in(names, groups.names)
+        absent = as_mask(group.is_null())
+        time_s = dates_s(block.table, "origin_time", _NOW_S)
+        chosen = groups.choose(group.fill_null(0).to_numpy(), time_s)
+        rows = pa.array(chosen.rows, mask=absent | chosen.contradicted)
+        faults = pc.coalesce(
+            _blamed(absent, place, names, "is not in"),
+            _blamed(chosen.contradicted, place, names, "is at two places in"),
+            listing.faults.take(rows),
+        )
+        yield replace(block, table=_beside(block.table, columns.take(rows), place)).blamed(faults)
+
+
+def _blamed(where: Mask, place: str, names: pa.Array, trouble: str) -> pa.Array:
+    if not where.any():
+        return pa.nulls(len(where), pa.string())
+    return pc.if_else(where, joined(f"{place} '", names, f"' {trouble} the {place} list"), None)
+
+
+def _beside(left: pa.Table, right: pa.Table, place: str) -> pa.Table:
+    """A list's origins and positions keep their names; its other columns give way to the left's."""
+    own = (*EVENT_NUMBERS, "origin_time") if place == "event" else STATION_NUMBERS
+    ours = {plain(name) for name in own if name in right.column_names}
+    names = [f"input_{name}" if plain(name) in ours else name for name in left.column_names]
+    for name in right.column_names:
+        is_free = name in own or free_name(name, names) == name
+        names.append(name if is_free else free_name(f"{place}_list_{name}", names))
+    return pa.Table.from_arrays([*left.columns, *right.columns], names)
+
+
+def all_pairs(
+    events: Listing,
+    stations: Listing,
+    distance_deg: Distance,
+    range_deg: tuple[float, float] = (0.0, 180.0),
+    operating_only: bool = False,
+) -> Iterator[Block]:
+    """Each event with each station within the range, event by event; at least one block.
+
+    A pair with a faulty member has no distance, and is kept so that the fault is seen.
+    """
+    groups, (least_deg, greatest_deg) = _station_groups(stations), range_deg
+    count, total = len(groups.names), len(events.table) * len(groups.names)
+    time_s = dates_s(events.table, "origin_time", _NOW_S)
+    event_lat, event_lon = events.numbers("event_lat"), events.numbers("event_lon")
+    station_lat, station_lon = stations.numbers("station_lat"), stations.numbers("station_lon")
+    for start in range(0, max(total, 1), BLOCK_ROWS):
+        stop = min(start + BLOCK_ROWS, total)
+        event, group = np.divmod(np.arange(start, stop), max(count, 1))
+        station, operating, contradicted = groups.choose(group, time_s[event])
+        faults = pc.coalesce(
+            events.faults.take(event),
+            stations.faults.take(station),
+            _blamed(contradicted, "station", groups.names.take(group), "is at two places in"),
+        )
+        apart_deg = distance_deg(
+            event_lat[event], event_lon[event], station_lat[station], station_lon[station]
+        )
+        keep = ~((apart_deg < least_deg) | (apart_deg > greatest_deg)) | as_mask(faults.is_valid())
+        if operating_only:
+            keep &= operating
+        table = _beside(
+            events.table.take(event[keep]), stations.table.take(station[keep]), "station"
+        )
+        yield Block(table, progress=stop / max(total, 1)).blamed(faults.filter(keep))
+
+
+def _station_groups(stations: Listing) -> _Groups:
+    """The epochs of one code are one station. Without dates, each row is a station."""
+    if _among(stations, ("station",)) and _among(stations, ("start_time", "end_time")):
+        return _Groups(
+            stations, _keys(stations.table, _among(stations, _KEYS["station"])), "station"
+        )
+    return _Groups(stations, pa.array(np.arange(len(stations.table))), "station")

@@ -1,0 +1,138 @@
+"""Parquet files and folders of them, in parts that any process can read on its own."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from rayfan._formats.block import Allowance, Block
+from rayfan._formats.columnar import PARQUET_MAGIC, parquet_blocks, reading
+from rayfan._formats.errors import UnreadableFile
+
+PART_ROWS = 1 << 17
+_SUFFIXES = (".parquet", ".parq", ".pq", "")  # if such a file is not Parquet, it is damaged
+
+
+@dataclass(frozen=True)
+class ParquetPart:
+    """Consecutive row groups of one file."""
+
+    path: Path
+    row_groups: tuple[int, ...]
+    first_row: int
+    rows: int
+    total_rows: int
+    schema: pa.Schema
+    """The columns of all files together, so that every part gives the same."""
+    keys: dict[str, str | None]
+    """Columns that stand in the path, as in `year=2010/part-0.parquet`."""
+
+    def blocks(self) -> Iterator[Block]:
+        first_row = self.first_row
+        for block in parquet_blocks(str(self.path), Allowance(), self.row_groups):
+            table = self._completed(block.table)
+            progress = (first_row + len(table)) / max(self.total_rows, 1)
+            yield replace(block, table=table, first_row=first_row, progress=progress)
+            first_row += len(table)
+
+    def _completed(self, table: pa.Table) -> pa.Table:
+        if table.schema == self.schema:
+            return table
+        columns = [
+            table[field.name]
+            if field.name in table.column_names
+            else pa.repeat(pa.scalar(self.keys.get(field.name)).cast(field.type), len(table))
+            for field in self.schema
+        ]
+        return pa.Table.from_arrays(columns, schema=self.schema)
+
+
+def parquet_parts(path: Path) -> list[ParquetPart]:
+    """The parts of a Parquet file, or of all below a folder, in order; at least one."""
+    import pyarrow.parquet as pq
+
+    path = path.resolve()
+    files = _files_below(path) if path.is_dir() else [path]
+    schemas, sizes = [], []
+    for file in files:
+        with reading(f"Parquet ({file.name})"), pq.ParquetFile(file) as opened:
+            groups = map(opened.metadata.row_group, range(opened.num_row_groups))
+            schemas.append(opened.schema_arrow)
+            sizes.append([group.num_rows for group in groups])
+    keys = [_keys(file.relative_to(path)) for file in files]
+    schema = _common_schema(schemas, keys)
+    total_rows, first_row, parts = sum(map(sum, sizes)), 0, []
+    for file, file_keys, file_sizes in zip(files, keys, sizes, strict=True):
+        for run, rows in _runs(file_sizes):
+            parts.append(ParquetPart(file, run, first_row, rows, total_rows, schema, file_keys))
+            first_row += rows
+    return parts or [ParquetPart(files[0], (), 0, 0, 0, schema, keys[0])]
+
+
+def _files_below(folder: Path) -> list[Path]:
+    """In the order of their numbers: part-2 before part-10."""
+
+    def order(file: Path) -> list[str]:
+        return [
+            piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(file))
+        ]
+
+    files = sorted(_walk(folder, ()), key=order)
+    if not files:
+        raise UnreadableFile(f"there are no Parquet files in {folder}")
+    return files
+
+
+def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
+    """Unlike `rglob`, this follows links to folders, and raises at one that it cannot list."""
+    if folder.resolve() in above:
+        return
+    for path in folder.iterdir():
+        if path.name.startswith((".", "_")):  # _SUCCESS, _metadata and drafts are no data
+            continue
+        if path.is_dir():
+            yield from _walk(path, (*above, folder.resolve()))
+        elif path.suffix.lower() in _SUFFIXES or _starts_as_parquet(path):
+            yield path
+
+
+def _starts_as_parquet(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
+
+
+def _keys(relative: Path) -> dict[str, str | None]:
+    pairs = (name.split("=", 1) for name in relative.parent.parts if "=" in name)
+    return {
+        unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for key, value in pairs
+    }
+
+
+def _common_schema(schemas: list[pa.Schema], keys: list[dict[str, str | None]]) -> pa.Schema:
+    schema = schemas[0]
+    if any(other != schema for other in schemas):
+        try:
+            schema = pa.unify_schemas(schemas, promote_options="permissive")
+        except pa.ArrowException as error:
+            raise UnreadableFile(f"the Parquet files have different columns: {error}") from None
+    for name in dict.fromkeys(name for each in keys for name in each):
+        if name not in schema.names:
+            schema = schema.append(pa.field(name, pa.string()))
+    return schema
+
+
+def _runs(sizes: list[int]) -> Iterator[tuple[tuple[int, ...], int]]:
+    """Row groups in runs that are worth a task, each with its number of rows."""
+    run, rows = [], 0
+    for group, size in enumerate(sizes):
+        run.append(group)
+        rows += size
+        if rows >= PART_ROWS or (rows and group == len(sizes) - 1):
+            yield tuple(run), rows
+            run, rows = [], 0

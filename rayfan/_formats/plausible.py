@@ -1,0 +1,90 @@
+"""Numbers that show a misunderstanding: metres for kilometres, latitude for longitude."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rayfan._core.errors import InvalidInput
+from rayfan._formats.cells import Mask
+from rayfan._formats.faults import Faults
+from rayfan._formats.headers import Header
+
+EARTH_RADIUS_KM = 6371.0
+DEEPEST_EARTHQUAKE_KM = 800.0
+NO_ELEVATION_MARKS = (-12345, -9999)  # SAC's, and that of elevation grids
+_MANY, _MANY_SHARE = 3, 0.2  # of a column's distinct values
+
+
+def check_plausible(
+    columns: Mapping[str, Any], headers: Mapping[str, Header], faults: Faults, radius_km: float
+) -> None:
+    """Blames the rows that give a misunderstanding away, and raises if it is the whole column's."""
+    for place in ("event", "station"):
+        lat, lon = f"{place}_lat", f"{place}_lon"
+        if lat in columns and lon in columns:
+            _check_order(columns[lat], columns[lon], headers[lat], headers[lon], faults)
+    if "depth_km" in columns:
+        _check_depths(columns["depth_km"], headers["depth_km"], faults, radius_km)
+    if "station_elevation_m" in columns:
+        undefined = np.isin(columns["station_elevation_m"], NO_ELEVATION_MARKS)
+        faults.add(undefined, headers["station_elevation_m"].text, "is a mark for no value")
+    if "distance_deg" in columns and "deg" not in headers["distance_deg"].text.lower():
+        distance, header = columns["distance_deg"], headers["distance_deg"]
+        cause = (
+            "is beyond 180° and looks like kilometres; call the column distance_deg if it is not"
+        )
+        _blame(distance, distance > 180, header, cause, faults)
+
+
+def _check_order(
+    lat: NDArray[np.float64],
+    lon: NDArray[np.float64],
+    lat_header: Header,
+    lon_header: Header,
+    faults: Faults,
+) -> None:
+    beyond = (lat > 90) | (lat < -90)
+    if not beyond.any():
+        return
+    swapped = beyond & (np.abs(lat) <= 360) & (np.abs(lon) <= 90)
+    cause = f"is beyond ±90°: latitude and longitude ({lon_header.text[:40]}) look swapped"
+    if (np.abs(lon) > 90).any():
+        faults.add(swapped, lat_header.text, cause, lat)
+    else:
+        _blame(lat, swapped, lat_header, cause, faults)
+
+
+def _check_depths(
+    depth_km: NDArray[np.float64], header: Header, faults: Faults, radius_km: float
+) -> None:
+    if header.unit == "m":
+        return
+    if header.unit == "km":
+        too_deep = depth_km > radius_km
+        cause = "is below the planet's centre and looks like metres; if so, call the column depth_m"
+    else:
+        too_deep = depth_km > min(DEEPEST_EARTHQUAKE_KM, radius_km)
+        cause = (
+            "looks like metres, not kilometres: call the column depth_m or depth_km to say which"
+        )
+    _blame(depth_km, too_deep, header, cause, faults)
+
+
+def _blame(
+    values: NDArray[np.float64], suspect: Mask, header: Header, cause: str, faults: Faults
+) -> None:
+    """A few suspects are slips. Many mean that the rows that look right are wrong too.
+
+    Values are counted once each, as a bulletin repeats an event's in every pick. Only the start
+    of a file is judged as a whole, so that a short last block cannot undo a long run.
+    """
+    if not suspect.any():
+        return
+    distinct = len(np.unique(values[suspect]))
+    if faults.first_row == 0 and distinct >= max(_MANY, _MANY_SHARE * len(np.unique(values))):
+        row = int(suspect.argmax())
+        many = f"{suspect.sum():,} of {len(values):,} rows are like it"
+        raise InvalidInput(row, header.text[:60], f"{values[row]:g} {cause} ({many})")
+    faults.add(suspect, header.text, cause, values)

@@ -1,0 +1,1 @@
+"""Grids of cells, 3-D velocity models on them, and rays cut at the cell walls."""

@@ -1,0 +1,93 @@
+"""A grid of cells in latitude, longitude and depth."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rayfan._core.errors import InvalidInput
+from rayfan_rays.arrays import Floats, Integers
+
+MOST_CELLS = 2**30 - 1  # P and S columns together still have 32-bit indices
+WHOLE_TURN_SLACK_DEG = 1e-6
+DEEPEST_IN_RADII = 1.5  # depths beyond this are taken for metres
+
+
+class Grid:
+    """Cells between rising edges, at geographic latitudes. A cell holds its lower edges.
+
+    A vector with a value for each cell reshapes to `shape`: (depths, latitudes, longitudes).
+    """
+
+    def __init__(
+        self, lat_edges: ArrayLike, lon_edges: ArrayLike, depth_edges_km: ArrayLike
+    ) -> None:
+        self.lat_edges = _edges("lat_edges", lat_edges, 90.0)
+        self.lon_edges = _edges("lon_edges", lon_edges, 720.0)
+        self.depth_edges_km = _edges("depth_edges_km", depth_edges_km, math.inf)
+        span_deg = self.lon_edges[-1] - self.lon_edges[0]
+        if span_deg > 360 + WHOLE_TURN_SLACK_DEG:
+            raise InvalidInput(None, "lon_edges", f"span {span_deg:g}°, so some cells overlap")
+        if self.size > MOST_CELLS:
+            raise InvalidInput(
+                None, "grid", f"has {self.size:,} cells; the limit is {MOST_CELLS:,}"
+            )
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.depth_edges_km) - 1, len(self.lat_edges) - 1, len(self.lon_edges) - 1
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def centres(self) -> tuple[Floats, Floats, Floats]:
+        """The latitude, longitude and depth of each cell's middle, as arrays of `shape`."""
+        axes = (self.depth_edges_km, self.lat_edges, self.lon_edges)
+        middles = ((edges[:-1] + edges[1:]) / 2 for edges in axes)
+        depth_km, lat, lon = np.meshgrid(*middles, indexing="ij")
+        return lat, lon, depth_km
+
+    def cell_of(self, lat: ArrayLike, lon: ArrayLike, depth_km: ArrayLike) -> Integers:
+        """The number of the cell that holds each point, or -1."""
+        west = self.lon_edges[0]
+        down = _index(self.depth_edges_km, depth_km)
+        north = _index(self.lat_edges, lat)
+        with np.errstate(invalid="ignore"):
+            east = _index(self.lon_edges - west, (np.asarray(lon) - west) % 360)
+        cell = (down * self.shape[1] + north) * self.shape[2] + east
+        return np.where((down < 0) | (north < 0) | (east < 0), -1, cell)
+
+    def __repr__(self) -> str:
+        lat, lon, depth = (
+            f"{edges[0]:g} to {edges[-1]:g}"
+            for edges in (self.lat_edges, self.lon_edges, self.depth_edges_km)
+        )
+        cells = " × ".join(map(str, self.shape))
+        return f"<rayfan.Grid of {cells} cells: depth {depth} km, lat {lat}, lon {lon}>"
+
+
+def _index(edges: Floats, values: ArrayLike) -> Integers:
+    values = np.asarray(values, np.float64)
+    index = np.searchsorted(edges[:-1], values, side="right") - 1
+    return np.where(values <= edges[-1], index, -1)
+
+
+def _edges(name: str, values: Any, greatest: float) -> Floats:
+    try:
+        edges = np.array(values, np.float64)
+    except (TypeError, ValueError):
+        raise InvalidInput(None, name, f"{values!r:.60} are not numbers") from None
+    if edges.ndim != 1 or len(edges) < 2 or not np.isfinite(edges).all():
+        raise InvalidInput(None, name, "must be a list of at least two finite numbers")
+    if np.abs(edges).max() > greatest + 1e-9:  # np.arange overshoots by less
+        cause = f"run from {edges.min():g} to {edges.max():g}, beyond ±{greatest:g}"
+        raise InvalidInput(None, name, cause)
+    edges = np.clip(edges, -greatest, greatest)
+    for index in np.flatnonzero(np.diff(edges) <= 0):
+        cause = f"must rise, but {edges[index]:g} is followed by {edges[index + 1]:g}"
+        hint = " (across the date line, write 170, 180, 190)" if name == "lon_edges" else ""
+        raise InvalidInput(None, name, cause + hint)
+    edges.flags.writeable = False
+    return edges
