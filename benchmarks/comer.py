@@ -18,7 +18,7 @@ from scipy.interpolate import CubicHermiteSpline
 import rayfan
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.models import load_model
-from rayfan_rays.ray_codes import P_WAVE, Leg, Motion, Route
+from rayfan_rays.ray_codes import P_WAVE, Leg, Motion, RayCode
 from rayfan_rays.shooting import Point, shoot
 
 TAKEOFFS_RAD = np.radians(np.linspace(14.5, 33.5, 39))
@@ -29,14 +29,14 @@ COMER_S, COMER_KM = 0.05, 0.05
 
 MODEL = load_model("jb", interpolation="spline")
 LAYERS = cut_into_layers(MODEL)
-ROUTE = Route("P", (Leg(P_WAVE, Motion.TURN, None, None, (0.0, MODEL.core_km)),))
+RAY_CODE = RayCode("P", (Leg(P_WAVE, Motion.TURN, None, None, (0.0, MODEL.core_km)),))
 SURFACE_ETA_S = MODEL.radius_km / MODEL.vp_km_s[0]
 
 
 def trace(takeoff_rad, depth_km, step_km):
     """From the station to the source, as Comer has it."""
     p = SURFACE_ETA_S * math.sin(takeoff_rad)
-    return shoot(LAYERS, ROUTE, p, 0.0, depth_km, step_km=step_km)
+    return shoot(LAYERS, RAY_CODE, p, 0.0, depth_km, step_km=step_km)
 
 
 class ReferenceRay:
@@ -198,7 +198,7 @@ def table_errors(rays):
         times = earth.times(*query, arrivals="all", method="table")
         paths = earth.paths(*query, step_km=PATH_STEP_KM, arrivals="all", method="table")
         path = paths.ray(nearest(paths, p))
-        traced = shoot(LAYERS, ROUTE, p, ray.depth_km[-1], step_km=PATH_STEP_KM)
+        traced = shoot(LAYERS, RAY_CODE, p, ray.depth_km[-1], step_km=PATH_STEP_KM)
         steps = traced.point == Point.STEP
         depth_km, distance_deg = (
             np.interp(traced.path_km[steps], path["path_km"], path[name])

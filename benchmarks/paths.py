@@ -53,9 +53,9 @@ def _obspy_seconds() -> float:
 def _tracer_seconds(earth: rayfan.Earth) -> float:
     depth_km, distance_deg = random_queries(TRACED_RAYS, 30, 90)
     ray_params = np.degrees(earth.times("P", depth_km, distance_deg)["ray_param_s_deg"])
-    route = next(r for r in parse_entry("P", earth.model) if r.legs[0].motion == Motion.TURN)
-    layers, legs = cut_into_layers(earth.model), leg_records(route)
-    samples = np.empty(sample_capacity(layers, route, 20.0), SAMPLE)
+    ray_code = next(r for r in parse_entry("P", earth.model) if r.legs[0].motion == Motion.TURN)
+    layers, legs = cut_into_layers(earth.model), leg_records(ray_code)
+    samples = np.empty(sample_capacity(layers, ray_code, 20.0), SAMPLE)
 
     def work() -> None:
         for ray_param, source_km in zip(ray_params, depth_km, strict=True):

@@ -3,14 +3,14 @@
 from rayfan._core.importing import collector_paused
 
 with collector_paused():
-    from rayfan._earth import Earth
     from rayfan._core.errors import InvalidInput
-    from rayfan._opening import open
-    from rayfan._paths import Paths, TooManyPoints
-    from rayfan._core.threads import supervised
     from rayfan._core.result import Result
+    from rayfan._core.threads import supervised
+    from rayfan._earth import Earth
     from rayfan._grids.grid import Grid
     from rayfan._grids.model_3d import Model3D, VelocityGrid, load_model_3d
+    from rayfan._opening import open
+    from rayfan._paths import Paths, TooManyPoints
     from rayfan._tomography.rows import TooManyEntries
     from rayfan._waves.beams import fresnel_zones, gaussian_beams, paraxial_rays
     from rayfan._waves.coefficients import interface_coefficients

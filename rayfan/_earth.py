@@ -1,50 +1,58 @@
 """What users call: a planet that answers queries."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayfan._corrections.crust import CrustChoice
-from rayfan._keywords import LagOptions, MatrixOptions, Points, RayOptions, check_keywords
-from rayfan._paths import Paths
-from rayfan._paths.checks import MAX_POINTS
-from rayfan._paths.finding import Sampling, find_paths, pair_numbers, piercing
-from rayfan._arrivals.solver import Engine
-from rayfan._arrivals.gather import as_names, choose_columns, gather
+from rayfan._arrivals.solver import ArrivalSolver
+from rayfan._core.checks import MAX_POINTS
 from rayfan._core.inputs import Inputs
-from rayfan._core.options import Arrivals, Method, Naming, OnInvalid, Options
+from rayfan._core.options import Arrivals, Method, Naming, OnInvalid, Options, as_names
+from rayfan._core.result import Result
+from rayfan._corrections.crust import CrustChoice
+from rayfan._fields.basic import TIME_FIELDS
+from rayfan._fields.gather import gather
 from rayfan._fields.pairs import (
     DEFAULT_CORRECTIONS,
     check_frequency,
     choose_corrections,
-    pair_columns,
+    pair_fields,
 )
 from rayfan._fields.single import NUMBERS, PLAIN_OPTIONS, first_arrival
-from rayfan._reports import describe_model, describe_store
-from rayfan._core.result import Result
 from rayfan._grids.grid import Grid
-from rayfan._tomography.lags import conversion_lags
-from rayfan._tomography.matrix import Kind, build_matrix
 from rayfan._grids.model_3d import Model3DChoice
+from rayfan._paths import Paths
+from rayfan._paths.finding import Sampling, find_paths, piercing
+from rayfan._reports import describe_model, describe_store
+from rayfan._tomography.lags import Form, conversion_lags
+from rayfan._tomography.matrix import Kind, build_matrix
 from rayfan._waves.amplitude import amplitude_arguments
 from rayfan._waves.kernels import find_kernels
 from rayfan._waves.paraxial import find_paraxial_times
 from rayfan._waves.points import place_points
 from rayfan._waves.pulse import Spectrum, pulse_of
 from rayfan_rays.cores import core_count
-from rayfan_tables.settings import Settings
-from rayfan_tables.cache import Shelf
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.phases import DEFAULT_PHASES
-from rayfan_rays.ray_codes import Route
+from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.two_point import Tracer
+from rayfan_tables.cache import TableCache
+from rayfan_tables.settings import BuildSettings
+
+
+def _load_builder() -> Any:
+    from rayfan_builder import on_demand
+
+    return on_demand
 
 
 class Earth:
@@ -69,8 +77,10 @@ class Earth:
         self.model = model
         self._settings = {"threads": threads, "build": build, **extents_deg}
         tracer = Tracer(cut_into_layers(model))
-        self._shelf = Shelf(model, tracer.layers, os.fspath(store), build)
-        self._engine = Engine(model, self._shelf, tracer, threads or core_count(), **extents_deg)
+        self._table_cache = TableCache(model, tracer.layers, os.fspath(store), build, _load_builder)
+        self._solver = ArrivalSolver(
+            model, self._table_cache, tracer, threads or core_count(), **extents_deg
+        )
 
     @property
     def name(self) -> str:
@@ -79,12 +89,12 @@ class Earth:
     @property
     def store(self) -> str:
         """Where the tables are, or will be once they are built."""
-        return str(self._shelf.location)
+        return str(self._table_cache.location)
 
     @property
     def tabled_phases(self) -> tuple[str, ...]:
         """The names of the rays that the store has tables for."""
-        store = self._shelf.store
+        store = self._table_cache.store
         return tuple(describe_store(store)["phases"]) if store else ()
 
     def times(
@@ -112,7 +122,7 @@ class Earth:
             options in PLAIN_OPTIONS and frequency_hz is moment_tensor_n_m is azimuth_deg is None
         )
         if is_plain and type(receiver_depth_km) in NUMBERS and receiver_depth_km == 0:
-            result = first_arrival(self._engine, phase, depth_km, distance_deg, naming, fields)
+            result = first_arrival(self._solver, phase, depth_km, distance_deg, naming, fields)
             if result is not None:
                 return result
         numbers = {
@@ -120,11 +130,13 @@ class Earth:
             "distance_deg": distance_deg,
             "receiver_depth_km": receiver_depth_km,
         }
-        makers = choose_columns(fields, options)
+        functions = TIME_FIELDS.choose(fields, options)
         numbers |= amplitude_arguments(
-            makers, moment_tensor_n_m, frequency_hz=frequency_hz, azimuth_deg=azimuth_deg
+            functions, moment_tensor_n_m, frequency_hz=frequency_hz, azimuth_deg=azimuth_deg
         )
-        return gather(self._engine, Inputs(phase, numbers, on_invalid == "flag"), options, makers)
+        return gather(
+            self._solver, Inputs(phase, numbers, on_invalid == "flag"), options, functions
+        )
 
     def pairs(
         self,
@@ -156,8 +168,8 @@ class Earth:
         """
         options = Options(arrivals, naming, method, on_invalid)
         chosen = choose_corrections(self.model, corrections, crust, model_3d)
-        makers = choose_columns(fields, options, *pair_columns(chosen))
-        check_frequency(frequency_hz is not None, chosen, makers)
+        functions = pair_fields(chosen).choose(fields, options)
+        check_frequency(frequency_hz is not None, chosen, functions)
         numbers = {
             "event_lat": event_lat,
             "event_lon": event_lon,
@@ -166,12 +178,12 @@ class Earth:
             "station_lon": station_lon,
             "station_elevation_m": station_elevation_m,
             "receiver_depth_km": receiver_depth_km,
-            **amplitude_arguments(makers, moment_tensor_n_m),
+            **amplitude_arguments(functions, moment_tensor_n_m),
         }
         if frequency_hz is not None:
             numbers["frequency_hz"] = frequency_hz
         inputs = Inputs(phase, numbers, on_invalid == "flag")
-        return gather(self._engine, inputs, options, makers)
+        return gather(self._solver, inputs, options, functions)
 
     def paths(
         self,
@@ -182,13 +194,18 @@ class Earth:
         step_km: float = 20,
         dynamic: bool = False,
         max_points: int | None = MAX_POINTS,
-        **options: Unpack[RayOptions],
+        receiver_depth_km: ArrayLike = 0,
+        arrivals: Arrivals = "first",
+        fields: Iterable[str] | None = None,
+        naming: Naming = "taup",
+        method: Method = "auto",
+        on_invalid: OnInvalid = "raise",
     ) -> Paths:
         """Points along the rays, and if `dynamic` their propagators. Options as for `times`."""
-        check_keywords("paths", options, RayOptions)
-        numbers = {"depth_km": depth_km, "distance_deg": distance_deg}
+        options = Options(arrivals, naming, method, on_invalid)
+        numbers = _by_distance(depth_km, distance_deg, receiver_depth_km)
         sampling = Sampling(step_km, dynamic, max_points=max_points)
-        return find_paths(self._engine, phase, numbers, sampling, **options)
+        return find_paths(self._solver, phase, numbers, sampling, options, TIME_FIELDS, fields)
 
     def pair_paths(
         self,
@@ -202,13 +219,20 @@ class Earth:
         step_km: float = 20,
         dynamic: bool = False,
         max_points: int | None = MAX_POINTS,
-        **options: Unpack[RayOptions],
+        receiver_depth_km: ArrayLike = 0,
+        arrivals: Arrivals = "first",
+        fields: Iterable[str] | None = None,
+        naming: Naming = "taup",
+        method: Method = "auto",
+        on_invalid: OnInvalid = "raise",
     ) -> Paths:
         """`paths` from events to stations, with each point's `lat` and `lon`."""
-        check_keywords("pair_paths", options, RayOptions)
-        numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
+        options = Options(arrivals, naming, method, on_invalid)
+        numbers = _by_place(
+            event_lat, event_lon, depth_km, station_lat, station_lon, receiver_depth_km
+        )
         sampling = Sampling(step_km, dynamic, max_points=max_points)
-        return find_paths(self._engine, phase, numbers, sampling, **options)
+        return find_paths(self._solver, phase, numbers, sampling, options, pair_fields({}), fields)
 
     def pierce_points(
         self,
@@ -218,13 +242,18 @@ class Earth:
         *,
         pierce_depth_km: ArrayLike | None = None,
         max_points: int | None = MAX_POINTS,
-        **options: Unpack[RayOptions],
+        receiver_depth_km: ArrayLike = 0,
+        arrivals: Arrivals = "first",
+        fields: Iterable[str] | None = None,
+        naming: Naming = "taup",
+        method: Method = "auto",
+        on_invalid: OnInvalid = "raise",
     ) -> Paths:
         """Where the rays pass some depths: by default, the model's interfaces."""
-        check_keywords("pierce_points", options, RayOptions)
-        numbers = {"depth_km": depth_km, "distance_deg": distance_deg}
+        options = Options(arrivals, naming, method, on_invalid)
+        numbers = _by_distance(depth_km, distance_deg, receiver_depth_km)
         sampling = piercing(self.model, pierce_depth_km, max_points)
-        return find_paths(self._engine, phase, numbers, sampling, **options)
+        return find_paths(self._solver, phase, numbers, sampling, options, TIME_FIELDS, fields)
 
     def pair_pierce_points(
         self,
@@ -237,13 +266,20 @@ class Earth:
         *,
         pierce_depth_km: ArrayLike | None = None,
         max_points: int | None = MAX_POINTS,
-        **options: Unpack[RayOptions],
+        receiver_depth_km: ArrayLike = 0,
+        arrivals: Arrivals = "first",
+        fields: Iterable[str] | None = None,
+        naming: Naming = "taup",
+        method: Method = "auto",
+        on_invalid: OnInvalid = "raise",
     ) -> Paths:
         """`pierce_points` from events to stations, with each point's `lat` and `lon`."""
-        check_keywords("pair_pierce_points", options, RayOptions)
-        numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
+        options = Options(arrivals, naming, method, on_invalid)
+        numbers = _by_place(
+            event_lat, event_lon, depth_km, station_lat, station_lon, receiver_depth_km
+        )
         sampling = piercing(self.model, pierce_depth_km, max_points)
-        return find_paths(self._engine, phase, numbers, sampling, **options)
+        return find_paths(self._solver, phase, numbers, sampling, options, pair_fields({}), fields)
 
     def kernels(
         self,
@@ -251,20 +287,39 @@ class Earth:
         *,
         period_s: float | None = None,
         spectrum: Spectrum | None = None,
-        **points: Unpack[Points],
+        depth_km: ArrayLike,
+        distance_deg: ArrayLike | None = None,
+        offset_deg: ArrayLike | None = None,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+        max_points: int | None = MAX_POINTS,
     ) -> Result:
         """The finite-frequency travel-time kernel of each of some dynamic paths, at each point.
 
         Points are `depth_km` with `distance_deg` and `offset_deg`, or with `lat` and `lon`.
         """
-        check_keywords("kernels", points, Points)
         pulse = pulse_of(period_s, spectrum)
-        return find_kernels(self._engine, paths, place_points(self.model, paths, **points), pulse)
+        points = place_points(
+            self.model, paths, depth_km, distance_deg, offset_deg, lat, lon, max_points
+        )
+        return find_kernels(self._solver, paths, points, pulse)
 
-    def paraxial_times(self, paths: Paths, **points: Unpack[Points]) -> Result:
+    def paraxial_times(
+        self,
+        paths: Paths,
+        *,
+        depth_km: ArrayLike,
+        distance_deg: ArrayLike | None = None,
+        offset_deg: ArrayLike | None = None,
+        lat: ArrayLike | None = None,
+        lon: ArrayLike | None = None,
+        max_points: int | None = MAX_POINTS,
+    ) -> Result:
         """The time from the source of each of some dynamic paths to points near it."""
-        check_keywords("paraxial_times", points, Points)
-        return find_paraxial_times(self._engine, paths, place_points(self.model, paths, **points))
+        points = place_points(
+            self.model, paths, depth_km, distance_deg, offset_deg, lat, lon, max_points
+        )
+        return find_paraxial_times(self._solver, paths, points)
 
     def matrix(
         self,
@@ -277,12 +332,39 @@ class Earth:
         *,
         grid: Grid,
         kind: Kind = "length",
-        **options: Unpack[MatrixOptions],
+        separate_waves: bool = False,
+        return_rays: bool = False,
+        period_s: float | None = None,
+        spectrum: Spectrum | None = None,
+        samples_per_cell: float | None = None,
+        max_entries: int | None = None,
+        receiver_depth_km: ArrayLike = 0,
+        arrivals: Arrivals = "first",
+        fields: Iterable[str] | None = None,
+        naming: Naming = "taup",
+        method: Method = "auto",
+        on_invalid: OnInvalid = "raise",
     ) -> Any:
         """The `scipy.sparse.csr_array` of rays by cells; with `return_rays`, their `Result` too."""
-        check_keywords("matrix", options, MatrixOptions)
-        numbers = pair_numbers(event_lat, event_lon, depth_km, station_lat, station_lon)
-        return build_matrix(self._engine, phase, numbers, grid, kind, **options)
+        options = Options(arrivals, naming, method, on_invalid)
+        numbers = _by_place(
+            event_lat, event_lon, depth_km, station_lat, station_lon, receiver_depth_km
+        )
+        return build_matrix(
+            self._solver,
+            phase,
+            numbers,
+            grid,
+            kind,
+            options,
+            fields,
+            separate_waves=separate_waves,
+            return_rays=return_rays,
+            period_s=period_s,
+            spectrum=spectrum,
+            samples_per_cell=samples_per_cell,
+            max_entries=max_entries,
+        )
 
     def conversion_lags(
         self,
@@ -294,12 +376,17 @@ class Earth:
         image_lat: ArrayLike,
         image_lon: ArrayLike,
         image_depth_km: ArrayLike,
-        **options: Unpack[LagOptions],
+        *,
+        phase: str = "P",
+        form: Form = "plane_wave",
+        model_3d: Model3DChoice = None,
+        method: Method = "auto",
     ) -> Result:
         """How long after P its conversion to S at each image point reaches the station."""
-        check_keywords("conversion_lags", options, LagOptions)
         event, image = (event_lat, event_lon, depth_km), (image_lat, image_lon, image_depth_km)
-        return conversion_lags(self._engine, (*event, station_lat, station_lon, *image), **options)
+        return conversion_lags(
+            self._solver, (*event, station_lat, station_lon, *image), phase, form, model_3d, method
+        )
 
     def build(
         self,
@@ -320,28 +407,33 @@ class Earth:
         asked = {name: float(value) for name, value in given.items() if value is not None}
         settings = None
         if asked or force:  # what is not given stays as the store has it
-            settings = replace(Settings() if force else self._shelf.settings, **asked)
-        deepest_km = (settings or self._shelf.settings).greatest_depth_km
-        routes = [
-            route
-            for route in self._routes(DEFAULT_PHASES if phases is None else phases)
-            if route.source_zone_km[0] <= deepest_km and route.receiver_zone_km[0] <= deepest_km
+            settings = replace(BuildSettings() if force else self._table_cache.settings, **asked)
+        deepest_km = (settings or self._table_cache.settings).greatest_depth_km
+        ray_codes = [
+            ray_code
+            for ray_code in self._ray_codes(DEFAULT_PHASES if phases is None else phases)
+            if ray_code.source_zone_km[0] <= deepest_km
+            and ray_code.receiver_zone_km[0] <= deepest_km
         ]
-        with tqdm(total=len(routes), desc=self.name, unit=" tables", disable=not progress) as bar:
-            self._shelf.build(routes, settings, force=force, on_progress=lambda name: bar.update())
+        with tqdm(
+            total=len(ray_codes), desc=self.name, unit=" tables", disable=not progress
+        ) as bar:
+            self._table_cache.build(
+                ray_codes, settings, force=force, on_progress=lambda name: bar.update()
+            )
         return Path(self.store)
 
     def describe(self) -> dict[str, Any]:
         """The model and its tables, as plain values."""
-        store = self._shelf.store
+        store = self._table_cache.store
         return {**describe_model(self.model), "tables": store and describe_store(store)}
 
-    def _routes(self, phases: Iterable[str]) -> list[Route]:
-        routes: list[Route] = []
+    def _ray_codes(self, phases: Iterable[str]) -> list[RayCode]:
+        ray_codes: list[RayCode] = []
         for entry in as_names("phases", phases):
-            routes += self._engine.routes_of(entry, "taup")
-            routes += self._engine.routes_of(entry, "iaspei")
-        return list(dict.fromkeys(routes))
+            ray_codes += self._solver.ray_codes_of(entry, "taup")
+            ray_codes += self._solver.ray_codes_of(entry, "iaspei")
+        return list(dict.fromkeys(ray_codes))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process gets the model and the store's path, not the tables."""
@@ -349,3 +441,12 @@ class Earth:
 
     def __repr__(self) -> str:
         return f"<rayfan.Earth {self.name}, radius {self.model.radius_km:g} km>"
+
+
+def _by_distance(*columns: ArrayLike) -> dict[str, Any]:
+    return dict(zip(("depth_km", "distance_deg", "receiver_depth_km"), columns, strict=True))
+
+
+def _by_place(*columns: ArrayLike) -> dict[str, Any]:
+    names = "event_lat", "event_lon", "depth_km", "station_lat", "station_lon", "receiver_depth_km"
+    return dict(zip(names, columns, strict=True))

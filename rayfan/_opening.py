@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from rayfan._earth import Earth
-from rayfan_tables.store.locations import is_url, store_path, stores_in, tables_folder
 from rayfan_rays.model import Interpolation, Model
 from rayfan_rays.models import BUILT_IN, load_model
 from rayfan_tables.store.groups import StoreError
+from rayfan_tables.store.locations import is_url, store_path, stores_in, tables_folder
 from rayfan_tables.store.reading import Store
 
 

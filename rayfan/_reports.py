@@ -26,7 +26,7 @@ def describe_store(store: Store) -> dict[str, Any]:
     """`phases` gives the largest error in ms that each one's certification found."""
     errors_ms: dict[str, float] = {}
     uncertified = set()
-    for group in store.route_groups():
+    for group in store.table_groups():
         name, error_ms = group.attributes["phase"], group.attributes["largest_error_ms"]
         if group.attributes["is_certified"]:
             errors_ms[name] = max(errors_ms.get(name, 0.0), error_ms)

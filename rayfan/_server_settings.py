@@ -55,7 +55,7 @@ class Limits(_FromEnvironment):
 
 
 @dataclass(frozen=True)
-class Settings(_FromEnvironment):
+class ServerSettings(_FromEnvironment):
     models: str = _setting(
         "ak135,iasp91,prem",
         "Built-in names, model files or stores, between commas; NAME=FILE chooses the name.",

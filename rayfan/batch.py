@@ -9,11 +9,11 @@ from typing import Any
 
 import rayfan
 from rayfan import _batch
-from rayfan._batch.inputs import Place, as_path
 from rayfan._batch.cluster import EarthRecipe, task_map
-from rayfan._formats.output import FORMATS
+from rayfan._batch.inputs import Place, as_path
 from rayfan._batch.progress import notifier, progress_bar
-from rayfan._arrivals.gather import as_names
+from rayfan._core.options import as_names
+from rayfan._formats.output import FORMATS
 
 __all__ = ["Summary", "run"]
 

@@ -8,11 +8,11 @@ import pyarrow as pa
 from rayfan._batch.inputs import Inputs, Place, as_path
 from rayfan._batch.naming import by_default, by_spelling
 from rayfan._batch.notes import announce_columns
+from rayfan._batch.progress import notifier
+from rayfan._core.result import Result
 from rayfan._formats import Queries, UnreadableFile, join_results, query_columns, with_numbers
 from rayfan._formats.block import Notify, gathered
 from rayfan._formats.plausible import EARTH_RADIUS_KM
-from rayfan._batch.progress import notifier
-from rayfan._core.result import Result
 from rayfan_rays.arrays import Floats
 
 __all__ = ["Picks", "UnreadableFile", "read_picks"]

@@ -5,33 +5,29 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
-from rayfan_rays.cores import core_count
 from rayfan_builder.dynamics import dynamic_derivatives
 from rayfan_builder.fans import build_fan
-from rayfan_builder.tables import BuiltRoute, build_surface_route
-from rayfan_tables.settings import Settings
-from rayfan_builder.writing import add_route, check_replaceable, move_in, turn_to_write
+from rayfan_builder.tables import BuiltTable, build_surface_table
+from rayfan_builder.writing import add_table, check_replaceable, move_in, turn_to_write
 from rayfan_rays.arrays import Records
+from rayfan_rays.cores import core_count
 from rayfan_rays.model import Model
-from rayfan_rays.ray_codes import Route
+from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.two_point import Tracer
-from rayfan_tables.store.names import route_key
+from rayfan_tables.settings import BuildSettings
+from rayfan_tables.store.names import ray_code_key
 from rayfan_tables.store.reading import Store
 from rayfan_tables.store.writing import write_store
 
 Progress = Callable[[str], object]
 
 
-def settings_of(store: Store) -> Settings:
-    return Settings(**store.attributes["settings"])
-
-
 def build_store(
     path: Path,
     model: Model,
     layers: Records,
-    routes: Iterable[Route],
-    settings: Settings | None,
+    ray_codes: Iterable[RayCode],
+    settings: BuildSettings | None,
     *,
     force: bool,
     on_progress: Progress,
@@ -43,41 +39,41 @@ def build_store(
     """
     with turn_to_write(path) as scratch, ThreadPoolExecutor(core_count()) as pool:
         store = None if force or not path.exists() else Store(path)
-        if store is not None and settings in (None, settings_of(store)):
-            _add_routes(adopt(store), routes, scratch, pool, on_progress)
+        if store is not None and settings in (None, store.settings):
+            _add_tables(adopt(store), ray_codes, scratch, pool, on_progress)
             return
         check_replaceable(path)
         fresh = scratch / "store"
-        _write_fan(fresh, model, layers, settings or Settings(), pool)
-        _add_routes(Store(fresh), routes, scratch, pool, on_progress)
+        _write_fan(fresh, model, layers, settings or BuildSettings(), pool)
+        _add_tables(Store(fresh), ray_codes, scratch, pool, on_progress)
         move_in(fresh, path, scratch)
         adopt(Store(path))
 
 
 def _write_fan(
-    folder: Path, model: Model, layers: Records, settings: Settings, pool: Executor
+    folder: Path, model: Model, layers: Records, settings: BuildSettings, pool: Executor
 ) -> None:
-    fan = build_fan(layers, settings, pool)
-    dynamics = dynamic_derivatives(fan.shots, fan.tallies)
-    attributes = {"settings": asdict(settings), "fan_errors": fan.errors}
-    write_store(folder, model, fan.shots, fan.tallies, dynamics, attributes)
+    built = build_fan(layers, settings, pool)
+    dynamics = dynamic_derivatives(built.fan, built.path_integrals)
+    attributes = {"settings": asdict(settings), "fan_errors": built.errors}
+    write_store(folder, model, built.fan, built.path_integrals, dynamics, attributes)
 
 
-def _add_routes(
-    store: Store, routes: Iterable[Route], scratch: Path, pool: Executor, on_progress: Progress
+def _add_tables(
+    store: Store, ray_codes: Iterable[RayCode], scratch: Path, pool: Executor, on_progress: Progress
 ) -> None:
-    namesakes: dict[str, list[Route]] = {}  # routes that differ in name alone are built once
-    for route in dict.fromkeys(routes):
-        if store.route_group(route) is None:
-            namesakes.setdefault(route_key(route), []).append(route)
+    namesakes: dict[str, list[RayCode]] = {}  # routes that differ in name alone are built once
+    for ray_code in dict.fromkeys(ray_codes):
+        if store.table_group(ray_code) is None:
+            namesakes.setdefault(ray_code_key(ray_code), []).append(ray_code)
         else:
-            on_progress(route.name)
+            on_progress(ray_code.name)
     if not namesakes:
         return
-    shots, tracer, settings = store.shots, Tracer(store.shots.layers), settings_of(store)
+    fan, tracer, settings = store.fan, Tracer(store.fan.layers), store.settings
 
-    def build(same: list[Route]) -> BuiltRoute:
-        return build_surface_route(shots, tracer.itinerary(same[0]), settings)
+    def build(same: list[RayCode]) -> BuiltTable:
+        return build_surface_table(fan, tracer.packed_code(same[0]), settings)
 
     for same, built in zip(namesakes.values(), pool.map(build, namesakes.values()), strict=True):
         is_certified = built.table is not None
@@ -87,6 +83,6 @@ def _add_routes(
             "certified_rays": built.certificate.rays,
             "largest_error_ms": built.certificate.largest_error_ms if is_certified else None,
         }
-        for route in same:
-            add_route(Path(store.location), scratch, route, built, attributes)
-            on_progress(route.name)
+        for ray_code in same:
+            add_table(Path(store.location), scratch, ray_code, built, attributes)
+            on_progress(ray_code.name)

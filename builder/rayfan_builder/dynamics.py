@@ -8,28 +8,28 @@ import numpy as np
 
 from rayfan_builder.fans import round_mantissa
 from rayfan_rays.arrays import Records
+from rayfan_rays.fan import RayFan, knot_layers
 from rayfan_rays.layers import SURFACE_LAYER
-from rayfan_rays.fan import Shots, knot_layers
 
 SURFACE_KNOT = 1
 KEPT_BITS = 16
 
 
-def dynamic_derivatives(shots: Shots, tallies: Records) -> dict[str, np.ndarray]:
+def dynamic_derivatives(fan: RayFan, path_integrals: Records) -> dict[str, np.ndarray]:
     """By [wave, knot, ray], on the way down and just above each knot; NaN where a ray never is."""
-    below = np.append(knot_layers(shots.layers), shots.layers.shape[1])
-    above = shots.layers[:, np.maximum(below - 1, 0), None]
-    surface = shots.layers[:, SURFACE_LAYER, None, None]
-    first_barrier = shots.barriers[:, shots.rays["gap"], 2 * SURFACE_LAYER][:, None, :]
+    below = np.append(knot_layers(fan.layers), fan.layers.shape[1])
+    above = fan.layers[:, np.maximum(below - 1, 0), None]
+    surface = fan.layers[:, SURFACE_LAYER, None, None]
+    first_barrier = fan.barriers[:, fan.rays["gap"], 2 * SURFACE_LAYER][:, None, :]
     is_reached = (first_barrier >= 2 * below[:, None]) & (below[:, None] > SURFACE_LAYER)
 
     def from_surface(values: np.ndarray) -> np.ndarray:
         return np.asarray(values - values[:, SURFACE_KNOT, None], np.float64)
 
-    distance = from_surface(shots.reach["distance_rad"])
-    distance_slope = from_surface(shots.reach["distance_slope"])
-    length_slope = from_surface(tallies["length_slope"])
-    p, surface_radius = shots.rays["ray_param"], surface["top_radius_km"]
+    distance = from_surface(fan.tau_delta["distance_rad"])
+    distance_slope = from_surface(fan.tau_delta["distance_slope"])
+    length_slope = from_surface(path_integrals["length_slope"])
+    p, surface_radius = fan.rays["ray_param"], surface["top_radius_km"]
     thickness = above["bottom_km"] - above["top_km"]
     radius = above["top_radius_km"] - thickness
     gradient = -(above["v1"] + thickness * (2 * above["v2"] + 3 * thickness * above["v3"]))  # dv/dr

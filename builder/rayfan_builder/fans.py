@@ -5,14 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan_tables.settings import Settings
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.integrals import Tally, add_reach, extend_tally, no_reach, no_tally, tally_down
+from rayfan_rays.fan import (
+    PATH_INTEGRALS,
+    TAU_DELTA,
+    RayFan,
+    assemble_fan,
+    knot_layers,
+    starting_ray_params,
+)
+from rayfan_rays.integrals import (
+    PathIntegrals,
+    add_tau_delta,
+    extend_integrals,
+    integrals_down,
+    zero_integrals,
+    zero_tau_delta,
+)
 from rayfan_rays.layers import knot_depths_km
-from rayfan_rays.fan import REACH, Shots, assemble_shots, knot_layers, starting_ray_params
-from rayfan_tables.interpolation import TALLY, place_in_interval
-from rayfan_tables.depth_integrals import Fan, Mark, Slot, mark_at_knot
+from rayfan_tables.depth_integrals import DepthIntegrals, FanPosition, mark_at_knot
+from rayfan_tables.interpolation import place_in_interval
+from rayfan_tables.settings import BuildSettings
 
 MOST_HALVINGS = 12
 RAYS_PER_TASK = 256
@@ -43,41 +57,43 @@ ERROR = np.dtype([(name, "f8") for name in ("delay_s", "distance_rad", "length_k
 
 class Traced(NamedTuple):
     ray_params: Floats
-    reach: Records
-    tallies: Records
+    tau_delta: Records
+    path_integrals: Records
 
 
 class BuiltFan(NamedTuple):
-    shots: Shots
-    tallies: Records
+    fan: RayFan
+    path_integrals: Records
     errors: dict[str, float]  # the largest found, at rays that had no part in choosing the fan
 
 
-def build_fan(layers: Records, settings: Settings, pool: Executor) -> BuiltFan:
-    fan = _trace(layers, starting_ray_params(layers), pool)
+def build_fan(layers: Records, settings: BuildSettings, pool: Executor) -> BuiltFan:
+    traced = _trace(layers, starting_ray_params(layers), pool)
     settled = np.zeros(0)  # the ray parameters that open intervals known to be good
     for halvings in range(MOST_HALVINGS + 1):
-        shots = assemble_shots(layers, fan.ray_params, fan.reach)
-        intervals = np.flatnonzero(shots.rays["opens_interval"] & ~np.isin(fan.ray_params, settled))
-        middles = _trace(layers, _ray_params_at(shots, intervals, 0.5), pool)
-        fails = ~_meets(_errors(shots, fan.tallies, intervals, middles), settings)
-        settled = np.append(settled, fan.ray_params[intervals[~fails]])
+        fan = assemble_fan(layers, traced.ray_params, traced.tau_delta)
+        intervals = np.flatnonzero(
+            fan.rays["opens_interval"] & ~np.isin(traced.ray_params, settled)
+        )
+        middles = _trace(layers, _ray_params_at(fan, intervals, 0.5), pool)
+        fails = ~_meets(_errors(fan, traced.path_integrals, intervals, middles), settings)
+        settled = np.append(settled, traced.ray_params[intervals[~fails]])
         if not fails.any() or halvings == MOST_HALVINGS:
             break
-        fan = _merged(fan, Traced(*(values[..., fails] for values in middles)))
-    shots.rays["is_certified"][intervals[fails]] = False
+        traced = _merged(traced, Traced(*(values[..., fails] for values in middles)))
+    fan.rays["is_certified"][intervals[fails]] = False
 
-    intervals = np.flatnonzero(shots.rays["opens_interval"] & shots.rays["is_certified"])
+    intervals = np.flatnonzero(fan.rays["opens_interval"] & fan.rays["is_certified"])
     shares = np.random.default_rng(0).uniform(0.2, 0.8, len(intervals))
-    fresh = _trace(layers, _ray_params_at(shots, intervals, shares), pool)
-    errors = _errors(shots, fan.tallies, intervals, fresh)
+    fresh = _trace(layers, _ray_params_at(fan, intervals, shares), pool)
+    errors = _errors(fan, traced.path_integrals, intervals, fresh)
     good = _meets(errors, settings, allowance=4)
-    shots.rays["is_certified"][intervals[~good]] = False
+    fan.rays["is_certified"][intervals[~good]] = False
     largest = {name: float(errors[name][good].max()) for name in ERROR.names or ()}
-    return BuiltFan(shots, fan.tallies, largest)
+    return BuiltFan(fan, traced.path_integrals, largest)
 
 
-def _meets(errors: Records, settings: Settings, allowance: float = 1) -> np.ndarray:
+def _meets(errors: Records, settings: BuildSettings, allowance: float = 1) -> np.ndarray:
     return np.asarray(
         (errors["delay_s"] <= allowance * DELAY_SHARE * settings.tolerance_s)
         & (errors["distance_rad"] <= allowance * DISTANCE_TOLERANCE_RAD)
@@ -86,22 +102,22 @@ def _meets(errors: Records, settings: Settings, allowance: float = 1) -> np.ndar
     )
 
 
-def _ray_params_at(shots: Shots, intervals: Integers, share: Floats | float) -> Floats:
-    low, high = shots.rays[intervals], shots.rays[intervals + 1]
+def _ray_params_at(fan: RayFan, intervals: Integers, share: Floats | float) -> Floats:
+    low, high = fan.rays[intervals], fan.rays[intervals + 1]
     ray_params = low["critical"] - (low["root"] + share * (high["root"] - low["root"])) ** 2
     return np.asarray(np.clip(ray_params, low["ray_param"], high["ray_param"]))
 
 
-def _merged(fan: Traced, more: Traced) -> Traced:
-    _, order = np.unique(np.append(fan.ray_params, more.ray_params), return_index=True)
-    pairs = zip(fan, more, strict=True)
+def _merged(traced: Traced, more: Traced) -> Traced:
+    _, order = np.unique(np.append(traced.ray_params, more.ray_params), return_index=True)
+    pairs = zip(traced, more, strict=True)
     return Traced(*(np.concatenate(pair, axis=-1).take(order, axis=-1) for pair in pairs))
 
 
 def _trace(layers: Records, ray_params: Floats, pool: Executor) -> Traced:
     knots_km, firsts = knot_depths_km(layers), knot_layers(layers)
     shape = (2, len(knots_km), len(ray_params))
-    traced = Traced(ray_params, np.zeros(shape, REACH), np.zeros(shape, TALLY))
+    traced = Traced(ray_params, np.zeros(shape, TAU_DELTA), np.zeros(shape, PATH_INTEGRALS))
 
     def fill(first_ray: int) -> None:
         stop_ray = min(first_ray + RAYS_PER_TASK, len(ray_params))
@@ -119,9 +135,9 @@ def round_mantissa(values: Floats, bits: int) -> Floats:
     return np.asarray(np.ldexp(np.rint(mantissa * 2.0**bits), exponent - bits))
 
 
-def _errors(shots: Shots, tallies: Records, intervals: Integers, traced: Traced) -> Records:
+def _errors(fan: RayFan, path_integrals: Records, intervals: Integers, traced: Traced) -> Records:
     errors = np.zeros(len(intervals), ERROR)
-    _compare(Fan(shots, tallies), intervals, traced, errors)
+    _compare(fan._replace(path_integrals=path_integrals), intervals, traced, errors)
     return errors
 
 
@@ -131,46 +147,50 @@ def _fill(
 ) -> None:
     for wave in range(2):
         for ray in range(first, stop):
-            reach, tally = no_reach(), no_tally()
+            tau_delta, integrals = zero_tau_delta(), zero_integrals()
             for knot in range(1, len(knots_km)):
-                step, part = tally_down(
+                step, part = integrals_down(
                     layers, wave, firsts[knot - 1], traced.ray_params[ray], knots_km[knot]
                 )
-                tally = extend_tally(tally, reach.distance_rad, part)
-                reach = add_reach(reach, 1.0, step)
-                stored = traced.reach[wave, knot, ray]
-                stored.distance_rad, stored.distance_slope, stored.delay_s = reach
-                _store_tally(traced.tallies[wave, knot, ray], tally)
+                integrals = extend_integrals(integrals, tau_delta.distance_rad, part)
+                tau_delta = add_tau_delta(tau_delta, 1.0, step)
+                stored = traced.tau_delta[wave, knot, ray]
+                stored.distance_rad, stored.distance_slope, stored.delay_s = tau_delta
+                _store_integrals(traced.path_integrals[wave, knot, ray], integrals)
 
 
 @inlined
-def _store_tally(stored: Record, tally: Tally) -> None:
-    stored.length_km, stored.length_slope = tally.length_km, tally.length_slope
-    stored.tstar_s, stored.figure_steady_s = tally.tstar_s, tally.figure_steady_s
-    stored.figure_cosine_s = tally.figure_turning_s.real
-    stored.figure_sine_s = tally.figure_turning_s.imag
+def _store_integrals(stored: Record, integrals: PathIntegrals) -> None:
+    stored.length_km, stored.length_slope = integrals.length_km, integrals.length_slope
+    stored.tstar_s, stored.figure_steady_s = integrals.tstar_s, integrals.figure_steady_s
+    stored.figure_cosine_s = integrals.figure_turning_s.real
+    stored.figure_sine_s = integrals.figure_turning_s.imag
 
 
 @kernel
-def _compare(fan: Fan, intervals: Integers, traced: Traced, errors: Records) -> None:
+def _compare(fan: RayFan, intervals: Integers, traced: Traced, errors: Records) -> None:
     """For each traced ray, the largest error of interpolation at any knot."""
-    rays = fan.shots.rays
+    rays = fan.rays
     for wave in range(2):
-        for knot in range(fan.tallies.shape[1]):
+        for knot in range(fan.path_integrals.shape[1]):
             for index, ray in enumerate(intervals):
                 ray_param, at = traced.ray_params[index], (wave, knot, index)
-                slot = Slot(ray_param, ray, rays[ray].gap, place_in_interval(rays, ray, ray_param))
+                slot = FanPosition(
+                    ray_param, ray, rays[ray].gap, place_in_interval(rays, ray, ray_param)
+                )
                 mark = mark_at_knot(fan, wave, knot, slot)
-                _note_errors(mark, traced.reach[at], traced.tallies[at], errors[index])
+                _note_errors(mark, traced.tau_delta[at], traced.path_integrals[at], errors[index])
 
 
 @inlined
-def _note_errors(mark: Mark, reach: Record, tally: Record, error: Record) -> None:
-    error.delay_s = _worse(error.delay_s, mark.reach.delay_s - reach.delay_s)
-    error.distance_rad = _worse(error.distance_rad, mark.reach.distance_rad - reach.distance_rad)
-    error.length_km = _worse(error.length_km, mark.tally.length_km - tally.length_km)
-    if tally.tstar_s < np.inf:  # not in a model without Q
-        share = (mark.tally.tstar_s - tally.tstar_s) / max(tally.tstar_s, SMALL_TSTAR_S)
+def _note_errors(mark: DepthIntegrals, tau_delta: Record, integrals: Record, error: Record) -> None:
+    error.delay_s = _worse(error.delay_s, mark.tau_delta.delay_s - tau_delta.delay_s)
+    error.distance_rad = _worse(
+        error.distance_rad, mark.tau_delta.distance_rad - tau_delta.distance_rad
+    )
+    error.length_km = _worse(error.length_km, mark.integrals.length_km - integrals.length_km)
+    if integrals.tstar_s < np.inf:  # not in a model without Q
+        share = (mark.integrals.tstar_s - integrals.tstar_s) / max(integrals.tstar_s, SMALL_TSTAR_S)
         error.tstar_share = _worse(error.tstar_share, share)
 
 

@@ -1,4 +1,4 @@
-"""Fitting a route's `Details`. That takes a fraction of a second, so a store does not keep them."""
+"""Fitting a route's `IntegralFits`. They are quickly made, so no store keeps them."""
 
 import math
 from itertools import pairwise
@@ -9,16 +9,15 @@ from rayfan_builder.sheets import cut_layers
 from rayfan_builder.strips import DOWNWARD, FITTED_DEPTHS
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.brackets import open_bracket
-from rayfan_rays.intervals import index_cells
 from rayfan_rays.compiled import kernel
-from rayfan_rays.packed_codes import Itinerary, end_in_layer
-from rayfan_rays.fan import interval_of
-from rayfan_tables.integral_fits import DETAIL, DETAIL_CUBICS, FIGURE, Details
-from rayfan_tables.depth_integrals import Fan
+from rayfan_rays.fan import RayFan, interval_of
+from rayfan_rays.intervals import index_intervals
+from rayfan_rays.packed_codes import PackedRayCode, end_in_layer
+from rayfan_tables.integral_fits import DETAIL, DETAIL_CUBICS, FIGURE, IntegralFits
 from rayfan_tables.measures import MEASURE, measure_ray
-from rayfan_tables.table import RouteTable
 from rayfan_tables.slabs import Slab, extremes_of, fastest, slab_between, surface_band
 from rayfan_tables.store.packing import fields_of
+from rayfan_tables.table import TravelTimeTable
 
 SLAB_IN_RADII = 1 / 250
 DISTANCE_MISFIT_RAD, LENGTH_MISFIT_KM, RATE_MISFIT_SHARE = 2e-7, 2e-3, 5e-4
@@ -29,37 +28,37 @@ BESIDES = np.dtype([("distance_rad", "f8"), ("length_slope", "f8")])  # what `ME
 Samples = dict[str, np.ndarray]  # the fields of both, by ray and depth
 
 
-def fit_details(table: RouteTable, tallies: Records) -> Details | None:
+def fit_integrals(table: TravelTimeTable, path_integrals: Records) -> IntegralFits | None:
     """None for a route that glides, or has no panels."""
-    shots, itinerary, terms = table.shots, table.itinerary, table.itinerary.terms[0]
+    fan, packed_code, header = table.fan, table.packed_code, table.packed_code.header[0]
     ray_params = table.sheet.lines["ray_param"]
-    if terms["glide_ray_param"] or not len(ray_params):
+    if header["glide_ray_param"] or not len(ray_params):
         return None
-    first, stop = shots.rays["ray_param"].searchsorted(
-        (ray_params.min(), ray_params.max()), "right"
-    )
-    rays = shots.rays[first - 1 : stop + 1]
-    edges_km = cut_layers(shots.layers, table.slab_edges_km[-1], SLAB_IN_RADII)
+    first, stop = fan.rays["ray_param"].searchsorted((ray_params.min(), ray_params.max()), "right")
+    rays = fan.rays[first - 1 : stop + 1]
+    edges_km = cut_layers(fan.layers, table.slab_edges_km[-1], SLAB_IN_RADII)
     cubics = np.zeros((len(edges_km) - 1, len(rays)), DETAIL)
-    figures = np.full(cubics.shape, np.nan, FIGURE)
+    ellipticity = np.full(cubics.shape, np.nan, FIGURE)
     for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
-        if top_km <= terms["greatest_source_km"] and bottom_km >= terms["least_source_km"]:
-            sources = slab_between(shots.layers, top_km, bottom_km)
-            samples = _samples(Fan(shots, tallies), itinerary, sources, rays)
+        if top_km <= header["greatest_source_km"] and bottom_km >= header["least_source_km"]:
+            sources = slab_between(fan.layers, top_km, bottom_km)
+            samples = _samples(
+                fan._replace(path_integrals=path_integrals), packed_code, sources, rays
+            )
             _fit_details(samples, rays, bottom_km - top_km, cubics[slab])
-            _fit_figures(samples, rays, bottom_km - top_km, figures[slab])
-    return Details(
-        index_cells(edges_km, edge_belongs_to_earlier=terms["source_sign"] > 0),
-        index_cells(np.ascontiguousarray(rays["ray_param"]), bins_per_cell=16),
+            _fit_figures(samples, rays, bottom_km - top_km, ellipticity[slab])
+    return IntegralFits(
+        index_intervals(edges_km, edge_belongs_to_earlier=header["source_sign"] > 0),
+        index_intervals(np.ascontiguousarray(rays["ray_param"]), bins_per_cell=16),
         rays,
         cubics.reshape(-1),
-        figures.reshape(-1),
+        ellipticity.reshape(-1),
     )
 
 
-def _samples(fan: Fan, itinerary: Itinerary, sources: Slab, rays: Records) -> Samples:
+def _samples(fan: RayFan, packed_code: PackedRayCode, sources: Slab, rays: Records) -> Samples:
     measures, besides = (np.zeros((len(rays), len(DOWNWARD)), kind) for kind in (MEASURE, BESIDES))
-    _sample(fan, itinerary, sources, surface_band(itinerary), rays, measures, besides)
+    _sample(fan, packed_code, sources, surface_band(packed_code), rays, measures, besides)
     return fields_of(measures) | fields_of(besides)
 
 
@@ -71,18 +70,20 @@ def _fit(sampled: Floats, thickness_km: float) -> tuple[Floats, Floats]:
     return coefficients, np.abs(np.einsum("dp,rp->rd", powers, coefficients) - sampled).max(axis=1)
 
 
-def _fit_figures(samples: Samples, rays: Records, thickness_km: float, figures: Records) -> None:
-    figures["distance_rad"], misfit_rad = _fit(samples["distance_rad"], thickness_km)
+def _fit_figures(
+    samples: Samples, rays: Records, thickness_km: float, ellipticity: Records
+) -> None:
+    ellipticity["distance_rad"], misfit_rad = _fit(samples["distance_rad"], thickness_km)
     for name, sampled in (
         ("steady_s", samples["figure_steady_s"]),
         ("cosine_s", samples["figure_turning_s"].real),
         ("sine_s", samples["figure_turning_s"].imag),
     ):
-        figures[name], _ = _fit(sampled, thickness_km)
+        ellipticity[name], _ = _fit(sampled, thickness_km)
     fits = (misfit_rad <= FIGURE_MISFIT_RAD) & (samples["ray_param"][:, 0] > 0)
     span_rad = np.abs(np.diff(samples["distance_rad"], axis=0)).max(axis=1)
     fits[1:] &= ~(fits[:-1] & rays["opens_interval"][:-1] & (span_rad > FIGURE_SPAN_RAD))
-    figures["distance_rad"][~(fits & rays["is_certified"])] = np.nan
+    ellipticity["distance_rad"][~(fits & rays["is_certified"])] = np.nan
 
 
 def _fit_details(samples: Samples, rays: Records, thickness_km: float, cubics: Records) -> None:
@@ -114,8 +115,8 @@ def _fit_details(samples: Samples, rays: Records, thickness_km: float, cubics: R
 
 @kernel
 def _sample(
-    fan: Fan,
-    itinerary: Itinerary,
+    fan: RayFan,
+    packed_code: PackedRayCode,
     sources: Slab,
     receivers: Slab,
     rays: Records,
@@ -123,21 +124,21 @@ def _sample(
     besides: Records,
 ) -> None:
     """Rays that do not exist at every depth are left as they are."""
-    layers, terms = fan.shots.layers, itinerary.terms[0]
-    extremes = extremes_of(layers, terms.source_wave, terms.source_sign, sources)
-    receiver = extremes_of(layers, terms.receiver_wave, terms.receiver_sign, receivers).top
+    layers, header = fan.layers, packed_code.header[0]
+    extremes = extremes_of(layers, header.source_wave, header.source_sign, sources)
+    receiver = extremes_of(layers, header.receiver_wave, header.receiver_sign, receivers).top
     for number, ray in enumerate(rays):
-        interval = interval_of(fan.shots, ray.ray_param)
+        interval = interval_of(fan, ray.ray_param)
         if ray.ray_param >= min(fastest(extremes).eta_s, receiver.eta_s):
             break
-        if not open_bracket(fan.shots, itinerary.legs, interval, extremes.top, receiver).exists:
+        if not open_bracket(fan, packed_code.legs, interval, extremes.top, receiver).exists:
             continue
         for depth, share in enumerate(DOWNWARD):
             depth_km = (1 - share) * sources.top_km + share * sources.bottom_km
             source = end_in_layer(
-                layers, terms.source_wave, terms.source_sign, sources.layer, depth_km
+                layers, header.source_wave, header.source_sign, sources.layer, depth_km
             )
             measure, more = measures[number, depth], besides[number, depth]
             more.distance_rad, more.length_slope = measure_ray(
-                fan, itinerary, source, receiver, ray.ray_param, math.nan, measure
+                fan, packed_code, source, receiver, ray.ray_param, math.nan, measure
             )

@@ -23,8 +23,8 @@ from rayfan_builder.strips import (
 )
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel, signed
-from rayfan_rays.roots import SEAM_RAD
 from rayfan_rays.fan import LEAST_RAY_PARAM
+from rayfan_rays.roots import SEAM_RAD
 from rayfan_tables.cubics import fit_cubic
 from rayfan_tables.lookup import Crossing, across_panel, is_between
 

@@ -8,16 +8,16 @@ import numpy as np
 
 from rayfan_builder.fans import round_mantissa
 from rayfan_builder.panels import Demands, join_strips
-from rayfan_tables.settings import Settings
 from rayfan_builder.strips import STRIP, sample_strips
 from rayfan_builder.tips import MOST_TIPS_PER_STRIP, find_tips
 from rayfan_builder.windows import bound_windows
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.fan import RayFan
 from rayfan_rays.layering import subdivide
-from rayfan_rays.fan import Shots
+from rayfan_rays.packed_codes import PackedRayCode
 from rayfan_tables.boxes import PATCH
 from rayfan_tables.layout import PANEL, WINDOW, Layout
+from rayfan_tables.settings import BuildSettings
 from rayfan_tables.slabs import Slab, least_eta_s, slab_between, surface_band
 
 TIME_SHARE = 1 / 4  # of the tolerance, at the rays that test a panel
@@ -31,16 +31,16 @@ THINNEST_SLAB_KM = 3.0  # on a small body
 SLIVER_KM = 1e-3
 
 
-def is_direct_wave(itinerary: Itinerary) -> bool:
-    return len(itinerary.legs) == 1
+def is_direct_wave(packed_code: PackedRayCode) -> bool:
+    return len(packed_code.legs) == 1
 
 
-def cut_slabs(shots: Shots, itinerary: Itinerary, greatest_depth_km: float) -> Floats:
+def cut_slabs(fan: RayFan, packed_code: PackedRayCode, greatest_depth_km: float) -> Floats:
     """The edges of the slabs, which serve as bands of receiver depth too."""
     thickest_in_radii = 1.0
-    if _grazes(shots, itinerary, greatest_depth_km):
-        thickest_in_radii = THIN_SLAB_IN_RADII / (2 if is_direct_wave(itinerary) else 1)
-    return cut_layers(shots.layers, greatest_depth_km, thickest_in_radii)
+    if _grazes(fan, packed_code, greatest_depth_km):
+        thickest_in_radii = THIN_SLAB_IN_RADII / (2 if is_direct_wave(packed_code) else 1)
+    return cut_layers(fan.layers, greatest_depth_km, thickest_in_radii)
 
 
 def cut_layers(layers: Records, greatest_depth_km: float, thickest_in_radii: float) -> Floats:
@@ -54,34 +54,34 @@ def cut_layers(layers: Records, greatest_depth_km: float, thickest_in_radii: flo
 
 
 def lay_out(
-    shots: Shots,
-    itinerary: Itinerary,
+    fan: RayFan,
+    packed_code: PackedRayCode,
     edges_km: Floats,
     receivers: Slab,
-    settings: Settings,
+    settings: BuildSettings,
     strictness: float = 1.0,
 ) -> tuple[Layout, Records]:
     """The layout for one band of receivers, and for a direct wave the patches around its tips."""
-    terms, layers, room = itinerary.terms[0], shots.layers, len(shots.rays)
+    header, layers, room = packed_code.header[0], fan.layers, len(fan.rays)
     scratch = np.empty(room, STRIP)
     panels, windows, tips = (_Pile(kind, room) for kind in (PANEL, WINDOW, PATCH))
     time_s = TIME_SHARE * settings.tolerance_s / strictness
     ray_param = math.degrees(RAY_PARAM_TOLERANCE_S_DEG) / strictness
-    receiver_eta_s = least_eta_s(layers, terms["receiver_wave"], receivers)
+    receiver_eta_s = least_eta_s(layers, header["receiver_wave"], receivers)
     is_buried = receivers.bottom_km > receivers.top_km
     for slab, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
-        if bottom_km < terms["least_source_km"] or top_km > terms["greatest_source_km"]:
+        if bottom_km < header["least_source_km"] or top_km > header["greatest_source_km"]:
             continue
         sources = slab_between(layers, top_km, bottom_km)
-        case = shots, itinerary, sources, receivers
+        case = fan, packed_code, sources, receivers
         strips = scratch[: sample_strips(*case, scratch)]
-        eta_s = min(least_eta_s(layers, terms["source_wave"], sources), receiver_eta_s)
+        eta_s = min(least_eta_s(layers, header["source_wave"], sources), receiver_eta_s)
         demands = Demands(time_s, ray_param, eta_s)
-        panels.keep(slab, join_strips(strips, shots.rays, is_buried, demands, panels.scratch))
+        panels.keep(slab, join_strips(strips, fan.rays, is_buried, demands, panels.scratch))
         windows.keep(slab, bound_windows(*case, strips, windows.scratch))
-        if is_direct_wave(itinerary):
+        if is_direct_wave(packed_code):
             tips.keep(slab, find_tips(*case, strips, tips.scratch))
-    layout = Layout(edges_km, panels.whole(), windows.whole(), itinerary.caustic_ray_params)
+    layout = Layout(edges_km, panels.whole(), windows.whole(), packed_code.caustic_ray_params)
     _drop_noise(layout)
     return layout, tips.whole()
 
@@ -113,15 +113,15 @@ def _drop_noise(layout: Layout) -> None:
         layout.windows[name] = rounded(layout.windows[name] / step) * step
 
 
-def _grazes(shots: Shots, itinerary: Itinerary, greatest_depth_km: float) -> bool:
+def _grazes(fan: RayFan, packed_code: PackedRayCode, greatest_depth_km: float) -> bool:
     """Whether many rays of the route leave some source near the horizontal."""
-    terms, strips = itinerary.terms[0], np.empty(len(shots.rays), STRIP)
-    if terms["glide_ray_param"] > 0:
+    header, strips = packed_code.header[0], np.empty(len(fan.rays), STRIP)
+    if header["glide_ray_param"] > 0:
         return False
-    layer_count = int(shots.layers[0]["top_km"].searchsorted(greatest_depth_km))
-    for layer in shots.layers[terms["source_wave"], 1 : layer_count : max(layer_count // 6, 1)]:
-        sources = slab_between(shots.layers, layer["top_km"], layer["top_km"])
-        count = sample_strips(shots, itinerary, sources, surface_band(itinerary), strips)
+    layer_count = int(fan.layers[0]["top_km"].searchsorted(greatest_depth_km))
+    for layer in fan.layers[header["source_wave"], 1 : layer_count : max(layer_count // 6, 1)]:
+        sources = slab_between(fan.layers, layer["top_km"], layer["top_km"])
+        count = sample_strips(fan, packed_code, sources, surface_band(packed_code), strips)
         if count and strips[count - 1]["ray_params"][-1] > GRAZING_SINE * layer["top_eta_s"]:
             return True
     return False

@@ -10,19 +10,23 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
-from rayfan_rays.integrals import Reach, add_reach, no_reach
-from rayfan_rays.packed_codes import Itinerary
-from rayfan_rays.fan import Shots
+from rayfan_rays.fan import RayFan
+from rayfan_rays.integrals import TauDelta, add_tau_delta, zero_tau_delta
+from rayfan_rays.packed_codes import PackedRayCode
 from rayfan_tables.cubics import FITTED_SHARES
-from rayfan_tables.interpolation import Place, interpolate_reach, knot_to_knot_reach
+from rayfan_tables.interpolation import (
+    HermitePosition,
+    interpolate_tau_delta,
+    knot_to_knot_tau_delta,
+)
 from rayfan_tables.slabs import (
     Extremes,
     Slab,
     extremes_of,
     fastest,
-    reach_above,
-    signed_reach,
+    signed_tau_delta,
     slowest,
+    tau_delta_above,
 )
 
 SOURCE, RECEIVER = 0, 1
@@ -57,25 +61,25 @@ STRIP = np.dtype(
 
 @kernel
 def sample_strips(
-    shots: Shots, itinerary: Itinerary, sources: Slab, receivers: Slab, strips: Records
+    fan: RayFan, packed_code: PackedRayCode, sources: Slab, receivers: Slab, strips: Records
 ) -> int:
     """Fill a strip for each interval of the fan in which the route has rays; return how many."""
-    terms = itinerary.terms[0]
-    source = extremes_of(shots.layers, terms.source_wave, terms.source_sign, sources)
-    receiver = extremes_of(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
-    clear_eta_s = min(_clear_eta_s(shots.layers, source), _clear_eta_s(shots.layers, receiver))
+    header = packed_code.header[0]
+    source = extremes_of(fan.layers, header.source_wave, header.source_sign, sources)
+    receiver = extremes_of(fan.layers, header.receiver_wave, header.receiver_sign, receivers)
+    clear_eta_s = min(_clear_eta_s(fan.layers, source), _clear_eta_s(fan.layers, receiver))
     count = 0
-    for interval in range(len(shots.rays) - 1):
-        limits = bracket_limits(shots, itinerary, interval, slowest(source), slowest(receiver))
-        if not shots.rays[interval].opens_interval or limits.least > limits.greatest:
+    for interval in range(len(fan.rays) - 1):
+        limits = bracket_limits(fan, packed_code, interval, slowest(source), slowest(receiver))
+        if not fan.rays[interval].opens_interval or limits.least > limits.greatest:
             continue
-        bracket = open_bracket(shots, itinerary.legs, interval, source.top, receiver.top)
+        bracket = open_bracket(fan, packed_code.legs, interval, source.top, receiver.top)
         if not bracket.exists:
             continue
         strip = strips[count]
         count += 1
         strip.interval, strip.panel = interval, NO_PANEL
-        strip.is_whole = shots.rays[interval].is_certified and (
+        strip.is_whole = fan.rays[interval].is_certified and (
             limits.greatest < min(fastest(source).eta_s, fastest(receiver).eta_s)
         )
         for ray, across in enumerate(ACROSS):
@@ -88,10 +92,10 @@ def sample_strips(
             _copy_last_ray(strips[count - 2], strip)
         for ray in range(follows, LAST_RAY + 1):
             if ray in (0, LAST_RAY) or not is_steep:
-                _sample(shots, itinerary, bracket, source, receiver, ray, strip)
+                _sample(fan, packed_code, bracket, source, receiver, ray, strip)
         for ray in range(1, LAST_RAY if is_steep else 0):
-            _interpolate(shots, itinerary, bracket, ray, strip)
-        if terms.glide_ray_param > 0:
+            _interpolate(fan, packed_code, bracket, ray, strip)
+        if header.glide_ray_param > 0:
             break
     return count
 
@@ -140,59 +144,63 @@ def _clear_eta_s(layers: Records, ends: Extremes) -> float:
 
 
 @inlined
-def _middle(shots: Shots, itinerary: Itinerary, bracket: Bracket, ray: int, strip: Record) -> Reach:
-    middle = knot_to_knot_reach(shots, itinerary.legs, bracket, strip.ray_params[ray])
-    return add_reach(middle, ACROSS[ray], Reach(itinerary.terms[0].glide_rad, 0.0, 0.0))
+def _middle(
+    fan: RayFan, packed_code: PackedRayCode, bracket: Bracket, ray: int, strip: Record
+) -> TauDelta:
+    middle = knot_to_knot_tau_delta(fan, packed_code.legs, bracket, strip.ray_params[ray])
+    return add_tau_delta(middle, ACROSS[ray], TauDelta(packed_code.header[0].glide_rad, 0.0, 0.0))
 
 
 @inlined
-def _read(strip: Record, ray: int, end: int, depth: int) -> Reach:
+def _read(strip: Record, ray: int, end: int, depth: int) -> TauDelta:
     at = ray, end, depth
-    return Reach(strip.distance_rad[at], strip.distance_slope[at], strip.delay_s[at])
+    return TauDelta(strip.distance_rad[at], strip.distance_slope[at], strip.delay_s[at])
 
 
 @inlined
-def _write(strip: Record, ray: int, end: int, depth: int, reach: Reach) -> None:
+def _write(strip: Record, ray: int, end: int, depth: int, tau_delta: TauDelta) -> None:
     at = ray, end, depth
-    strip.distance_rad[at], strip.distance_slope[at], strip.delay_s[at] = reach
+    strip.distance_rad[at], strip.distance_slope[at], strip.delay_s[at] = tau_delta
 
 
 @compiled
 def _sample(
-    shots: Shots,
-    itinerary: Itinerary,
+    fan: RayFan,
+    packed_code: PackedRayCode,
     bracket: Bracket,
     source: Extremes,
     receiver: Extremes,
     ray: int,
     strip: Record,
 ) -> None:
-    ray_param, at_receiver = strip.ray_params[ray], no_reach()
-    middle = _middle(shots, itinerary, bracket, ray, strip)
-    over_source = reach_above(shots.layers, source, ray_param)
-    over_receiver = reach_above(shots.layers, receiver, ray_param)
+    ray_param, at_receiver = strip.ray_params[ray], zero_tau_delta()
+    middle = _middle(fan, packed_code, bracket, ray, strip)
+    over_source = tau_delta_above(fan.layers, source, ray_param)
+    over_receiver = tau_delta_above(fan.layers, receiver, ray_param)
     for depth, downward in enumerate(DOWNWARD):
-        at_source = signed_reach(shots.layers, source, downward, ray_param, over_source)
+        at_source = signed_tau_delta(fan.layers, source, downward, ray_param, over_source)
         if not depth or receiver.bottom.depth_km > receiver.top.depth_km:
-            at_receiver = signed_reach(shots.layers, receiver, downward, ray_param, over_receiver)
-        _write(strip, ray, SOURCE, depth, add_reach(middle, 1.0, at_source))
+            at_receiver = signed_tau_delta(fan.layers, receiver, downward, ray_param, over_receiver)
+        _write(strip, ray, SOURCE, depth, add_tau_delta(middle, 1.0, at_source))
         _write(strip, ray, RECEIVER, depth, at_receiver)
 
 
 @compiled
 def _interpolate(
-    shots: Shots, itinerary: Itinerary, bracket: Bracket, ray: int, strip: Record
+    fan: RayFan, packed_code: PackedRayCode, bracket: Bracket, ray: int, strip: Record
 ) -> None:
     """Like `_sample`, with the bits at the ends taken from those of the strip's outer rays."""
     width = strip.ray_params[LAST_RAY] - strip.ray_params[0]
-    place = Place((strip.ray_params[ray] - strip.ray_params[0]) / width, width, width, width)
-    middle = _middle(shots, itinerary, bracket, ray, strip)
+    place = HermitePosition(
+        (strip.ray_params[ray] - strip.ray_params[0]) / width, width, width, width
+    )
+    middle = _middle(fan, packed_code, bracket, ray, strip)
     for end, share in ((SOURCE, 1.0), (RECEIVER, 0.0)):  # of the middle
         for depth in range(len(DOWNWARD)):
-            low = add_reach(_read(strip, 0, end, depth), -share, bracket.low)
-            high = add_reach(_read(strip, LAST_RAY, end, depth), -share, bracket.high)
-            reach = add_reach(interpolate_reach(place, low, high), share, middle)
-            _write(strip, ray, end, depth, reach)
+            low = add_tau_delta(_read(strip, 0, end, depth), -share, bracket.low)
+            high = add_tau_delta(_read(strip, LAST_RAY, end, depth), -share, bracket.high)
+            tau_delta = add_tau_delta(interpolate_tau_delta(place, low, high), share, middle)
+            _write(strip, ray, end, depth, tau_delta)
 
 
 @inlined

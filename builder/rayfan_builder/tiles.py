@@ -11,12 +11,12 @@ from rayfan_builder.sheets import RAY_PARAM_TOLERANCE_S_DEG
 from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.queries import make_queries
 from rayfan_rays.roots import LAP_RAD
+from rayfan_tables.arrival_arrays import ArrivalArrays
 from rayfan_tables.boxes import SPARE_BINS, index_patches
-from rayfan_tables.arrival_arrays import Earliest
 from rayfan_tables.layout import window_patches
-from rayfan_tables.table import RouteTable
 from rayfan_tables.search import Search
 from rayfan_tables.slabs import Slab, eta_in_slab_s, least_eta_s, slab_between
+from rayfan_tables.table import TravelTimeTable
 from rayfan_tables.tiles import (
     NO_RAY,
     RECEIVER_TERMS,
@@ -49,10 +49,10 @@ class Overlaps(NamedTuple):
 
 
 def fit_tiles(
-    table: RouteTable, panels: Records, tips: Records, receivers: Slab, tolerance_s: float
+    table: TravelTimeTable, panels: Records, tips: Records, receivers: Slab, tolerance_s: float
 ) -> Tiles:
     """The panels and the tips are given as patches."""
-    edges_km = _row_edges_km(table.shots.layers, table.slab_edges_km)
+    edges_km = _row_edges_km(table.fan.layers, table.slab_edges_km)
     tiles = blank_tiles(len(edges_km) - 1)
     windows = window_patches(table.sheet.windows)
     _write_bounds(tiles, _overlaps(table, edges_km, np.append(panels, windows)))
@@ -63,7 +63,7 @@ def fit_tiles(
         first = row * ROW_TILES
         columns = np.flatnonzero(is_tried[first : first + ROW_TILES - SPARE_BINS])
         if len(columns):
-            sources = slab_between(table.shots.layers, *rims_km)
+            sources = slab_between(table.fan.layers, *rims_km)
             fits, fitted = _fit_row(table, sources, receivers, columns, tolerance_s)
             coefficients[first + columns[fits]] = fitted[fits]
     coefficients[_near_a_tip(table, edges_km, tips, receivers, coefficients)] = np.nan
@@ -95,10 +95,10 @@ def _row_edges_km(layers: Records, slab_edges_km: Floats) -> Floats:
     return np.array([*edges_km, slab_edges_km[-1]])
 
 
-def _overlaps(table: RouteTable, edges_km: Floats, patches: Records) -> Overlaps:
+def _overlaps(table: TravelTimeTable, edges_km: Floats, patches: Records) -> Overlaps:
     by_row, row_of_slab = patches.copy(), edges_km.searchsorted(table.slab_edges_km, "right") - 1
     by_row["slab"], by_row["target"] = row_of_slab[patches["slab"]], np.arange(len(patches))
-    index = index_patches(by_row, table.sheet.terms, len(edges_km) - 1, ROW_TILES - SPARE_BINS)
+    index = index_patches(by_row, table.sheet.header, len(edges_km) - 1, ROW_TILES - SPARE_BINS)
     counts, entries = index.counts(), index.entries
     tile = np.arange(len(counts)).repeat(counts)
     rims_rad = np.radians((tile % ROW_TILES + np.array([[0], [1]])) / TILES_PER_DEGREE)
@@ -120,10 +120,10 @@ def _write_bounds(tiles: Records, overlaps: Overlaps) -> None:
     tiles["terms"][reached, TERMS.index((0, 1, 0))] = far_s - near_s
 
 
-def _is_affordable(table: RouteTable, edges_km: Floats, windows: Records) -> Booleans:
+def _is_affordable(table: TravelTimeTable, edges_km: Floats, windows: Records) -> Booleans:
     """By tile, whether its lattice needs no tracing, and Newton's method only a few times."""
     tiles = (len(edges_km) - 1) * ROW_TILES
-    is_traced = ~table.shots.rays["is_certified"][table.sheet.windows["interval"]]
+    is_traced = ~table.fan.rays["is_certified"][table.sheet.windows["interval"]]
     every, traced = (
         np.bincount(_overlaps(table, edges_km, some).tile, minlength=tiles)
         for some in (windows, windows[is_traced])
@@ -132,7 +132,7 @@ def _is_affordable(table: RouteTable, edges_km: Floats, windows: Records) -> Boo
 
 
 def _near_a_tip(
-    table: RouteTable, edges_km: Floats, tips: Records, receivers: Slab, coefficients: Floats
+    table: TravelTimeTable, edges_km: Floats, tips: Records, receivers: Slab, coefficients: Floats
 ) -> Integers:
     """The tiles that hold a tip which is not sure to come after their polynomial."""
     tile, slab, soonest_s = _overlaps(table, edges_km, tips)
@@ -151,7 +151,7 @@ def _monomials(powers: Integers, x: Floats, y: Floats | float, r: Floats | float
 
 
 def _fit_row(
-    table: RouteTable, sources: Slab, receivers: Slab, columns: Integers, tolerance_s: float
+    table: TravelTimeTable, sources: Slab, receivers: Slab, columns: Integers, tolerance_s: float
 ) -> tuple[Booleans, Floats]:
     """Whether each tile's polynomial fits, and its coefficients."""
     band_km = receivers.bottom_km - receivers.top_km
@@ -176,10 +176,10 @@ def _fit_row(
 
     time_error_s = np.einsum("tc,cp->tp", coefficients, values) - first.time_s
     slope_error = np.einsum("tc,cp->tp", coefficients, slopes) - first.ray_param
-    layers, terms = table.shots.layers, table.itinerary.terms[0]
+    layers, header = table.fan.layers, table.packed_code.header[0]
     eta_s = np.minimum(
-        eta_in_slab_s(layers, terms["source_wave"], sources, sources.top_km + x),
-        least_eta_s(layers, terms["receiver_wave"], receivers),
+        eta_in_slab_s(layers, header["source_wave"], sources, sources.top_km + x),
+        least_eta_s(layers, header["receiver_wave"], receivers),
     )
     vertical = np.sqrt(np.maximum(eta_s**2 - first.ray_param**2, 0))
     fits = (
@@ -191,13 +191,13 @@ def _fit_row(
     return fits.all(axis=1), coefficients
 
 
-def _first_arrivals(table: RouteTable, *arguments: Floats) -> Earliest:
+def _first_arrivals(table: TravelTimeTable, *arguments: Floats) -> ArrivalArrays:
     """In the shape to which the depths and distances broadcast."""
     columns = np.broadcast_arrays(*arguments)
     count = columns[0].size
     time_s, ray_param, travelled_rad = np.full((3, count), np.nan)
-    earliest = Earliest(time_s, ray_param, travelled_rad, np.zeros(count, np.int16))
+    earliest = ArrivalArrays(time_s, ray_param, travelled_rad, np.zeros(count, np.int16))
     search = Search(make_queries(*columns), count, earliest)
     search.look_up(table, 0)
     search.finish()
-    return Earliest._make(values.reshape(columns[0].shape) for values in earliest)
+    return ArrivalArrays._make(values.reshape(columns[0].shape) for values in earliest)

@@ -7,10 +7,10 @@ which a tile is fitted.
 from rayfan_builder.strips import BOTTOM, LAST_RAY, NO_PANEL, TOP, are_joined, distance_rad
 from rayfan_builder.windows import bound_rays
 from rayfan_rays.arrays import Record, Records
-from rayfan_rays.brackets import Limits, bracket_limits
+from rayfan_rays.brackets import RayParamLimits, bracket_limits
 from rayfan_rays.compiled import compiled, inlined, kernel
-from rayfan_rays.packed_codes import Itinerary
-from rayfan_rays.fan import Shots
+from rayfan_rays.fan import RayFan
+from rayfan_rays.packed_codes import PackedRayCode
 from rayfan_tables.slabs import Extremes, Slab, extremes_of, fastest, slowest
 
 MOST_TIPS_PER_STRIP = 4
@@ -19,25 +19,25 @@ FOLDS = 0  # as a strip's direction
 
 @kernel
 def find_tips(
-    shots: Shots,
-    itinerary: Itinerary,
+    fan: RayFan,
+    packed_code: PackedRayCode,
     sources: Slab,
     receivers: Slab,
     strips: Records,
     tips: Records,
 ) -> int:
     """Write a `PATCH` around each tip, and return how many."""
-    terms, count = itinerary.terms[0], 0
-    source = extremes_of(shots.layers, terms.source_wave, terms.source_sign, sources)
-    receiver = extremes_of(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
+    header, count = packed_code.header[0], 0
+    source = extremes_of(fan.layers, header.source_wave, header.source_sign, sources)
+    receiver = extremes_of(fan.layers, header.receiver_wave, header.receiver_sign, receivers)
     grazed = Extremes(fastest(source), fastest(source))
     for index, strip in enumerate(strips):
         least, greatest, critical = bracket_limits(
-            shots, itinerary, strip.interval, slowest(source), slowest(receiver)
+            fan, packed_code, strip.interval, slowest(source), slowest(receiver)
         )
         is_rough = strip.panel == NO_PANEL and (
             _direction(strip, source) == FOLDS
-            or not shots.rays[strip.interval].is_certified
+            or not fan.rays[strip.interval].is_certified
             or greatest >= fastest(receiver).eta_s
         )
         for is_tip, first, last, ends in (
@@ -48,9 +48,9 @@ def find_tips(
             (greatest >= grazed.top.eta_s, max(least, grazed.top.eta_s), greatest, grazed),
         ):
             if is_tip:
-                tip, limits = tips[count], Limits(first, last, critical)
+                tip, limits = tips[count], RayParamLimits(first, last, critical)
                 tip.least_rad, tip.greatest_rad, tip.ray_param, tip.least_delay_s = bound_rays(
-                    shots, itinerary, strip.interval, limits, ends, receiver
+                    fan, packed_code, strip.interval, limits, ends, receiver
                 )
                 count += 1
     return count

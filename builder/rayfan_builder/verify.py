@@ -20,11 +20,11 @@ def verify_store(store: Store) -> Verdict:
     """Raises StoreError for the first fault."""
     arrays, rays, largest_ms = store.check_every_array(), 0, 0.0
     tolerance_ms = store.attributes["settings"]["tolerance_ms"]
-    for group in store.route_groups():
+    for group in store.table_groups():
         if not group.attributes["is_certified"]:
             continue
         table = store.table(group)
-        certificate = certify(table, surface_band(table.itinerary), UNUSED_SEED)
+        certificate = certify(table, surface_band(table.packed_code), UNUSED_SEED)
         if not certificate.largest_error_ms <= tolerance_ms:
             raise StoreError(
                 f"in the store {store.location}, {group.attributes['phase']} lies "

@@ -12,11 +12,11 @@ from typing import Any
 
 from filelock import FileLock
 
-from rayfan_builder.tables import BuiltRoute
-from rayfan_rays.ray_codes import Route
+from rayfan_builder.tables import BuiltTable
+from rayfan_rays.ray_codes import RayCode
 from rayfan_tables.store.groups import StoreError, write_group
-from rayfan_tables.store.names import phase_path, route_key, route_path
-from rayfan_tables.store.writing import write_route
+from rayfan_tables.store.names import phase_path, ray_code_key, table_path
+from rayfan_tables.store.writing import write_ray_code
 
 # A store's own, and what file managers leave behind
 PARTS = {"zarr.json", "model", "layers", "fan", "phases", ".DS_Store", "Thumbs.db", "desktop.ini"}
@@ -48,13 +48,15 @@ def move_in(finished: Path, store: Path, scratch: Path) -> None:
     finished.rename(store)
 
 
-def add_route(
-    store: Path, scratch: Path, route: Route, built: BuiltRoute, attributes: Mapping[str, Any]
+def add_table(
+    store: Path, scratch: Path, ray_code: RayCode, built: BuiltTable, attributes: Mapping[str, Any]
 ) -> None:
-    phase = store / phase_path(route.name)
+    phase = store / phase_path(ray_code.name)
     if not phase.exists():
-        write_group(scratch / "phase", {"phase": route.name})
+        write_group(scratch / "phase", {"phase": ray_code.name})
         (scratch / "phase").rename(phase)
-    if not (store / route_path(route)).exists():
-        write_route(scratch / route_key(route), route, built.layout, built.tiles, attributes)
-        (scratch / route_key(route)).rename(store / route_path(route))
+    if not (store / table_path(ray_code)).exists():
+        write_ray_code(
+            scratch / ray_code_key(ray_code), ray_code, built.layout, built.tiles, attributes
+        )
+        (scratch / ray_code_key(ray_code)).rename(store / table_path(ray_code))

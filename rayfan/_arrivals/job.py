@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rayfan._core.errors import InvalidInput
-from rayfan._arrivals.chunk import Block
-from rayfan._fields.basic import model_time_s
+from rayfan._arrivals.chunk import RayChunk, model_time_s
 from rayfan._arrivals.finder import Extent, NotInTables
-from rayfan._core.geography import Geometry
+from rayfan._arrivals.ordering import TWIN_TIME_S, order_rays
+from rayfan._arrivals.plan import INVALID, Plan, PlannedRayCode
+from rayfan._core.buffers import OutputBuffers
+from rayfan._core.errors import InvalidInput
+from rayfan._core.geography import PairGeometry
 from rayfan._core.inputs import (
     Fault,
     Inputs,
@@ -21,17 +23,14 @@ from rayfan._core.inputs import (
 )
 from rayfan._core.labels import Labels, rows_by_code
 from rayfan._core.options import Options
-from rayfan._arrivals.ordering import TWIN_TIME_S, order_rays
-from rayfan._arrivals.plan import INVALID, Plan, Stop
-from rayfan._core.buffers import Room
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.queries import Queries, as_column
 from rayfan_rays.roots import ARRIVAL
-from rayfan_tables.arrival_arrays import Earliest
+from rayfan_tables.arrival_arrays import ArrivalArrays
 from rayfan_tables.search import EVERY_RAY
 
 if TYPE_CHECKING:
-    from rayfan._arrivals.solver import Engine
+    from rayfan._arrivals.solver import ArrivalSolver
 
 QUERY_COLUMNS = ("depth_km", "receiver_depth_km", "distance_deg")
 NOT_ASKED = np.array((np.nan, np.nan, np.nan, 0, INVALID), ARRIVAL)
@@ -48,31 +47,31 @@ class Needs(Enum):
 class Job:
     def __init__(
         self,
-        engine: "Engine",
+        solver: "ArrivalSolver",
         plan: Plan,
         inputs: Inputs,
         options: Options,
         rows: slice,
         needs: Needs,
-        room: Room,
+        buffers: OutputBuffers,
     ) -> None:
-        self.engine, self.plan, self.options = engine, plan, options
-        self.needs, self.room = needs, room
+        self.solver, self.plan, self.options = solver, plan, options
+        self.needs, self.buffers = needs, buffers
         self.rows, self.count = rows, rows.stop - rows.start
-        self.blocks = inputs.rows / max(self.count, 1)
-        self.columns = inputs.block(rows)
+        self.chunks = inputs.rows / max(self.count, 1)
+        self.columns = inputs.chunk(rows)
         self.ranges = {name: value_range(values) for name, values in self.columns.items()}
         self.entry_codes = part_of(inputs.entry_codes, rows)
         self.reasons: Labels | None = None
-        self.geometry: Geometry | None = None
+        self.geometry: PairGeometry | None = None
 
-    def answer(self) -> Block:
-        faults = find_faults(self.columns, self.ranges, self.engine.rules) + self._phase_faults()
+    def answer(self) -> RayChunk:
+        faults = find_faults(self.columns, self.ranges, self.solver.rules) + self._phase_faults()
         while True:
             if faults:
                 self._refuse(faults)
             try:
-                return self._block()
+                return self._chunk()
             except NotInTables as error:
                 mask = np.zeros(self.count, bool)
                 mask[error.rows] = True
@@ -102,16 +101,16 @@ class Job:
             if name in self.columns:
                 self.columns[name] = as_column(np.where(rows, np.nan, self.columns[name]))
 
-    def _block(self) -> Block:
+    def _chunk(self) -> RayChunk:
         if "event_lat" in self.columns:
-            self.geometry = Geometry(self.engine.model, self.columns)
+            self.geometry = PairGeometry(self.solver.model, self.columns)
         distance_deg = self.geometry.distance_deg if self.geometry else self.columns["distance_deg"]
         queries = Queries(self.columns["depth_km"], self.columns["receiver_depth_km"], distance_deg)
         row_of_ray, rays = (
             (None, self._first(queries)) if self.options.arrivals == "first" else self._all(queries)
         )
-        return Block(
-            self.engine,
+        return RayChunk(
+            self.solver,
             self.plan,
             self.rows,
             self.columns,
@@ -119,11 +118,11 @@ class Job:
             self.reasons,
             row_of_ray,
             rays,
-            self.room,
+            self.buffers,
         )
 
-    def _first(self, queries: Queries) -> Earliest:
-        earliest = self._no_rays(self.room.part(model_time_s, self.rows, self.count))
+    def _first(self, queries: Queries) -> ArrivalArrays:
+        earliest = self._no_rays(self.buffers.part(model_time_s, self.rows, self.count))
         for stops, rows in self._groups():
             if isinstance(rows, slice):
                 self._find(stops, queries, rows, earliest.part(rows))
@@ -133,11 +132,11 @@ class Job:
                 for whole, column in zip(earliest, part, strict=True):
                     if len(column):
                         whole[rows] = column
-        if self.reasons and len(earliest.code):
-            earliest.code[self.reasons.codes > 0] = INVALID
+        if self.reasons and len(earliest.label):
+            earliest.label[self.reasons.codes > 0] = INVALID
         return earliest
 
-    def _all(self, queries: Queries) -> tuple[Integers, Earliest]:
+    def _all(self, queries: Queries) -> tuple[Integers, ArrivalArrays]:
         parts = []
         for stops, rows in self._groups():
             parts.append(found := self._find(stops, queries, rows))
@@ -152,18 +151,18 @@ class Job:
         found = parts[0] if len(parts) == 1 else np.concatenate([np.zeros(0, ARRIVAL), *parts])
         twin_time_s = TWIN_TIME_S
         if self.options.method != "trace":
-            twin_time_s = max(twin_time_s, self.engine.finder.shelf.settings.tolerance_s / 2)
+            twin_time_s = max(twin_time_s, self.solver.table_cache.settings.tolerance_s / 2)
         return order_rays(found, self.count, self.plan.phase_numbers, twin_time_s)
 
-    def _no_rays(self, time_s: Floats) -> Earliest:
+    def _no_rays(self, time_s: Floats) -> ArrivalArrays:
         time_s.fill(np.nan)
         directed = len(time_s) * (self.needs != Needs.TIMES)
         travelled_rad = np.full(len(time_s) * (self.needs == Needs.WHOLE_RAYS), np.nan)
-        return Earliest(
+        return ArrivalArrays(
             time_s, np.full(directed, np.nan), travelled_rad, np.zeros(directed, np.int16)
         )
 
-    def _groups(self) -> Iterator[tuple[list[Stop], slice | Integers]]:
+    def _groups(self) -> Iterator[tuple[list[PlannedRayCode], slice | Integers]]:
         """The rows of each phase entry."""
         if self.count and (len(self.entry_codes) == 1 or len(self.plan.entries) == 1):
             yield self.plan.stops_of_entry[self.entry_codes[0]], slice(0, self.count)
@@ -177,10 +176,10 @@ class Job:
 
     def _find(
         self,
-        stops: list[Stop],
+        stops: list[PlannedRayCode],
         queries: Queries,
         rows: slice | Integers,
-        earliest: Earliest = EVERY_RAY,
+        earliest: ArrivalArrays = EVERY_RAY,
     ) -> Records:
         count = int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
         if count != self.count:
@@ -191,9 +190,9 @@ class Job:
             known.get(name) or range_of_numbers(column)
             for name, column in zip(QUERY_COLUMNS, queries, strict=True)
         )
-        extent = Extent(sources, receivers, distances, self.blocks)
+        extent = Extent(sources, receivers, distances, self.chunks)
         try:
-            finder, method = self.engine.finder, self.options.method
+            finder, method = self.solver, self.options.method
             return finder.find(stops, queries, count, extent, method, earliest)
         except NotInTables as error:
             raise NotInTables(np.arange(self.count)[rows][error.rows], error.phase) from None

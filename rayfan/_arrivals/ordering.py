@@ -4,7 +4,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
-from rayfan_tables.arrival_arrays import Earliest
+from rayfan_tables.arrival_arrays import ArrivalArrays
 
 # Linear nodes make tiny triplications, and neighbouring panels overlap. Rays of one phase this
 # close in time are one, unless their slownesses show two branches that cross.
@@ -14,10 +14,12 @@ TWIN_RAY_PARAM_SHARE = 0.01
 
 def order_rays(
     found: Records, rows: int, phase_numbers: Integers, twin_time_s: float
-) -> tuple[Integers, Earliest]:
+) -> tuple[Integers, ArrivalArrays]:
     """The row of each ray, and the rays as columns."""
     room = len(found)
-    columns = Earliest(np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int16))
+    columns = ArrivalArrays(
+        np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int16)
+    )
     row_of_ray, stops = np.empty(room, np.int64), np.zeros(rows + 1, np.int64)
     kept = _order(
         found, phase_numbers, twin_time_s, stops, np.empty_like(found), row_of_ray, columns
@@ -33,7 +35,7 @@ def _order(
     stops: Integers,
     by_row: Records,
     row_of_ray: Integers,
-    columns: Earliest,
+    columns: ArrivalArrays,
 ) -> int:
     for ray in found:
         stops[ray.row + 1] += 1
@@ -55,7 +57,7 @@ def _order(
             ray = rays[index]
             if not _has_twin(ray, columns, first, kept, phase_numbers, twin_time_s):
                 columns.time_s[kept], columns.ray_param[kept] = ray.time_s, ray.ray_param
-                columns.travelled_rad[kept], columns.code[kept] = ray.travelled_rad, ray.code
+                columns.travelled_rad[kept], columns.label[kept] = ray.travelled_rad, ray.label
                 kept += 1
         row_of_ray[first:kept].fill(row)
     return kept
@@ -79,7 +81,7 @@ def _rank_by_time(rays: Records, times_s: Floats, order: Integers) -> None:
 @inlined
 def _has_twin(
     ray: Record,
-    columns: Earliest,
+    columns: ArrivalArrays,
     first: int,
     kept: int,
     phase_numbers: Integers,
@@ -93,7 +95,7 @@ def _has_twin(
         )
         if (
             (is_alike or ray.time_s < twin_time_s)
-            and phase_numbers[ray.code] == phase_numbers[columns.code[other]]
+            and phase_numbers[ray.label] == phase_numbers[columns.label[other]]
             and abs(ray.travelled_rad - columns.travelled_rad[other]) < 1e-9
         ):
             return True

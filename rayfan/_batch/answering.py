@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._batch.tally import Tally
 from rayfan._batch.cluster import EarthRecipe
+from rayfan._batch.tally import Tally
 from rayfan._formats import Queries, join_results, query_columns, with_numbers
-from rayfan._formats.block import Block
+from rayfan._formats.block import RowBlock
 from rayfan._formats.cells import as_mask, whole
 
 NO_RAY = "no ray of this phase at this depth and distance"
@@ -32,7 +32,7 @@ class Job:
     generic_names: bool | None = None
     """Whether IASPEI's P also stands for Pg, Pb and Pn, and so on. If None, the file decides."""
 
-    def queries(self, block: Block) -> Queries:
+    def queries(self, block: RowBlock) -> Queries:
         queries = query_columns(
             block.table,
             constants=self.constants,
@@ -75,7 +75,7 @@ class Job:
         result = getattr(self.earth.open(), queries.kind)(**self.arguments(queries), **options)
         return result.to_arrow()
 
-    def answer(self, block: Block, *, typed: bool = False) -> tuple[pa.Table, Tally]:
+    def answer(self, block: RowBlock, *, typed: bool = False) -> tuple[pa.Table, Tally]:
         """The block's rows with their results. `typed` turns the numbers we read into floats."""
         queries = self.queries(block)
         results = self.ask(queries)

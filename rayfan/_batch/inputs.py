@@ -11,14 +11,14 @@ import numpy as np
 import pyarrow as pa
 
 import rayfan
-from rayfan._formats.block import Block, Notify, numbered
+from rayfan._core.geography import PairGeometry
+from rayfan._formats.block import Notify, RowBlock, numbered
 from rayfan._formats.errors import UnreadableFile, shown
 from rayfan._formats.headers import QUERY_ALIASES, find_header, find_headers, listed, plain, renamed
 from rayfan._formats.joining import repeated
 from rayfan._formats.lists import Listing, read_events, read_stations
 from rayfan._formats.lookups import Distance, all_pairs, with_events, with_stations
 from rayfan._formats.opening import Source, open_table
-from rayfan._core.geography import Geometry
 from rayfan_rays.arrays import Floats
 
 Place = str | os.PathLike[str]
@@ -101,12 +101,12 @@ def _distance(earth: rayfan.Earth) -> Distance:
     def distance_deg(*places: Floats) -> Floats:
         names = ("event_lat", "event_lon", "station_lat", "station_lon")
         with np.errstate(invalid="ignore"):
-            return Geometry(earth.model, dict(zip(names, places, strict=True))).distance_deg
+            return PairGeometry(earth.model, dict(zip(names, places, strict=True))).distance_deg
 
     return distance_deg
 
 
-def _with_own_positions(blocks: Iterator[Block]) -> Iterator[Block]:
+def _with_own_positions(blocks: Iterator[RowBlock]) -> Iterator[RowBlock]:
     first = next(blocks)
     if "station_lat" not in first.table.column_names:
         raise UnreadableFile(
@@ -115,7 +115,7 @@ def _with_own_positions(blocks: Iterator[Block]) -> Iterator[Block]:
     return chain([first], blocks)
 
 
-def _renamed(block: Block, renames: Mapping[str, str]) -> Block:
+def _renamed(block: RowBlock, renames: Mapping[str, str]) -> RowBlock:
     names = block.table.column_names
     for old in renames:
         if plain(old) not in map(plain, names):
@@ -130,7 +130,7 @@ def _renamed(block: Block, renames: Mapping[str, str]) -> Block:
     return replace(block, table=block.table.rename_columns(names))
 
 
-def _for_phases(blocks: Iterator[Block], phases: Sequence[str]) -> Iterator[Block]:
+def _for_phases(blocks: Iterator[RowBlock], phases: Sequence[str]) -> Iterator[RowBlock]:
     count = len(phases)
     for block in blocks:
         if found := find_header(block.table.column_names, "phase", QUERY_ALIASES):

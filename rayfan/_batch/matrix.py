@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from rayfan._batch import Inputs, Job
+from rayfan._batch.cluster import TaskMap
 from rayfan._batch.naming import with_naming
 from rayfan._batch.notes import announce_columns
-from rayfan._batch.cluster import TaskMap
 from rayfan._formats import join_results
-from rayfan._formats.block import Block, Notify, silent
+from rayfan._formats.block import Notify, RowBlock, silent
 from rayfan._formats.partitions import ParquetPart
 from rayfan._tomography.rows import Rows, RowStack
 
@@ -41,10 +41,10 @@ class MatrixJob:
     options: Mapping[str, Any]
     keeps_picks: bool = False
 
-    def answer(self, part: Block | ParquetPart) -> list[Answer]:
+    def answer(self, part: RowBlock | ParquetPart) -> list[Answer]:
         return [self._answer(piece) for piece in self.pieces(part.blocks())]
 
-    def pieces(self, blocks: Iterable[Block]) -> Iterator[Block]:
+    def pieces(self, blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
         most = KERNEL_TASK_PICKS if self.options.get("kind") == "kernel" else TASK_PICKS
         for block in blocks:
             for start in range(0, len(block.table) or 1, most):
@@ -54,9 +54,9 @@ class MatrixJob:
                     if start <= row < start + most
                 }
                 table = block.table.slice(start, most)
-                yield Block(table, faults, block.progress, block.first_row + start)
+                yield RowBlock(table, faults, block.progress, block.first_row + start)
 
-    def _answer(self, block: Block) -> Answer:
+    def _answer(self, block: RowBlock) -> Answer:
         queries = self.job.queries(block)
         arguments = {**self.job.arguments(queries), **self.job.options, **self.options}
         arguments.pop("station_elevation_m", None)  # rays end at the model's surface
@@ -93,7 +93,7 @@ def matrix_of_picks(
             raise ValueError("a matrix needs event_lat, event_lon, station_lat and station_lon")
         announce_columns(first.table.column_names, queries, notify)
         job = replace(job, job=with_naming(job.job, queries, source.format == "isf", notify))
-        parts: Iterable[Block | ParquetPart] = job.pieces(chain([first], source.blocks))
+        parts: Iterable[RowBlock | ParquetPart] = job.pieces(chain([first], source.blocks))
         is_light = job.options.get("kind") != "kernel"
         if task_map is not map and is_light and len(source.parts or ()) > 1:
             parts = source.parts or ()

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rayfan._batch.answering import Job
+from rayfan._batch.cluster import TaskMap
 from rayfan._batch.inputs import Inputs
 from rayfan._batch.naming import generic_names_hint, second_thoughts, with_naming
 from rayfan._batch.notes import announce_columns
+from rayfan._batch.progress import Progress
 from rayfan._batch.tally import Tally
-from rayfan._batch.cluster import TaskMap
-from rayfan._formats.block import Block, Notify, silent
+from rayfan._formats.block import Notify, RowBlock, silent
 from rayfan._formats.output import FORMATS, format_of, whole_file, whole_folder
 from rayfan._formats.partitions import ParquetPart
 from rayfan._formats.writing import csv_header, csv_rows, table_writer
-from rayfan._batch.progress import Progress
 
-Part = Block | ParquetPart
+Part = RowBlock | ParquetPart
 
 _EXTENSIONS = {format: name for name, format in FORMATS.items()}
 
@@ -99,7 +99,7 @@ def _check_apart(inputs: Inputs, output: Output) -> None:
             raise ValueError(f"the output would overwrite the input {path}: name another place")
 
 
-def _answer_part(answer: Callable[[Block], Any], format: str, task: tuple[int, Part]) -> _Done:
+def _answer_part(answer: Callable[[RowBlock], Any], format: str, task: tuple[int, Part]) -> _Done:
     number, part = task
     total = Tally()
     pieces: list[Any] = []
@@ -113,7 +113,7 @@ def _answer_part(answer: Callable[[Block], Any], format: str, task: tuple[int, P
 
 
 def _write_part(
-    answer: Callable[[Block], Any], format: str, folder: Path, task: tuple[int, Part]
+    answer: Callable[[RowBlock], Any], format: str, folder: Path, task: tuple[int, Part]
 ) -> _Done:
     """Safe to run twice, even at the same time: each run renames a whole file into place."""
     number, part = task

@@ -9,11 +9,11 @@ from numpy.typing import DTypeLike
 from rayfan_rays.arrays import Floats
 
 
-class Room:
+class OutputBuffers:
     """A column is known by the function that makes it."""
 
-    def __init__(self, makers: Iterable[Hashable] = (), rows: int = 0) -> None:
-        self._wanted, self._rows = set(makers), rows
+    def __init__(self, functions: Iterable[Hashable] = (), rows: int = 0) -> None:
+        self._wanted, self._rows = set(functions), rows
         self._columns: dict[Hashable, np.ndarray] = {}
         self._lock = threading.Lock()
 
@@ -35,4 +35,4 @@ class Room:
             return self._columns[maker]
 
 
-NO_ROOM = Room()
+NO_BUFFERS = OutputBuffers()

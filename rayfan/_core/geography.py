@@ -55,7 +55,7 @@ _STATION = "station_sine station_cosine turn_sine turn_cosine"
 _BATCH = np.dtype(batch_columns("f8", " ".join([*Places._fields, *Triangles._fields, _STATION])))
 
 
-class Geometry:
+class PairGeometry:
     """Great circles from events to stations, on the sphere of geocentric latitudes."""
 
     def __init__(self, model: Model, columns: Mapping[str, Floats]) -> None:

@@ -73,7 +73,7 @@ class Inputs:
         self.entry_codes: Integers = self._flat(phase_codes)
         self._columns = {name: self._flat(array) for name, array in arrays.items()}
 
-    def block(self, rows: slice) -> dict[str, Floats]:
+    def chunk(self, rows: slice) -> dict[str, Floats]:
         return {name: as_column(part_of(column, rows)) for name, column in self._columns.items()}
 
     def _flat(self, array: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The answer to a call: named columns of one shape."""
 
 import math
-from collections.abc import Iterator, KeysView, Mapping
+from collections.abc import Iterator, KeysView, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -107,3 +107,29 @@ def _cell(value: Any) -> str:
     if isinstance(value, float | complex):
         return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e9 else f"{value:.4g}"
     return str(value)
+
+
+def join_chunks(parts: Sequence[dict[str, Column]]) -> dict[str, Column]:
+    """End to end. The parts are emptied as they go."""
+    if len(parts) == 1:
+        return parts[0]
+    return {name: _joined([part.pop(name) for part in parts]) for name in list(parts[0])}
+
+
+def _joined(columns: list[Column]) -> Column:
+    first = columns[0]
+    if isinstance(first, range):
+        return range(sum(map(len, columns)))
+    labels = [column for column in columns if isinstance(column, Labels)]
+    if not labels:
+        return np.concatenate([np.asarray(column) for column in columns])
+    if all(part.names == labels[0].names for part in labels):
+        return Labels(np.concatenate([part.codes for part in labels]), labels[0].names)
+    numbers: dict[str, int] = {}
+    codes = [
+        np.array([numbers.setdefault(name, len(numbers)) for name in part.names], np.int32)[
+            part.codes
+        ]
+        for part in labels
+    ]
+    return Labels(np.concatenate(codes), tuple(numbers))

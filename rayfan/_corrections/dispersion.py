@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rayfan._arrivals.chunk import Block
+from rayfan._arrivals.chunk import RayChunk
 from rayfan._waves.attenuation import tstar_s
 from rayfan_rays.arrays import Floats
 
 REFERENCE_FREQUENCY_HZ = 1.0
 
 
-def dispersion_s(block: Block) -> Floats:
+def dispersion_s(chunk: RayChunk) -> Floats:
     """Tian et al. (2007), 3.5.4."""
-    frequency_hz = block.by_ray(block.arguments["frequency_hz"])
-    return np.asarray(tstar_s(block) / np.pi * np.log(REFERENCE_FREQUENCY_HZ / frequency_hz))
+    frequency_hz = chunk.by_ray(chunk.arguments["frequency_hz"])
+    return np.asarray(tstar_s(chunk) / np.pi * np.log(REFERENCE_FREQUENCY_HZ / frequency_hz))

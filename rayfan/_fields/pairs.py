@@ -5,22 +5,23 @@ from functools import partial
 
 import numpy as np
 
+from rayfan._arrivals.chunk import RayChunk, model_time_s
+from rayfan._arrivals.field_set import ColumnFunction, FieldSet
+from rayfan._core.errors import InvalidInput
+from rayfan._core.geography import Heading, PairGeometry
+from rayfan._core.options import as_names
 from rayfan._corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan._corrections.dispersion import dispersion_s
 from rayfan._corrections.elevation import elevation_s
 from rayfan._corrections.ellipticity import core_arc_ellipticity_s, ellipticity_s
 from rayfan._corrections.mantle_3d import mantle_3d_s
-from rayfan._core.errors import InvalidInput
-from rayfan._arrivals.chunk import Block
-from rayfan._fields.basic import ON_REQUEST, PER_DEGREE, USUAL, Maker, model_time_s
-from rayfan._arrivals.gather import as_names
-from rayfan._core.geography import Geometry, Heading
+from rayfan._fields.basic import DEFAULT_COLUMNS, OPTIONAL_COLUMNS, PER_DEGREE
 from rayfan._grids.model_3d import Model3DChoice, as_model_3d
 from rayfan._waves.amplitude import asks_for_amplitude
 from rayfan_rays.arrays import Floats
 from rayfan_rays.model import Model
 
-Correction = Callable[[Block], Floats]
+Correction = Callable[[RayChunk], Floats]
 
 DEFAULT_CORRECTIONS = ("ellipticity", "elevation")
 CORRECTIONS = ("ellipticity", "elevation", "crust", "dispersion", "mantle_3d")
@@ -69,65 +70,66 @@ def check_frequency(is_given: bool, corrections: Iterable[str], fields: Iterable
         raise InvalidInput(None, "frequency_hz", cause)
 
 
-def pair_columns(
-    corrections: Mapping[str, Correction],
-) -> tuple[dict[str, Maker], dict[str, Maker]]:
+def pair_fields(corrections: Mapping[str, Correction]) -> FieldSet:
     """The usual columns, and those on request."""
 
-    def corrected_time_s(block: Block) -> Floats:
-        total_s, room = block.found.time_s, block.room_for(corrected_time_s)
+    def corrected_time_s(chunk: RayChunk) -> Floats:
+        total_s, room = chunk.found.time_s, chunk.buffer_for(corrected_time_s)
         for correct in corrections.values():
-            total_s = np.add(total_s, block.once(correct), out=room)
+            total_s = np.add(total_s, chunk.once(correct), out=room)
         return total_s
 
-    usual: dict[str, Maker] = {
-        **USUAL,
-        "time_s": corrected_time_s if corrections else lambda block: block.found.time_s.copy(),
-        "distance_deg": lambda block: block.by_ray(_geometry(block).distance_deg),
+    usual: dict[str, ColumnFunction] = {
+        **DEFAULT_COLUMNS,
+        "time_s": corrected_time_s if corrections else lambda chunk: chunk.found.time_s.copy(),
+        "distance_deg": lambda chunk: chunk.by_ray(_geometry(chunk).distance_deg),
         "azimuth_deg": azimuth_deg,
         "back_azimuth_deg": back_azimuth_deg,
         "model_time_s": model_time_s,
-        **{f"{name}_s": partial(Block.once, make=correct) for name, correct in corrections.items()},
+        **{
+            f"{name}_s": partial(RayChunk.once, make=correct)
+            for name, correct in corrections.items()
+        },
     }
-    on_request = {**ON_REQUEST, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
+    on_request = {**OPTIONAL_COLUMNS, "dtdlat_s_deg": dtdlat_s_deg, "dtdlon_s_deg": dtdlon_s_deg}
     if "ellipticity" in corrections:
         on_request["core_arc_ellipticity_s"] = core_arc_ellipticity_s
     if isinstance(crust := corrections.get("crust"), CrustCorrection):
         usual["crust_note"], on_request["water_delay_s"] = crust.note, crust.water_s
-    return usual, on_request
+    return FieldSet(usual, on_request)
 
 
-def azimuth_deg(block: Block) -> Floats:
-    return _azimuth_deg(block, _geometry(block).heading, block.room_for(azimuth_deg))
+def azimuth_deg(chunk: RayChunk) -> Floats:
+    return _azimuth_deg(chunk, _geometry(chunk).heading, chunk.buffer_for(azimuth_deg))
 
 
-def back_azimuth_deg(block: Block) -> Floats:
-    return _azimuth_deg(block, _geometry(block).back_heading, block.room_for(back_azimuth_deg))
+def back_azimuth_deg(chunk: RayChunk) -> Floats:
+    return _azimuth_deg(chunk, _geometry(chunk).back_heading, chunk.buffer_for(back_azimuth_deg))
 
 
-def _azimuth_deg(block: Block, heading: Heading, room: Floats) -> Floats:
-    heading = Heading(*map(block.by_ray, heading))
+def _azimuth_deg(chunk: RayChunk, heading: Heading, room: Floats) -> Floats:
+    heading = Heading(*map(chunk.by_ray, heading))
     return heading.azimuth_deg(room if len(room) == len(heading.east) else np.empty(1))
 
 
-def dtdlat_s_deg(block: Block) -> Floats:
+def dtdlat_s_deg(chunk: RayChunk) -> Floats:
     """Of the model's time, by the event's geographic latitude."""
-    geometry = _geometry(block)
-    northward: Floats = block.by_ray(geometry.heading.north * geometry.latitude_stretch)
-    return _time_by_approach(block) * northward
+    geometry = _geometry(chunk)
+    northward: Floats = chunk.by_ray(geometry.heading.north * geometry.latitude_stretch)
+    return _time_by_approach(chunk) * northward
 
 
-def dtdlon_s_deg(block: Block) -> Floats:
-    geometry = _geometry(block)
-    eastward: Floats = block.by_ray(geometry.heading.east * geometry.event_cosine)
-    return _time_by_approach(block) * eastward
+def dtdlon_s_deg(chunk: RayChunk) -> Floats:
+    geometry = _geometry(chunk)
+    eastward: Floats = chunk.by_ray(geometry.heading.east * geometry.event_cosine)
+    return _time_by_approach(chunk) * eastward
 
 
-def _time_by_approach(block: Block) -> Floats:
+def _time_by_approach(chunk: RayChunk) -> Floats:
     """The change in time, in s/deg, as the event moves toward the station."""
-    return -PER_DEGREE * block.found.ray_param * block.way_round
+    return -PER_DEGREE * chunk.found.ray_param * chunk.way_round
 
 
-def _geometry(block: Block) -> Geometry:
-    assert block.geometry is not None
-    return block.geometry
+def _geometry(chunk: RayChunk) -> PairGeometry:
+    assert chunk.geometry is not None
+    return chunk.geometry

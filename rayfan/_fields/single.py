@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from rayfan._fields.basic import PER_DEGREE, USUAL
 from rayfan._arrivals.directions import ROCK, Direction, find_directions
-from rayfan._arrivals.solver import Engine
+from rayfan._arrivals.plan import Plan
+from rayfan._arrivals.solver import ArrivalSolver
 from rayfan._core.labels import Labels
 from rayfan._core.options import Naming, Options
-from rayfan._arrivals.plan import Plan
-from rayfan._core.threads import report_work
 from rayfan._core.result import Column, Result
+from rayfan._core.threads import report_work
+from rayfan._fields.basic import DEFAULT_COLUMNS, PER_DEGREE
 from rayfan_rays.queries import make_queries
-from rayfan_tables.arrival_arrays import Earliest
+from rayfan_tables.arrival_arrays import ArrivalArrays
 from rayfan_tables.search import NO_FLOATS, Search
 
 PLAIN_OPTIONS = frozenset({Options(naming="taup"), Options(naming="iaspei")})
@@ -38,8 +38,8 @@ class _Desk(threading.local):
         self.queries = make_queries(self.source_km, 0.0, self.distance_deg)
         self.values, self.rock = np.zeros(len(SLOTS)), np.empty(1, ROCK)
         slot = {name: self.values[place] for name, place in SLOTS.items()}
-        code = np.zeros(1, np.int16)
-        self.earliest = Earliest(slot["time_s"], slot["ray_param_s_deg"], NO_FLOATS, code)
+        label = np.zeros(1, np.int16)
+        self.earliest = ArrivalArrays(slot["time_s"], slot["ray_param_s_deg"], NO_FLOATS, label)
         self.at_source = Direction(slot["takeoff_deg"], slot["dtdz_s_km"])
         self.at_receiver = Direction(slot["incidence_deg"], slot["dtdz_at_receiver"])
         self.search = Search(self.queries, 1, self.earliest)
@@ -49,7 +49,7 @@ _desk = _Desk()
 
 
 def first_arrival(
-    engine: Engine,
+    solver: ArrivalSolver,
     phase: Any,
     depth_km: Any,
     distance_deg: Any,
@@ -63,52 +63,54 @@ def first_arrival(
         type(fields) in (list, tuple) and fields and all(map(_is_usual, fields))
     ):
         return None
-    if not (0 <= depth_km < engine.model.radius_km and 0 <= distance_deg <= 180):
+    if not (0 <= depth_km < solver.model.radius_km and 0 <= distance_deg <= 180):
         return None
-    plan, desk = engine.plan((phase,), naming), _desk
-    if plan.faults or not _look_up(engine, plan, depth_km, distance_deg, desk):
+    plan, desk = solver.plan((phase,), naming), _desk
+    if plan.faults or not _look_up(solver, plan, depth_km, distance_deg, desk):
         return None
-    columns = _columns(engine, plan, desk)
+    columns = _columns(solver, plan, desk)
     return Result(columns if fields is None else {name: columns[name] for name in fields}, ())
 
 
 def _is_usual(field: Any) -> bool:
-    return type(field) is str and field in USUAL
+    return type(field) is str and field in DEFAULT_COLUMNS
 
 
-def _look_up(engine: Engine, plan: Plan, depth_km: float, distance_deg: float, desk: _Desk) -> bool:
+def _look_up(
+    solver: ArrivalSolver, plan: Plan, depth_km: float, distance_deg: float, desk: _Desk
+) -> bool:
     report_work(0)
-    shelf, search = engine.finder.shelf, desk.search
-    if depth_km > shelf.settings.greatest_depth_km:
+    table_cache, search = solver.table_cache, desk.search
+    if depth_km > table_cache.settings.greatest_depth_km:
         return False
     desk.source_km[0], desk.distance_deg[0] = depth_km, distance_deg
     desk.values.fill(np.nan)
-    desk.earliest.code[0] = 0
+    desk.earliest.label[0] = 0
     search.start_again()
-    for route, code, sources_km, receivers_km, ceiling_km in plan.stops_of_entry[0]:
+    for ray_code, label, sources_km, receivers_km, ceiling_km in plan.stops_of_entry[0]:
         if sources_km[0] <= depth_km <= sources_km[1] and receivers_km[0] <= 0 <= receivers_km[1]:
-            if depth_km > ceiling_km or (table := shelf.surface(route)) is None:
+            if depth_km > ceiling_km or (table := table_cache.surface(ray_code)) is None:
                 return False
             least_deg, greatest_deg = table.distances_deg
             if least_deg <= distance_deg <= greatest_deg:
-                search.look_up(table, code)
+                search.look_up(table, label)
     search.finish()
     return True
 
 
-def _columns(engine: Engine, plan: Plan, desk: _Desk) -> dict[str, Column]:
-    layers, cells, found, queries = engine.layers, engine.layer_cells, desk.earliest, desk.queries
+def _columns(solver: ArrivalSolver, plan: Plan, desk: _Desk) -> dict[str, Column]:
+    layers, cells, found, queries = solver.layers, solver.layer_index, desk.earliest, desk.queries
     for end, depth_km, direction in (
         ("source", queries.source_km, desk.at_source),
         ("receiver", queries.receiver_km, desk.at_receiver),
     ):
-        by_code = *plan.ends[end], plan.ceilings_km[end]
-        find_directions(layers, cells, *by_code, depth_km, found, direction, desk.rock)
-    values, code = desk.values * FACTORS, found.code.copy()
+        by_label = *plan.ends[end], plan.ceilings_km[end]
+        find_directions(layers, cells, *by_label, depth_km, found, direction, desk.rock)
+    values, label = desk.values * FACTORS, found.label.copy()
     return {
         "row": range(1),
-        "phase": Labels(code, plan.phases),
-        "status": Labels(code, plan.statuses),
-        "method": Labels(code, plan.methods),
+        "phase": Labels(label, plan.phases),
+        "status": Labels(label, plan.statuses),
+        "method": Labels(label, plan.methods),
         **{name: values[SLOTS[name]] for name in SHOWN},
     }

@@ -18,7 +18,7 @@ def silent(note: str) -> None:
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """Consecutive rows of a table."""
 
     table: pa.Table
@@ -28,13 +28,13 @@ class Block:
     """The share of the file that has been read."""
     first_row: int = 0
 
-    def blamed(self, causes: pa.Array) -> "Block":
+    def blamed(self, causes: pa.Array) -> "RowBlock":
         """With more faults: a cause or null for each row. A row keeps its first."""
         rows = pc.indices_nonzero(causes.is_valid()).to_pylist()
         found = dict(zip(rows, causes.drop_null().to_pylist(), strict=True))
         return replace(self, faults={**found, **self.faults})
 
-    def blocks(self) -> Iterator["Block"]:
+    def blocks(self) -> Iterator["RowBlock"]:
         """Lets a block in memory stand in for a `ParquetPart`."""
         yield self
 
@@ -46,7 +46,7 @@ class Block:
         return _unpacked, (sink.getvalue(), self.faults, self.progress, self.first_row)
 
 
-def numbered(blocks: Iterable[Block]) -> Iterator[Block]:
+def numbered(blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
     """The blocks, each knowing its place among them."""
     first_row = 0
     for block in blocks:
@@ -54,7 +54,7 @@ def numbered(blocks: Iterable[Block]) -> Iterator[Block]:
         first_row += len(block.table)
 
 
-def gathered(blocks: Iterable[Block]) -> Block:
+def gathered(blocks: Iterable[RowBlock]) -> RowBlock:
     """All blocks as one."""
     tables: list[pa.Table] = []
     faults: dict[int, str] = {}
@@ -63,11 +63,11 @@ def gathered(blocks: Iterable[Block]) -> Block:
         faults |= {rows + row: cause for row, cause in block.faults.items()}
         tables.append(block.table)
         rows += len(block.table)
-    return Block(pa.concat_tables(tables), faults)
+    return RowBlock(pa.concat_tables(tables), faults)
 
 
-def _unpacked(stream: pa.Buffer, *others: Any) -> Block:
-    return Block(pa.ipc.open_stream(stream).read_all(), *others)
+def _unpacked(stream: pa.Buffer, *others: Any) -> RowBlock:
+    return RowBlock(pa.ipc.open_stream(stream).read_all(), *others)
 
 
 @dataclass

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._formats.block import Allowance, Block
+from rayfan._formats.block import Allowance, RowBlock
 from rayfan._formats.errors import UnreadableFile, shown
 from rayfan._formats.ipc import FILE_MAGIC, inspect_arrow
 
@@ -27,7 +27,7 @@ def reading(format: str) -> Iterator[None]:
         ) from None
 
 
-def arrow_blocks(data: pa.Buffer, allowance: Allowance, file: Any = None) -> Iterator[Block]:
+def arrow_blocks(data: pa.Buffer, allowance: Allowance, file: Any = None) -> Iterator[RowBlock]:
     """The batches of Arrow's stream or file format; at least one block.
 
     If `data` is a map of `file`, only its headers are touched, and long batches are cut into
@@ -48,7 +48,7 @@ def arrow_blocks(data: pa.Buffer, allowance: Allowance, file: Any = None) -> Ite
 
 def parquet_blocks(
     source: Any, allowance: Allowance, row_groups: Sequence[int] | None = None
-) -> Iterator[Block]:
+) -> Iterator[RowBlock]:
     """The rows of a Parquet file, given as anything that pyarrow opens; at least one block."""
     import pyarrow.parquet as pq
 
@@ -97,7 +97,7 @@ def _checked(
     total_rows: int,
     allowance: Allowance,
     most_rows: int,
-) -> Iterator[Block]:
+) -> Iterator[RowBlock]:
     """Batches cut to `most_rows`, and short ones gathered to about `BLOCK_ROWS`."""
     waiting, rows, given = [], 0, 0
     for batch in batches:
@@ -110,10 +110,10 @@ def _checked(
             waiting.append(table if table.schema == schema else _cast(table, schema))
             rows += len(table)
             if rows - given >= BLOCK_ROWS // 2:
-                yield Block(pa.concat_tables(waiting), progress=rows / max(total_rows, rows))
+                yield RowBlock(pa.concat_tables(waiting), progress=rows / max(total_rows, rows))
                 waiting, given = [], rows
     if waiting or rows == 0:
-        yield Block(pa.concat_tables(waiting or [pa.Table.from_batches([], schema)]))
+        yield RowBlock(pa.concat_tables(waiting or [pa.Table.from_batches([], schema)]))
 
 
 def _cast(table: pa.Table, schema: pa.Schema) -> pa.Table:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rayfan._formats.block import Allowance, Block
+from rayfan._formats.block import Allowance, RowBlock
 from rayfan._formats.cells import joined, quoted, whole
 from rayfan._formats.decoding import PIECE_BYTES
 from rayfan._formats.dialect import DECIMAL_COMMA, SPACES, Dialect, sniff, split_line
@@ -28,7 +28,7 @@ def delimited_blocks(
     *,
     registry: bool = False,
     renames: Mapping[str, str] | None = None,
-) -> Iterator[Block]:
+) -> Iterator[RowBlock]:
     """The table in a text that comes as `utf8_lines` gives it; at least one block."""
     head = next(pieces, b"") + next(pieces, b"")
     dialect = sniff(head, registry=registry)
@@ -59,7 +59,7 @@ def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
         raise UnreadableFile(f"a quote is never closed: {shown(opening.decode(errors='ignore'))}")
 
 
-def _parse(records: bytes, dialect: Dialect, numeric: list[bool], allowance: Allowance) -> Block:
+def _parse(records: bytes, dialect: Dialect, numeric: list[bool], allowance: Allowance) -> RowBlock:
     width, delimiter = len(dialect.names) + dialect.spare_cells, dialect.delimiter
     records = _without_padding(records, delimiter)
     if allowance.max_bytes is not None:  # short rows are padded, so their text is no measure
@@ -177,7 +177,7 @@ def _with_decimal_points(column: pa.Array) -> pa.Array:
     return pc.if_else(is_number, pc.replace_substring(column, ",", "."), column)
 
 
-def _without_empty_rows(table: pa.Table, faults: list[pa.Array]) -> Block:
+def _without_empty_rows(table: pa.Table, faults: list[pa.Array]) -> RowBlock:
     empty = np.ones(len(table), bool)
     for column in table.columns:
         empty &= pc.binary_length(column).to_numpy() == 0
@@ -185,4 +185,6 @@ def _without_empty_rows(table: pa.Table, faults: list[pa.Array]) -> Block:
             break
     else:
         table = table.filter(~empty)
-    return Block(table).blamed(pc.coalesce(*faults).filter(~empty)) if faults else Block(table)
+    return (
+        RowBlock(table).blamed(pc.coalesce(*faults).filter(~empty)) if faults else RowBlock(table)
+    )

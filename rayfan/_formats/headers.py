@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rayfan._formats.errors import UnreadableFile, shown
 from rayfan._core.inputs import TENSOR_COLUMNS
+from rayfan._formats.errors import UnreadableFile, shown
 
 Aliases = Mapping[str, Sequence[str]]
 """For each of our names, its other spellings, best first, as `plain` gives them."""

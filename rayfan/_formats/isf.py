@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rayfan._formats.block import Block, Notify
+from rayfan._formats.block import Notify, RowBlock
 from rayfan._formats.cells import DAY_S, as_mask, parse_moments, parse_numbers
 from rayfan._formats.errors import UnreadableFile, shown
 
@@ -106,7 +106,7 @@ def has_positions(head: bytes) -> bool:
     return re.search(rb"(?m)^Sta +Dist .* Lat +Lon +Elev", head) is not None
 
 
-def isf_blocks(pieces: Iterator[bytes], positions: bool, notify: Notify) -> Iterator[Block]:
+def isf_blocks(pieces: Iterator[bytes], positions: bool, notify: Notify) -> Iterator[RowBlock]:
     """One row for each pick, with its event's preferred origin. `pieces` are `utf8_lines`."""
     event, stopped = _Event(), False
     for piece in pieces:
@@ -140,7 +140,7 @@ def _lines(piece: bytes) -> pa.Array:
 
 def _picks(
     lines: pa.Array, origins: list[_Origin], origin: NDArray[np.int64], positions: bool
-) -> Block:
+) -> RowBlock:
     layout = _PICK_COLUMNS | (_POSITION_COLUMNS if positions else {})
     cells = {
         name: pc.utf8_trim_whitespace(pc.utf8_slice_codeunits(lines, start, stop))
@@ -163,7 +163,7 @@ def _picks(
         cells[name] = pa.array(parse_numbers(cells[name]).values, from_pandas=True)
     pick = {name: cells.pop(name) for name in ("station", "phase")}
     pick["observed_time_s"] = pa.array(observed_time_s, from_pandas=True)
-    return Block(pa.table(events | pick | cells)).blamed(faults)
+    return RowBlock(pa.table(events | pick | cells)).blamed(faults)
 
 
 def _seconds_of_day(clock: pa.Array) -> NDArray[np.float64]:

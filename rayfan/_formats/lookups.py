@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rayfan._formats.block import Block, Notify, silent
+from rayfan._formats.block import Notify, RowBlock, silent
 from rayfan._formats.cells import Mask, as_mask, joined, whole
 from rayfan._formats.columnar import BLOCK_ROWS
 from rayfan._formats.errors import UnreadableFile
@@ -84,8 +84,8 @@ class _Groups:
 
 
 def with_events(
-    blocks: Iterator[Block], events: Listing, notify: Notify = silent
-) -> Iterator[Block]:
+    blocks: Iterator[RowBlock], events: Listing, notify: Notify = silent
+) -> Iterator[RowBlock]:
     """Picks with the origin that their `event_id` names."""
     first = next(blocks)
     key = _common_key(first.table, events, "event", notify)
@@ -100,8 +100,8 @@ def with_events(
 
 
 def with_stations(
-    blocks: Iterator[Block], stations: Listing, notify: Notify = silent
-) -> Iterator[Block]:
+    blocks: Iterator[RowBlock], stations: Listing, notify: Notify = silent
+) -> Iterator[RowBlock]:
     """Picks with the position of their station, at the time of their event if both are dated."""
     first = next(blocks)
     key = _common_key(first.table, stations, "station", notify)
@@ -140,8 +140,8 @@ def _keys(table: pa.Table, key: list[str]) -> pa.Array:
 
 
 def _looked_up(
-    blocks: Iterator[Block], listing: Listing, place: str, key: list[str], columns: pa.Table
-) -> Iterator[Block]:
+    blocks: Iterator[RowBlock], listing: Listing, place: str, key: list[str], columns: pa.Table
+) -> Iterator[RowBlock]:
     groups = _Groups(listing, _keys(listing.table, key), place)
     for block in blocks:
         names = _keys(block.table, key)
@@ -181,7 +181,7 @@ def all_pairs(
     distance_deg: Distance,
     range_deg: tuple[float, float] = (0.0, 180.0),
     operating_only: bool = False,
-) -> Iterator[Block]:
+) -> Iterator[RowBlock]:
     """Each event with each station within the range, event by event; at least one block.
 
     A pair with a faulty member has no distance, and is kept so that the fault is seen.
@@ -209,7 +209,7 @@ def all_pairs(
         table = _beside(
             events.table.take(event[keep]), stations.table.take(station[keep]), "station"
         )
-        yield Block(table, progress=stop / max(total, 1)).blamed(faults.filter(keep))
+        yield RowBlock(table, progress=stop / max(total, 1)).blamed(faults.filter(keep))
 
 
 def _station_groups(stations: Listing) -> _Groups:

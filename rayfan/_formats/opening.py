@@ -17,7 +17,7 @@ from typing import IO, Literal, NamedTuple, cast
 import pyarrow as pa
 
 from rayfan._formats import ipc
-from rayfan._formats.block import Allowance, Block, Notify, numbered, silent
+from rayfan._formats.block import Allowance, Notify, RowBlock, numbered, silent
 from rayfan._formats.columnar import PARQUET_MAGIC, arrow_blocks
 from rayfan._formats.decoding import utf8_lines
 from rayfan._formats.delimited import delimited_blocks
@@ -31,7 +31,7 @@ _GZIP_MAGIC = b"\x1f\x8b"
 
 class Source(NamedTuple):
     format: Literal["csv", "isf", "xml", "arrow", "parquet"]
-    blocks: Iterator[Block]
+    blocks: Iterator[RowBlock]
     """At least one, so that even a table without rows has its columns."""
     parts: list[ParquetPart] | None = None
     """The same rows again, if other processes can read them on their own."""
@@ -118,5 +118,5 @@ def _text(
         return Source("isf", isf_blocks(pieces, has_positions(head), notify))
     if is_xml(head):  # it is UTF-8 by now, whatever it declares
         document = re.sub(rb"^\s*<\?xml[^>]*\?>", b"", b"".join(pieces), count=1)
-        return Source("xml", iter([Block(xml_table(document))]))
+        return Source("xml", iter([RowBlock(xml_table(document))]))
     return Source("csv", delimited_blocks(pieces, Allowance(), registry=registry, renames=renames))

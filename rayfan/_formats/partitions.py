@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from rayfan._formats.block import Allowance, Block
+from rayfan._formats.block import Allowance, RowBlock
 from rayfan._formats.columnar import PARQUET_MAGIC, parquet_blocks, reading
 from rayfan._formats.errors import UnreadableFile
 
@@ -30,7 +30,7 @@ class ParquetPart:
     keys: dict[str, str | None]
     """Columns that stand in the path, as in `year=2010/part-0.parquet`."""
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[RowBlock]:
         first_row = self.first_row
         for block in parquet_blocks(str(self.path), Allowance(), self.row_groups):
             table = self._completed(block.table)

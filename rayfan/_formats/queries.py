@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rayfan._core.errors import InvalidInput
+from rayfan._core.inputs import TENSOR_COLUMNS
 from rayfan._formats.cells import DAY_S, as_mask, is_text, parse_moments, parse_numbers, whole
 from rayfan._formats.errors import shown
 from rayfan._formats.faults import Faults
@@ -23,7 +24,6 @@ from rayfan._formats.headers import (
     listed,
 )
 from rayfan._formats.plausible import EARTH_RADIUS_KM, check_plausible
-from rayfan._core.inputs import TENSOR_COLUMNS
 
 Kind = Literal["times", "pairs"]
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import pyarrow as pa
 
-from rayfan._formats.block import Allowance, Block, gathered, numbered
+from rayfan._formats.block import Allowance, RowBlock, gathered, numbered
 from rayfan._formats.columnar import arrow_blocks, parquet_blocks
 from rayfan._formats.decoding import utf8_lines
 from rayfan._formats.delimited import delimited_blocks
@@ -39,7 +39,7 @@ def read_table(
     return gathered(map(_faultless, numbered(blocks))).table
 
 
-def _faultless(block: Block) -> Block:
+def _faultless(block: RowBlock) -> RowBlock:
     if block.faults:
         row = min(block.faults)
         raise UnreadableFile(f"row {block.first_row + row} {block.faults[row]}")

@@ -7,8 +7,8 @@ import numpy as np
 
 from rayfan._grids.walls import Walls, cell_at
 from rayfan_rays.arrays import Record
-from rayfan_rays.intervals import Cells, cell_of, index_cells
 from rayfan_rays.compiled import inlined, signed
+from rayfan_rays.intervals import IntervalIndex, find_interval, index_intervals
 
 Vector = tuple[float, float, float]
 
@@ -17,9 +17,9 @@ class Locator(NamedTuple):
     """Its x axis points to the grid's first meridian."""
 
     walls: Walls
-    slabs: Cells
-    bands: Cells
-    sectors: Cells  # by `_quarter_turns`
+    slabs: IntervalIndex
+    bands: IntervalIndex
+    sectors: IntervalIndex  # by `_quarter_turns`
     radius_km: float
 
 
@@ -38,7 +38,7 @@ def make_locator(walls: Walls, radius_km: float) -> Locator:
     depths_km = np.clip(walls.depths_km, -radius_km, 2 * radius_km)
     lons_rad = walls.lons_rad[:-1] - walls.lons_rad[0]
     turns = np.append([_quarter_turns(math.cos(lon), math.sin(lon)) for lon in lons_rad], 4.0)
-    slabs, bands, sectors = map(index_cells, (depths_km, walls.lat_sines, turns))
+    slabs, bands, sectors = map(index_intervals, (depths_km, walls.lat_sines, turns))
     return Locator(walls, slabs, bands, sectors, radius_km)
 
 
@@ -73,9 +73,9 @@ def locate(locator: Locator, frame: Frame, along_km: float, q1_km: float, q2_km:
     depth_km = locator.radius_km - _folded(radius, frame.least_radius_km, frame.greatest_radius_km)
     return cell_at(
         locator.walls,
-        signed(cell_of(locator.slabs, depth_km)),
-        signed(cell_of(locator.bands, z / radius)),
-        signed(cell_of(locator.sectors, _quarter_turns(x, y))),
+        signed(find_interval(locator.slabs, depth_km)),
+        signed(find_interval(locator.bands, z / radius)),
+        signed(find_interval(locator.sectors, _quarter_turns(x, y))),
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._arrivals.chunk import Block
+from rayfan._arrivals.chunk import RayChunk
 from rayfan_rays.angles import angle_deg, sine_cosine
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import inlined, kernel, unsigned
@@ -19,15 +19,15 @@ class Circles(NamedTuple):
     tangent_ratio: float  # tan(geocentric latitude) / tan(geographic latitude)
 
 
-def circles_of(block: Block) -> Circles:
+def circles_of(chunk: RayChunk) -> Circles:
     """Rays between antipodes, or to their own epicentre, leave northward."""
-    geometry = block.geometry
+    geometry = chunk.geometry
     assert geometry is not None
-    sine, cosine = block.by_ray(geometry.event_sine), block.by_ray(geometry.event_cosine)
-    longitude = np.radians(block.by_ray(block.arguments["event_lon"]))
+    sine, cosine = chunk.by_ray(geometry.event_sine), chunk.by_ray(geometry.event_cosine)
+    longitude = np.radians(chunk.by_ray(chunk.arguments["event_lon"]))
     x, y = np.cos(longitude), np.sin(longitude)
-    east, north = (block.by_ray(part) * block.way_round for part in geometry.heading)
-    circles = np.empty(len(block), CIRCLE)
+    east, north = (chunk.by_ray(part) * chunk.way_round for part in geometry.heading)
+    circles = np.empty(len(chunk), CIRCLE)
     circles["source_x"], circles["source_y"], circles["source_z"] = cosine * x, cosine * y, sine
     circles["ahead_x"] = -east * y - north * sine * x
     circles["ahead_y"] = east * x - north * sine * y

@@ -9,8 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from rayfan._arrivals.chunk import RayChunk, RayGroup
+from rayfan._arrivals.field_set import ColumnFunction, FieldSet
+from rayfan._arrivals.solver import TRACED_CHUNK_ROWS, ArrivalSolver
+from rayfan._core.checks import MAX_POINTS, check_flag, check_limit
 from rayfan._core.errors import InvalidInput
-from rayfan._paths.checks import MAX_POINTS, check_flag, check_limit
+from rayfan._core.inputs import Inputs
+from rayfan._core.options import Options, as_names
+from rayfan._core.result import Column, Result, join_chunks
+from rayfan._core.threads import report_work, run_all
 from rayfan._paths.circles import circles_of, fill_places
 from rayfan._paths.result import (
     DYNAMIC_FIELDS,
@@ -22,15 +29,6 @@ from rayfan._paths.result import (
 )
 from rayfan._paths.traced import Traced, trace_paths
 from rayfan._paths.tracks import tracks_of
-from rayfan._arrivals.chunk import Block, Family
-from rayfan._fields.basic import ON_REQUEST, USUAL, Maker
-from rayfan._arrivals.solver import TRACED_BLOCK_ROWS, Engine
-from rayfan._arrivals.gather import as_names, choose_columns, join_blocks
-from rayfan._core.inputs import Inputs
-from rayfan._core.options import Options
-from rayfan._fields.pairs import pair_columns
-from rayfan._core.threads import report_work, run_all
-from rayfan._core.result import Column, Result
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.layers import HIGHEST_KM
 from rayfan_rays.model import Model
@@ -39,7 +37,7 @@ from rayfan_rays.shooting import SHORTEST_STEP_KM
 from rayfan_tables.paths.propagator import Propagator, propagate
 from rayfan_tables.paths.sampling import Points, count_points, pierce, sample_points
 
-BLOCK_ROWS = 1 << 12
+CHUNK_ROWS = 1 << 12
 
 _TYPES = {"wave": np.int8, "leg": np.int8, "point": np.int8, "arc": np.int32}
 _NO_OFFSETS = np.zeros(0, np.int64)
@@ -62,11 +60,6 @@ class Sampling:
         check_flag("dynamic", self.dynamic)
 
 
-def pair_numbers(*columns: Any) -> dict[str, Any]:
-    names = ("event_lat", "event_lon", "depth_km", "station_lat", "station_lon")
-    return dict(zip(names, columns, strict=True))
-
-
 def piercing(model: Model, depths_km: Any, max_points: int | None) -> Sampling:
     """At the model's interfaces, if no depths are given."""
     try:
@@ -85,45 +78,42 @@ def piercing(model: Model, depths_km: Any, max_points: int | None) -> Sampling:
 class _Counted:
     """A block between its two passes."""
 
-    block: Block
+    chunk: RayChunk
     ray_columns: dict[str, Column]
     counts: Integers
-    families: list[Family] = field(default_factory=list)  # those that are read from tracks
+    groups: list[RayGroup] = field(default_factory=list)  # those that are read from tracks
     traced: list[Traced] = field(default_factory=list)
 
 
 def find_paths(
-    engine: Engine,
+    solver: ArrivalSolver,
     phase: Any,
     numbers: Mapping[str, Any],
     sampling: Sampling,
-    *,
-    receiver_depth_km: Any = 0,
-    fields: Iterable[str] | str | None = None,
-    **choices: Any,
+    options: Options,
+    field_set: FieldSet,
+    fields: Iterable[str] | str | None,
 ) -> Paths:
-    """`numbers` are the arguments of `times`, or those of `pairs`; `choices` are `Options`."""
-    options, has_places = Options(**choices), "event_lat" in numbers
-    inputs = Inputs(
-        phase, {**numbers, "receiver_depth_km": receiver_depth_km}, options.on_invalid == "flag"
-    )
-    shown, makers = _choose_fields(fields, options, has_places, sampling.dynamic)
+    """`numbers` are the arguments of `times`, or those of `pairs`."""
+    has_places = "event_lat" in numbers
+    inputs = Inputs(phase, numbers, options.on_invalid == "flag")
+    shown, functions = _choose_fields(field_set, fields, options, has_places, sampling.dynamic)
     lock, least_points = threading.Lock(), 0.0
 
-    def count(block: Block) -> _Counted:
+    def count(chunk: RayChunk) -> _Counted:
         nonlocal least_points
         with lock:  # before any ray is traced at a step that is too fine
-            least_points += np.nansum(block.measures["length_km"] // sampling.step_km)
+            least_points += np.nansum(chunk.measures["length_km"] // sampling.step_km)
             _check_count(int(least_points), sampling)
-        columns = ray_columns(block, makers)
-        return _count(_Counted(block, columns, np.zeros(len(block), np.int64)), sampling)
+        columns = ray_columns(chunk, functions)
+        return _count(_Counted(chunk, columns, np.zeros(len(chunk), np.int64)), sampling)
 
-    block_rows = TRACED_BLOCK_ROWS if options.method == "trace" else BLOCK_ROWS
-    parts = engine.run(inputs, options, count, block_rows=block_rows)
+    chunk_rows = TRACED_CHUNK_ROWS if options.method == "trace" else CHUNK_ROWS
+    parts = solver.run(inputs, options, count, chunk_rows=chunk_rows)
     offsets = np.cumsum(np.concatenate([[0], *(part.counts for part in parts)]))
     _check_count(int(offsets[-1]), sampling)
     columns = _empty_columns(int(offsets[-1]), stored_fields(shown))
-    starts = np.cumsum([0, *(len(part.block) for part in parts)])
+    starts = np.cumsum([0, *(len(part.chunk) for part in parts)])
 
     def fill(number: int) -> None:
         report_work(0)
@@ -131,22 +121,22 @@ def find_paths(
         views = {name: column[own[0] : own[-1]] for name, column in columns.items()}
         _fill(parts[number], sampling, own - own[0], views)
 
-    run_all(fill, range(len(parts)), engine.threads)
+    run_all(fill, range(len(parts)), solver.threads)
     shape = inputs.shape if options.arrivals == "first" else (len(offsets) - 1,)
-    rays = Result(join_blocks([part.ray_columns for part in parts]), shape)
+    rays = Result(join_chunks([part.ray_columns for part in parts]), shape)
     paths = Paths(rays, offsets, columns, shown, is_line=sampling.depths_km is None)
-    paths._model_digest = engine.model.digest
+    paths._model_digest = solver.model.digest
     return paths
 
 
-def paths_of(block: Block, sampling: Sampling) -> Paths:
+def paths_of(chunk: RayChunk, sampling: Sampling) -> Paths:
     """The points of one block, without places or columns of the rays."""
-    part = _count(_Counted(block, {}, np.zeros(len(block), np.int64)), sampling)
+    part = _count(_Counted(chunk, {}, np.zeros(len(chunk), np.int64)), sampling)
     offsets = np.append(0, np.cumsum(part.counts))
     fields = (*POINT_FIELDS, *DYNAMIC_FIELDS * bool(sampling.dynamic))
     columns = _empty_columns(int(offsets[-1]), stored_fields(fields))
     _fill(part, sampling, offsets, columns)
-    return Paths(Result({}, (len(block),)), offsets, columns, fields)
+    return Paths(Result({}, (len(chunk),)), offsets, columns, fields)
 
 
 def ray_fields(options: Options, asked: Iterable[str]) -> list[str]:
@@ -155,11 +145,11 @@ def ray_fields(options: Options, asked: Iterable[str]) -> list[str]:
     return ["row", "phase", "status", "method", "time_s", *reason, *asked]
 
 
-def ray_columns(block: Block, makers: Mapping[str, Maker]) -> dict[str, Column]:
+def ray_columns(chunk: RayChunk, functions: Mapping[str, ColumnFunction]) -> dict[str, Column]:
     """With a value for each ray, also where the block has one for all."""
-    columns = {name: make(block) for name, make in makers.items()}
+    columns = {name: make(chunk) for name, make in functions.items()}
     return {
-        name: np.broadcast_to(made, len(block)).copy() if isinstance(made, np.ndarray) else made
+        name: np.broadcast_to(made, len(chunk)).copy() if isinstance(made, np.ndarray) else made
         for name, made in columns.items()
     }
 
@@ -172,13 +162,16 @@ def _empty_columns(points: int, names: Iterable[str]) -> dict[str, np.ndarray]:
 
 
 def _choose_fields(
-    fields: Iterable[str] | str | None, options: Options, has_places: bool, dynamic: bool
-) -> tuple[tuple[str, ...], Mapping[str, Maker]]:
+    field_set: FieldSet,
+    fields: Iterable[str] | str | None,
+    options: Options,
+    has_places: bool,
+    dynamic: bool,
+) -> tuple[tuple[str, ...], Mapping[str, ColumnFunction]]:
     """The columns of the points, and those of the rays."""
     known = (*POINT_FIELDS, *PLACE_FIELDS * has_places, *DYNAMIC_FIELDS * bool(dynamic))
-    makers = pair_columns({}) if has_places else (USUAL, ON_REQUEST)
     if fields is None:
-        return known, choose_columns(None, options, *makers)
+        return known, field_set.choose(None, options)
     names = as_names("fields", fields)
     for name in names:
         if name in DYNAMIC_FIELDS and not dynamic:
@@ -189,7 +182,7 @@ def _choose_fields(
             )
     of_rays = ray_fields(options, (name for name in names if name not in known))
     of_points = tuple(name for name in names if name in known)
-    return of_points or known, choose_columns(of_rays, options, *makers)
+    return of_points or known, field_set.choose(of_rays, options)
 
 
 def _check_count(points: int, sampling: Sampling) -> None:
@@ -204,15 +197,15 @@ def _check_count(points: int, sampling: Sampling) -> None:
 
 def _count(part: _Counted, sampling: Sampling) -> _Counted:
     step_km, dynamic = float(sampling.step_km), bool(sampling.dynamic)
-    for family in part.block.families():
-        if family.is_traced and family.route.legs and sampling.depths_km is None:
-            for traced in trace_paths(part.block, family, step_km, dynamic):
+    for group in part.chunk.groups():
+        if group.is_traced and group.ray_code.legs and sampling.depths_km is None:
+            for traced in trace_paths(part.chunk, group, step_km, dynamic):
                 part.counts[traced.rays] = traced.counts
                 part.traced.append(traced)
-            family = family._replace(rays=family.rays[part.counts[family.rays] == 0])
-        part.families.append(family)
+            group = group._replace(rays=group.rays[part.counts[group.rays] == 0])
+        part.groups.append(group)
     nowhere = Points(**_empty_columns(0, Points._fields))
-    for laid in tracks_of(part.block, part.families):
+    for laid in tracks_of(part.chunk, part.groups):
         if sampling.depths_km is None:
             count_points(laid, step_km, dynamic, part.counts)
         else:
@@ -230,7 +223,7 @@ def _fill(
     columns = columns | _empty_columns(offsets[-1], set(written) - set(columns))
     arc = np.empty(offsets[-1] * bool(sampling.dynamic), np.int32)
     points = Points(**{name: columns[name] for name in POINT_FIELDS}, arc=arc)
-    for laid in tracks_of(part.block, part.families):
+    for laid in tracks_of(part.chunk, part.groups):
         if sampling.depths_km is None:
             sample_points(laid, float(sampling.step_km), offsets, points)
         else:
@@ -243,5 +236,5 @@ def _fill(
         part.traced.pop().copy_into(columns, offsets)
     if has_places:
         fill_places(
-            circles_of(part.block), offsets, points.distance_deg, columns["lat"], columns["lon"]
+            circles_of(part.chunk), offsets, points.distance_deg, columns["lat"], columns["lon"]
         )

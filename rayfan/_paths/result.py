@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from rayfan._core.errors import InvalidInput
-from rayfan._paths.geojson import feature_collection
 from rayfan._core.labels import Labels
 from rayfan._core.result import PRINTED_ROWS, Column, Result
+from rayfan._paths.geojson import feature_collection
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_tables.paths.propagator import Propagator
 from rayfan_tables.paths.tracks import KINDS

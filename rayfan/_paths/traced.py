@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._arrivals.chunk import Block, Family
+from rayfan._arrivals.chunk import RayChunk, RayGroup
 from rayfan._core.threads import report_work
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel
-from rayfan_rays.queries import cell
+from rayfan_rays.queries import value_at
 from rayfan_rays.ray_codes import Motion
 from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot_into
-from rayfan_tables.measures import Rays
+from rayfan_tables.measures import SolvedRays
 from rayfan_tables.paths.propagator import Propagator
 from rayfan_tables.paths.tracks import BOUNCE, CROSSING, GLIDE, INCIDENT, KINDS
 
@@ -42,23 +42,25 @@ class Traced(NamedTuple):
             columns[name][places] = self.columns[name]
 
 
-def trace_paths(block: Block, family: Family, step_km: float, dynamic: bool) -> Iterator[Traced]:
+def trace_paths(
+    chunk: RayChunk, group: RayGroup, step_km: float, dynamic: bool
+) -> Iterator[Traced]:
     """A ray that the tracer cannot bring to its receiver has a count of 0."""
-    layers, legs = block.engine.layers, leg_records(family.route)
+    layers, legs = chunk.solver.layers, leg_records(group.ray_code)
     is_gliding = np.isin(legs["motion"], (Motion.DIFFRACT, Motion.HEAD))
-    glide_rad = np.zeros(len(block))
+    glide_rad = np.zeros(len(chunk))
     if is_gliding.any():
-        spans_rad = np.diff(block.leg_ends_rad[:, : len(legs)], prepend=0.0)
+        spans_rad = np.diff(chunk.leg_ends_rad[:, : len(legs)], prepend=0.0)
         glide_rad = spans_rad[:, is_gliding].sum(axis=1)
-    rays = block.exact_rays
-    steps = math.ceil(block.measures["length_km"][family.rays].max() / step_km)
-    samples = np.empty(SAMPLES + steps + sample_capacity(layers, family.route, math.inf), SAMPLE)
-    waiting = family.rays
+    rays = chunk.exact_rays
+    steps = math.ceil(chunk.measures["length_km"][group.rays].max() / step_km)
+    samples = np.empty(SAMPLES + steps + sample_capacity(layers, group.ray_code, math.inf), SAMPLE)
+    waiting = group.rays
     while len(waiting):
         report_work(0)
         counts = np.zeros(min(len(waiting), SAMPLES), np.int64)
         done = _shoot(layers, legs, rays, glide_rad, waiting, step_km, samples, counts)
-        yield _as_columns(block, waiting[:done], counts[:done], samples, is_gliding, dynamic)
+        yield _as_columns(chunk, waiting[:done], counts[:done], samples, is_gliding, dynamic)
         waiting = waiting[done:]
 
 
@@ -66,7 +68,7 @@ def trace_paths(block: Block, family: Family, step_km: float, dynamic: bool) -> 
 def _shoot(
     layers: Records,
     legs: Records,
-    rays: Rays,
+    rays: SolvedRays,
     glide_rad: Floats,
     chosen: Integers,
     step_km: float,
@@ -77,7 +79,7 @@ def _shoot(
     taken = 0
     for number in range(len(counts)):
         ray = chosen[number]
-        source_km, receiver_km = cell(rays.source_km, ray), cell(rays.receiver_km, ray)
+        source_km, receiver_km = value_at(rays.source_km, ray), value_at(rays.receiver_km, ray)
         p, room = rays.ray_param[ray], samples[taken:]
         count = shoot_into(room, layers, legs, p, source_km, receiver_km, step_km, glide_rad[ray])
         if 0 < count <= len(room):
@@ -91,7 +93,7 @@ def _shoot(
 
 
 def _as_columns(
-    block: Block,
+    chunk: RayChunk,
     rays: Integers,
     counts: Integers,
     samples: Records,
@@ -108,13 +110,13 @@ def _as_columns(
     columns = {name: samples[name] for name in ("path_km", "depth_km", "time_s", "wave", "leg")}
     columns |= {"distance_deg": np.degrees(samples["distance_rad"]), "point": kinds}
     arrived, ends = rays[counts > 0], stops[counts > 0] - 1
-    totals = {"distance_deg": np.degrees(block.found.travelled_rad), "time_s": block.found.time_s}
+    totals = {"distance_deg": np.degrees(chunk.found.travelled_rad), "time_s": chunk.found.time_s}
     for name, total in totals.items():  # the tracer's own ends differ by millimetres
         scale = total[arrived] / np.maximum(columns[name][ends], 1e-300)
         columns[name] = columns[name] * scale.repeat(counts[counts > 0])
         columns[name][ends] = total[arrived]
     if dynamic:
-        ray_params = block.measures["ray_param"][rays].repeat(counts)
+        ray_params = chunk.measures["ray_param"][rays].repeat(counts)
         columns |= {name: samples[name] for name in Propagator._fields if name != "ray_angle_deg"}
         columns["ray_angle_deg"] = np.degrees(np.arctan2(ray_params, -q))
         return Traced(rays, counts, {name: column.copy() for name, column in columns.items()})

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rayfan._arrivals.chunk import Block, Family
+from rayfan._arrivals.chunk import RayChunk, RayGroup
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.queries import as_column
-from rayfan_tables.measures import Rays
+from rayfan_tables.measures import SolvedRays
 from rayfan_tables.paths.slabs import SLAB
 from rayfan_tables.paths.tracks import TRACK, WAYPOINT, Tracks, lay_tracks
 
@@ -16,22 +16,22 @@ WAYPOINTS = 1 << 14
 MOST_TRACKS = 1 << 10
 
 
-def tracks_of(block: Block, families: Iterable[Family] | None = None) -> Iterator[Tracks]:
+def tracks_of(chunk: RayChunk, groups: Iterable[RayGroup] | None = None) -> Iterator[Tracks]:
     """Each batch is overwritten by the next."""
-    families = block.families() if families is None else families
-    return lay(block.engine.layers, families, block.exact_rays, block.found.time_s)
+    groups = chunk.groups() if groups is None else groups
+    return lay(chunk.solver.layers, groups, chunk.exact_rays, chunk.found.time_s)
 
 
 def lay(
-    layers: Records, families: Iterable[Family], rays: Rays, time_s: Floats
+    layers: Records, groups: Iterable[RayGroup], rays: SolvedRays, time_s: Floats
 ) -> Iterator[Tracks]:
     room = Tracks(layers, np.empty(MOST_TRACKS, TRACK), np.empty(WAYPOINTS, WAYPOINT))
     slabs, time_s = np.empty(WAYPOINTS, SLAB), as_column(time_s)
-    for family in families:
+    for group in groups:
         # Neighbours in the fan share its lines of the cache, and take the same branches.
-        waiting = family.rays[rays.ray_param[family.rays].argsort()]
+        waiting = group.rays[rays.ray_param[group.rays].argsort()]
         while len(waiting):
-            count = lay_tracks(family.fan, family.itinerary, rays, time_s, waiting, room, slabs)
+            count = lay_tracks(group.fan, group.packed_code, rays, time_s, waiting, room, slabs)
             if count:
                 yield room._replace(tracks=room.tracks[:count])
                 waiting = waiting[count:]

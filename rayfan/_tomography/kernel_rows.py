@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._paths.circles import circles_of
-from rayfan._paths.finding import Sampling, paths_of
-from rayfan._arrivals.chunk import Block
+from rayfan._arrivals.chunk import RayChunk
 from rayfan._core.threads import report_work
-from rayfan._tomography.clouds import LOBES, POINTS, Clouds, draw_clouds
 from rayfan._grids.grid import Grid
 from rayfan._grids.locating import Locator, frame_of, locate, make_locator
+from rayfan._grids.walls import Walls, cell_count
+from rayfan._paths.circles import circles_of
+from rayfan._paths.finding import Sampling, paths_of
+from rayfan._tomography.clouds import LOBES, POINTS, Clouds, draw_clouds
 from rayfan._tomography.rows import Rows
 from rayfan._tomography.slices import slices_of
-from rayfan._grids.walls import Walls, cell_count
 from rayfan._waves.pulse import Pulse, bounded_hessian
 from rayfan_rays.arrays import Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
@@ -76,11 +76,11 @@ class KernelRows:
             cell_count(walls) * separate_waves,
         )
 
-    def __call__(self, block: Block) -> Iterator[tuple[Integers, Rows]]:
+    def __call__(self, chunk: RayChunk) -> Iterator[tuple[Integers, Rows]]:
         """Each ray that has a kernel, with its row."""
-        slices = slices_of(paths_of(block, self._sampling), self._model)
-        circles = circles_of(block).records
-        for ray in np.flatnonzero(np.isfinite(block.measures["distance_slope"])):
+        slices = slices_of(paths_of(chunk, self._sampling), self._model)
+        circles = circles_of(chunk).records
+        for ray in np.flatnonzero(np.isfinite(chunk.measures["distance_slope"])):
             yield np.array([ray]), self._row(slices[ray], circles[ray : ray + 1])
 
     def _row(self, slices: Records, circle: Records) -> Rows:

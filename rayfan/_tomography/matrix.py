@@ -7,83 +7,79 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from rayfan._arrivals.chunk import RayChunk
+from rayfan._arrivals.solver import TRACED_CHUNK_ROWS, ArrivalSolver
+from rayfan._core.checks import check_flag, check_limit
 from rayfan._core.errors import InvalidInput
-from rayfan._paths.checks import check_flag, check_limit
-from rayfan._paths.finding import ray_columns, ray_fields
-from rayfan._arrivals.chunk import Block
-from rayfan._arrivals.solver import TRACED_BLOCK_ROWS, Engine
-from rayfan._arrivals.gather import as_names, choose_columns, join_blocks
 from rayfan._core.geography import tangent_ratio
 from rayfan._core.inputs import Inputs
 from rayfan._core.labels import Labels
-from rayfan._core.options import Options
-from rayfan._fields.pairs import pair_columns
-from rayfan._core.result import Column, Result
+from rayfan._core.options import Options, as_names
+from rayfan._core.result import Column, Result, join_chunks
+from rayfan._fields.pairs import pair_fields
 from rayfan._grids.grid import DEEPEST_IN_RADII, Grid
+from rayfan._grids.walls import make_walls
+from rayfan._paths.finding import ray_columns, ray_fields
 from rayfan._tomography.kernel_rows import KernelRows
 from rayfan._tomography.ray_rows import ray_rows
 from rayfan._tomography.rows import Rows, RowStack, in_ray_order
-from rayfan._grids.walls import make_walls
 from rayfan._waves.pulse import Spectrum, pulse_of
 from rayfan_rays.arrays import Integers
 from rayfan_rays.model import Model
 
 Kind = Literal["length", "time", "kernel"]
-RowMaker = Callable[[Block], Iterator[tuple[Integers, Rows]]]
+RowMaker = Callable[[RayChunk], Iterator[tuple[Integers, Rows]]]
 
-BLOCK_ROWS, KERNEL_BLOCK_ROWS = 1 << 12, 16
+CHUNK_ROWS, KERNEL_CHUNK_ROWS = 1 << 12, 16
 SAMPLES_PER_CELL = 300
 
 
 def build_matrix(
-    engine: Engine,
+    solver: ArrivalSolver,
     phase: Any,
     numbers: Mapping[str, Any],
     grid: Grid,
     kind: Kind,
+    options: Options,
+    fields: Iterable[str] | str | None,
     *,
-    separate_waves: bool = False,
-    return_rays: bool = False,
-    period_s: float | None = None,
-    spectrum: Spectrum | None = None,
-    samples_per_cell: float | None = None,
-    max_entries: int | None = None,
-    receiver_depth_km: Any = 0,
-    fields: Iterable[str] | str | None = None,
-    **choices: Any,
+    separate_waves: bool,
+    return_rays: bool,
+    period_s: float | None,
+    spectrum: Spectrum | None,
+    samples_per_cell: float | None,
+    max_entries: int | None,
 ) -> Any:
-    """`numbers` are the arguments of `pairs`, and `choices` are `Options`."""
-    options = Options(**choices)
+    """`numbers` are the arguments of `pairs`."""
     check_limit("max_entries", max_entries)
     check_flag("separate_waves", separate_waves)
     check_flag("return_rays", return_rays)
     if fields is not None and not return_rays:
         raise InvalidInput(None, "fields", "has no effect without return_rays=True")
     rows_of = _row_maker(
-        engine.model, grid, kind, bool(separate_waves), period_s, spectrum, samples_per_cell
+        solver.model, grid, kind, bool(separate_waves), period_s, spectrum, samples_per_cell
     )
     names = ray_fields(options, [] if fields is None else as_names("fields", fields))
-    makers = choose_columns(names, options, *pair_columns({})) if return_rays else {}
-    numbers = {**numbers, "receiver_depth_km": receiver_depth_km}
+    functions = pair_fields({}).choose(names, options) if return_rays else {}
     inputs = Inputs(phase, numbers, options.on_invalid == "flag")
     stack = RowStack(grid.size * (2 if separate_waves else 1), max_entries)
 
-    def consume(block: Block) -> dict[str, Column]:
+    def consume(chunk: RayChunk) -> dict[str, Column]:
         parts, entries = [], 0
-        for rays, rows in rows_of(block):
+        for rays, rows in rows_of(chunk):
             parts.append((rays, rows))
             stack.check_room(entries := entries + len(rows.values))
-        stack.add(block.rows, in_ray_order(parts, len(block)))
-        columns = ray_columns(block, makers)
+        stack.add(chunk.rows, in_ray_order(parts, len(chunk)))
+        columns = ray_columns(chunk, functions)
         if return_rays and kind == "kernel":
-            columns["status"] = _kernel_status(block)
+            columns["status"] = _kernel_status(chunk)
         return columns
 
-    block_rows = TRACED_BLOCK_ROWS if options.method == "trace" else BLOCK_ROWS
-    block_rows = KERNEL_BLOCK_ROWS if kind == "kernel" else block_rows
-    parts = engine.run(inputs, options, consume, block_rows=block_rows)
+    chunk_rows = TRACED_CHUNK_ROWS if options.method == "trace" else CHUNK_ROWS
+    chunk_rows = KERNEL_CHUNK_ROWS if kind == "kernel" else chunk_rows
+    parts = solver.run(inputs, options, consume, chunk_rows=chunk_rows)
     matrix = stack.finish()
-    return (matrix, Result(join_blocks(parts), matrix.shape[:1])) if return_rays else matrix
+    return (matrix, Result(join_chunks(parts), matrix.shape[:1])) if return_rays else matrix
 
 
 def _row_maker(
@@ -120,8 +116,8 @@ def _row_maker(
     return partial(ray_rows, walls=walls, by_time=kind == "time", separate_waves=separate_waves)
 
 
-def _kernel_status(block: Block) -> Labels:
+def _kernel_status(chunk: RayChunk) -> Labels:
     """A wave that glides along an interface has no ray tube, and so no kernel."""
-    names = (*block.plan.statuses, "no_kernel")
-    glides = np.isinf(block.measures["distance_slope"])
-    return Labels(np.where(glides, len(names) - 1, block.found.code).astype(np.int16), names)
+    names = (*chunk.plan.statuses, "no_kernel")
+    glides = np.isinf(chunk.measures["distance_slope"])
+    return Labels(np.where(glides, len(names) - 1, chunk.found.label).astype(np.int16), names)

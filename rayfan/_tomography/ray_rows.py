@@ -4,23 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rayfan._arrivals.chunk import RayChunk
+from rayfan._grids.cutting import Cut, cut_tracks
+from rayfan._grids.walls import Walls, cell_count
 from rayfan._paths.circles import circles_of
 from rayfan._paths.tracks import tracks_of
-from rayfan._arrivals.chunk import Block
-from rayfan._grids.cutting import Cut, cut_tracks
 from rayfan._tomography.rows import Rows
-from rayfan._grids.walls import Walls, cell_count
 from rayfan_rays.arrays import Integers, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 
 
 def ray_rows(
-    block: Block, walls: Walls, by_time: bool, separate_waves: bool
+    chunk: RayChunk, walls: Walls, by_time: bool, separate_waves: bool
 ) -> Iterator[tuple[Integers, Rows]]:
     """Some rays of the block at a time, with their rows."""
     slabs = len(walls.depths_km) - 3
     shelf_starts = np.empty(slabs * (1 + separate_waves) + 1, np.int64)
-    for cut in cut_tracks(tracks_of(block), circles_of(block).records, walls):
+    for cut in cut_tracks(tracks_of(chunk), circles_of(chunk).records, walls):
         rays = cut.laid.tracks["ray"].copy()
         room = cut.starts[len(rays)]
         rows = Rows(np.empty(len(rays), np.int64), np.empty(room, np.int32), np.empty(room))
@@ -60,16 +60,16 @@ def _shelve(
 ) -> None:
     """Enter the visits in order of wave and depth, which leaves each near its place."""
     slabs, cells = len(walls.depths_km) - 3, cell_count(walls)
-    for shelf in range(len(starts)):
-        starts[shelf] = 0
+    for table_cache in range(len(starts)):
+        starts[table_cache] = 0
     for visit in visits:
         starts[unsigned(visit.slab + slabs * separate_waves * visit.wave)] += 1
-    for shelf in range(len(starts)):
-        starts[shelf], first = first, first + starts[shelf]
+    for table_cache in range(len(starts)):
+        starts[table_cache], first = first, first + starts[table_cache]
     for visit in visits:
-        shelf = unsigned(visit.slab + slabs * separate_waves * visit.wave)
-        at = unsigned(starts[shelf])
-        starts[shelf] += 1
+        table_cache = unsigned(visit.slab + slabs * separate_waves * visit.wave)
+        at = unsigned(starts[table_cache])
+        starts[table_cache] += 1
         rows.columns[at] = visit.cell + cells * separate_waves * visit.wave
         rows.values[at] = visit.time_s if by_time else visit.length_km
 

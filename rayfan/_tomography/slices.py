@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rayfan._paths.result import Paths
 from rayfan._grids.cutting import SLIVER_KM
+from rayfan._paths.result import Paths
 from rayfan._waves.frames import shell_tops_km
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.model import Model

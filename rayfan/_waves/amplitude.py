@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rayfan._arrivals.chunk import RayChunk, RayGroup
+from rayfan._arrivals.plan import FIRST_RAY_LABEL
 from rayfan._core.errors import InvalidInput
-from rayfan._arrivals.chunk import Block, Family
 from rayfan._core.inputs import TENSOR_COLUMNS
 from rayfan._core.labels import Labels
-from rayfan._arrivals.plan import FIRST_ROUTE
 from rayfan._core.result import Column
 from rayfan._waves.attenuation import tstar_s
 from rayfan._waves.caustics import is_at_caustic
@@ -26,7 +26,7 @@ from rayfan._waves.ends import ENDS, describe_ends, radiation_n_m
 from rayfan._waves.spreading import kmah, spreading_km
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.ray_codes import S_WAVE
-from rayfan_tables.measures import Rays
+from rayfan_tables.measures import SolvedRays
 
 REASONS = (
     "",
@@ -71,100 +71,100 @@ def asks_for_amplitude(fields: Iterable[str]) -> bool:
     return any(name.startswith("amplitude") for name in fields)
 
 
-def _reason_codes(block: Block) -> Integers:
+def _reason_codes(chunk: RayChunk) -> Integers:
     faults = [
-        block.found.code < FIRST_ROUTE,
-        np.isinf(block.measures["distance_slope"]),
-        np.full(len(block), np.isnan(block.engine.model.density_g_cm3).any()),
-        block.measures["length_km"] < SHORTEST_RAY_KM,
-        is_at_caustic(block),
+        chunk.found.label < FIRST_RAY_LABEL,
+        np.isinf(chunk.measures["distance_slope"]),
+        np.full(len(chunk), np.isnan(chunk.solver.model.density_g_cm3).any()),
+        chunk.measures["length_km"] < SHORTEST_RAY_KM,
+        is_at_caustic(chunk),
     ]
     return np.select(faults, range(1, len(REASONS)), 0).astype(np.int32)
 
 
-def _ray_families(block: Block) -> Iterator[tuple[Family, Rays]]:
-    for family in block.families():
-        if not family.itinerary.terms[0]["glide_ray_param"]:
-            yield family, block.exact_rays
+def _ray_families(chunk: RayChunk) -> Iterator[tuple[RayGroup, SolvedRays]]:
+    for group in chunk.groups():
+        if not group.packed_code.header[0]["glide_ray_param"]:
+            yield group, chunk.exact_rays
 
 
-def _ends(block: Block) -> Records:
-    ends = np.ones(len(block), ENDS)
-    for family, rays in _ray_families(block):
-        describe_ends(block.engine.layers, family.itinerary.terms, rays, family.rays, ends)
+def _ends(chunk: RayChunk) -> Records:
+    ends = np.ones(len(chunk), ENDS)
+    for group, rays in _ray_families(chunk):
+        describe_ends(chunk.solver.layers, group.packed_code.header, rays, group.rays, ends)
     return ends
 
 
-def _coefficient(block: Block, is_sh: bool) -> Any:
-    products = np.full(len(block), np.nan, complex)
-    if np.isnan(block.engine.model.density_g_cm3).any():
+def _coefficient(chunk: RayChunk, is_sh: bool) -> Any:
+    products = np.full(len(chunk), np.nan, complex)
+    if np.isnan(chunk.solver.model.density_g_cm3).any():
         return products
-    jumps = jumps_of(block.engine.model)
-    for family, rays in _ray_families(block):
-        shots, chosen = family.fan.shots, family.rays
-        if is_sh and any(leg.wave != S_WAVE for leg in family.route.legs):
+    jumps = jumps_of(chunk.solver.model)
+    for group, rays in _ray_families(chunk):
+        fan, chosen = group.fan, group.rays
+        if is_sh and any(leg.wave != S_WAVE for leg in group.ray_code.legs):
             products[chosen] = 0
         else:
-            multiply_coefficients(shots, family.itinerary, jumps, rays, chosen, is_sh, products)
+            multiply_coefficients(fan, group.packed_code, jumps, rays, chosen, is_sh, products)
     return products
 
 
-def _amplitude(block: Block, is_sh: bool) -> Any:
-    ends = block.once(_ends)
-    spreading = np.where(block.once(_reason_codes), np.nan, block.once(spreading_km))
+def _amplitude(chunk: RayChunk, is_sh: bool) -> Any:
+    ends = chunk.once(_ends)
+    spreading = np.where(chunk.once(_reason_codes), np.nan, chunk.once(spreading_km))
     size = 1 / (4 * np.pi * SI_PER_UNIT * spreading * ends["impedance"] * ends["source_speed_km_s"])
-    if "frequency_hz" in block.arguments:
-        size *= np.exp(-np.pi * block.by_ray(block.arguments["frequency_hz"]) * tstar_s(block))
-    if TENSOR_COLUMNS[0] in block.arguments:
-        tensor_n_m = [block.by_ray(block.arguments[name]) for name in TENSOR_COLUMNS]
-        radiation = radiation_n_m(tensor_n_m, *_heading(block), ends, is_sh)
+    if "frequency_hz" in chunk.arguments:
+        size *= np.exp(-np.pi * chunk.by_ray(chunk.arguments["frequency_hz"]) * tstar_s(chunk))
+    if TENSOR_COLUMNS[0] in chunk.arguments:
+        tensor_n_m = [chunk.by_ray(chunk.arguments[name]) for name in TENSOR_COLUMNS]
+        radiation = radiation_n_m(tensor_n_m, *_heading(chunk), ends, is_sh)
         size *= radiation / (1e3 * ends["source_speed_km_s"])
-    coefficient = block.once(_sh_coefficient if is_sh else _psv_coefficient)
-    return size * coefficient * QUARTER_TURNS[kmah(block) % 4]
+    coefficient = chunk.once(_sh_coefficient if is_sh else _psv_coefficient)
+    return size * coefficient * QUARTER_TURNS[kmah(chunk) % 4]
 
 
-def _heading(block: Block) -> tuple[Floats, Floats]:
+def _heading(chunk: RayChunk) -> tuple[Floats, Floats]:
     """East and north parts of the direction in which each ray leaves."""
-    if block.geometry:
-        east, north = block.geometry.heading
+    if chunk.geometry:
+        east, north = chunk.geometry.heading
     else:
-        azimuth_rad = np.radians(block.arguments["azimuth_deg"])
+        azimuth_rad = np.radians(chunk.arguments["azimuth_deg"])
         east, north = np.sin(azimuth_rad), np.cos(azimuth_rad)
-    return block.by_ray(east) * block.way_round, block.by_ray(north) * block.way_round
+    return chunk.by_ray(east) * chunk.way_round, chunk.by_ray(north) * chunk.way_round
 
 
 _psv_coefficient, _sh_coefficient = (partial(_coefficient, is_sh=sh) for sh in (False, True))
 _psv_amplitude, _sh_amplitude = (partial(_amplitude, is_sh=sh) for sh in (False, True))
 
 # The radial and transverse axes follow the short way from the source, whichever way the ray came.
-_COMPLEX: dict[str, Callable[[Block], Any]] = {
+_COMPLEX: dict[str, Callable[[RayChunk], Any]] = {
     "amplitude": _psv_amplitude,
     "amplitude_sh": _sh_amplitude,
-    "amplitude_up": lambda block: block.once(_psv_amplitude) * block.once(_ends)["up"],
-    "amplitude_radial": lambda block: (
-        block.once(_psv_amplitude) * block.once(_ends)["forward"] * block.way_round
+    "amplitude_up": lambda chunk: chunk.once(_psv_amplitude) * chunk.once(_ends)["up"],
+    "amplitude_radial": lambda chunk: (
+        chunk.once(_psv_amplitude) * chunk.once(_ends)["forward"] * chunk.way_round
     ),
-    "amplitude_transverse": lambda block: (
-        block.once(_sh_amplitude) * block.once(_ends)["sideways"] * block.way_round
+    "amplitude_transverse": lambda chunk: (
+        chunk.once(_sh_amplitude) * chunk.once(_ends)["sideways"] * chunk.way_round
     ),
     "coefficient": _psv_coefficient,
     "coefficient_sh": _sh_coefficient,
 }
 
 
-def _modulus(make: Callable[[Block], Any], block: Block) -> Floats:
-    return np.asarray(np.abs(block.once(make)))
+def _modulus(make: Callable[[RayChunk], Any], chunk: RayChunk) -> Floats:
+    return np.asarray(np.abs(chunk.once(make)))
 
 
-def _phase_deg(make: Callable[[Block], Any], block: Block) -> Floats:
-    return np.asarray(np.angle(block.once(make) + 0j, deg=True))  # adding 0 makes -180° into 180°
+def _phase_deg(make: Callable[[RayChunk], Any], chunk: RayChunk) -> Floats:
+    return np.asarray(np.angle(chunk.once(make) + 0j, deg=True))  # adding 0 makes -180° into 180°
 
 
-AMPLITUDE_COLUMNS: dict[str, Callable[[Block], Column]] = {
+AMPLITUDE_COLUMNS: dict[str, Callable[[RayChunk], Column]] = {
     **{
         name + suffix: partial(part, make)
         for name, make in _COMPLEX.items()
         for suffix, part in (("", _modulus), ("_phase_deg", _phase_deg))
     },
-    "amplitude_reason": lambda block: Labels(block.once(_reason_codes), REASONS),
+    "amplitude_reason": lambda chunk: Labels(chunk.once(_reason_codes), REASONS),
 }

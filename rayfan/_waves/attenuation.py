@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from rayfan._arrivals.chunk import RayChunk
 from rayfan._core.errors import InvalidInput
-from rayfan._arrivals.chunk import Block
 from rayfan_rays.arrays import Floats
 
 
-def tstar_s(block: Block) -> Floats:
-    model = block.engine.model
+def tstar_s(chunk: RayChunk) -> Floats:
+    model = chunk.solver.model
     if not model.has_q:
         raise InvalidInput(
             None,
@@ -16,4 +16,4 @@ def tstar_s(block: Block) -> Floats:
             f"the model {model.name} has no Q. Borrow that of another by opening it with "
             'q_from="ak135f" (--q-from ak135f)',
         )
-    return np.asarray(block.measures["tstar_s"])
+    return np.asarray(chunk.measures["tstar_s"])

@@ -8,23 +8,23 @@ import numpy as np
 from rayfan._waves.coefficients import SH_WAVE, Medium, normalised_coefficient
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
+from rayfan_rays.fan import RayFan, interval_of
+from rayfan_rays.layering import cut_into_layers
+from rayfan_rays.layers import SURFACE_LAYER, velocity_km_s
+from rayfan_rays.model import NODE_COLUMNS, Model
 from rayfan_rays.packed_codes import (
     AT_AN_END,
     DOWN,
     TURN,
     UP,
-    End,
-    Itinerary,
-    leg_course,
+    PackedRayCode,
+    RayEnd,
+    leg_knots,
     locate_ends,
 )
-from rayfan_rays.layering import cut_into_layers
-from rayfan_rays.layers import SURFACE_LAYER, velocity_km_s
-from rayfan_rays.model import NODE_COLUMNS, Model
-from rayfan_rays.queries import cell
+from rayfan_rays.queries import value_at
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE
-from rayfan_rays.fan import Shots, interval_of
-from rayfan_tables.measures import Rays
+from rayfan_tables.measures import SolvedRays
 
 
 class Turn(NamedTuple):
@@ -68,25 +68,28 @@ def media_at(layers: Records, interface: int, from_above: bool) -> tuple[Medium,
 
 @kernel
 def multiply_coefficients(
-    shots: Shots,
-    itinerary: Itinerary,
+    fan: RayFan,
+    packed_code: PackedRayCode,
     jumps: Integers,
-    rays: Rays,
+    rays: SolvedRays,
     chosen: Integers,
     is_sh: bool,
     products: Floats,
 ) -> None:
     """Fill `products` for the chosen rays, of one route. With `is_sh` all its legs must be S."""
-    layers, legs = shots.layers, itinerary.legs
+    layers, legs = fan.layers, packed_code.legs
     for ray in chosen:
         source, receiver = locate_ends(
-            layers, itinerary.terms[0], cell(rays.source_km, ray), cell(rays.receiver_km, ray)
+            layers,
+            packed_code.header[0],
+            value_at(rays.source_km, ray),
+            value_at(rays.receiver_km, ray),
         )
         ray_param, product = rays.ray_param[ray], 1 + 0j
-        gap = shots.rays[interval_of(shots, ray_param)].gap
+        gap = fan.rays[interval_of(fan, ray_param)].gap
         for number, leg in enumerate(legs):
             wave = SH_WAVE if is_sh else leg.wave
-            barrier = leg_course(shots, leg, gap, source, receiver).barrier
+            barrier = leg_knots(fan, leg, gap, source, receiver).barrier
             product *= _within_leg(layers, jumps, leg, wave, source, receiver, barrier, ray_param)
             if leg.arches:  # at its apex SV is turned over, as at the bottom of a turning ray
                 product *= -1 if number == 0 and wave == S_WAVE else 1
@@ -104,8 +107,8 @@ def _within_leg(
     jumps: Integers,
     leg: Record,
     wave: int,
-    source: End,
-    receiver: End,
+    source: RayEnd,
+    receiver: RayEnd,
     barrier: int,
     ray_param: float,
 ) -> complex:

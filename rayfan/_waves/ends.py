@@ -9,11 +9,11 @@ from rayfan._waves.coefficients import SH_WAVE, Medium, scatter, speed_km_s, ver
 from rayfan._waves.crossings import media_at, medium_in
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.packed_codes import End, locate_ends
 from rayfan_rays.layers import SURFACE_LAYER
-from rayfan_rays.queries import cell
+from rayfan_rays.packed_codes import RayEnd, locate_ends
+from rayfan_rays.queries import value_at
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE
-from rayfan_tables.measures import Rays
+from rayfan_tables.measures import SolvedRays
 
 ENDS = np.dtype(
     [
@@ -37,11 +37,11 @@ class Motion(NamedTuple):
 
 @kernel
 def describe_ends(
-    layers: Records, terms: Records, rays: Rays, chosen: Integers, ends: Records
+    layers: Records, header: Records, rays: SolvedRays, chosen: Integers, ends: Records
 ) -> None:
     for ray in chosen:
         source, receiver = locate_ends(
-            layers, terms[0], cell(rays.source_km, ray), cell(rays.receiver_km, ray)
+            layers, header[0], value_at(rays.source_km, ray), value_at(rays.receiver_km, ray)
         )
         ray_param, end = rays.ray_param[ray], ends[ray]
         leaving = medium_in(layers, source.layer, source.depth_km)
@@ -61,7 +61,7 @@ def describe_ends(
 
 
 @inlined
-def _media_around(layers: Records, receiver: End) -> tuple[Medium, Medium]:
+def _media_around(layers: Records, receiver: RayEnd) -> tuple[Medium, Medium]:
     """That of the arriving wave, and what lies beyond a receiver on the surface or an interface."""
     layer = layers[0, receiver.layer]
     if receiver.sign < 0 and receiver.depth_km <= layer.top_km * (receiver.layer >= SURFACE_LAYER):

@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from rayfan._paths.result import Paths
-from rayfan._arrivals.solver import Engine
+from rayfan._arrivals.solver import ArrivalSolver
 from rayfan._core.result import Result
+from rayfan._paths.result import Paths
 from rayfan._waves.frames import (
     Position,
     across_km,
@@ -30,13 +30,13 @@ from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.model import Model
 
 
-def find_kernels(engine: Engine, paths: Paths, points: Points, pulse: Pulse) -> Result:
-    edges_km = shell_tops_km(engine.model)
-    stations = _kernel_stations(engine.model, paths, edges_km)
+def find_kernels(solver: ArrivalSolver, paths: Paths, points: Points, pulse: Pulse) -> Result:
+    edges_km = shell_tops_km(solver.model)
+    stations = _kernel_stations(solver.model, paths, edges_km)
     shells = np.searchsorted(edges_km, points.depth_km, "right")
     values = np.zeros((2, len(paths), len(points.depth_km)))
     fill = partial(_fill_kernels, stations, paths.offsets, points, shells, pulse, values)
-    fill_tiles(fill, points, engine.threads)
+    fill_tiles(fill, points, solver.threads)
     p_kernel, s_kernel = values.reshape(2, -1)
     columns = {"kernel_s_km3": p_kernel + s_kernel, "p_kernel_s_km3": p_kernel}
     return Result({**columns, "s_kernel_s_km3": s_kernel}, points.shape)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._paths.result import Paths
-from rayfan._arrivals.solver import Engine
+from rayfan._arrivals.solver import ArrivalSolver
 from rayfan._core.result import Result
+from rayfan._paths.result import Paths
 from rayfan._waves.crossings import jumps_of
 from rayfan._waves.frames import (
     Position,
@@ -31,24 +31,24 @@ class Paraxial(NamedTuple):
     q2_km: float  # and how far to the left
 
 
-def find_paraxial_times(engine: Engine, paths: Paths, points: Points) -> Result:
-    tops_km = engine.layers[0]["top_km"]
-    jumps_km = tops_km[jumps_of(engine.model)]
-    stations = _paraxial_stations(engine, paths, jumps_km)
+def find_paraxial_times(solver: ArrivalSolver, paths: Paths, points: Points) -> Result:
+    tops_km = solver.layers[0]["top_km"]
+    jumps_km = tops_km[jumps_of(solver.model)]
+    stations = _paraxial_stations(solver, paths, jumps_km)
     shells = np.stack([np.searchsorted(jumps_km, points.depth_km, s) for s in ("left", "right")])
     values = np.full((len(Paraxial._fields), len(paths), len(points.depth_km)), np.nan)
     fill = partial(_fill_times, stations, paths.offsets, points, shells, values)
-    fill_tiles(fill, points, engine.threads)
+    fill_tiles(fill, points, solver.threads)
     columns = dict(zip(Paraxial._fields, values.reshape(len(values), -1), strict=True))
     return Result(columns, points.shape)
 
 
-def _paraxial_stations(engine: Engine, paths: Paths, jumps_km: Floats) -> Records:
+def _paraxial_stations(solver: ArrivalSolver, paths: Paths, jumps_km: Floats) -> Records:
     angle_rad, velocity_km_s = np.radians(paths["ray_angle_deg"]), paths["velocity_km_s"]
     depth_km = inner_depths_km(paths)
-    indices = np.searchsorted(engine.layers[0]["top_km"], depth_km).clip(1) - 1
+    indices = np.searchsorted(solver.layers[0]["top_km"], depth_km).clip(1) - 1
     v1, v2, v3, top_km = (
-        engine.layers[name][(paths["wave"] == "S").astype(int), indices]
+        solver.layers[name][(paths["wave"] == "S").astype(int), indices]
         for name in ("v1", "v2", "v3", "top_km")
     )
     x = depth_km - top_km
@@ -63,7 +63,7 @@ def _paraxial_stations(engine: Engine, paths: Paths, jumps_km: Floats) -> Record
         "h33": -slowness_rise * np.cos(angle_rad),
         "shell": np.searchsorted(jumps_km, depth_km),
     }
-    return stations_of(engine.model, paths, more)
+    return stations_of(solver.model, paths, more)
 
 
 @kernel

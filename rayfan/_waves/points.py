@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rayfan._core.checks import check_limit, checked_columns
 from rayfan._core.errors import InvalidInput
-from rayfan._paths.checks import MAX_POINTS, check_limit, checked_columns
-from rayfan._paths.circles import unit_vectors
-from rayfan._paths.result import DYNAMIC_FIELDS, POINT_FIELDS, Paths, TooManyPoints
 from rayfan._core.geography import tangent_ratio
 from rayfan._core.inputs import Inputs, Rule, input_rules
 from rayfan._core.threads import report_work, run_all
+from rayfan._paths.circles import unit_vectors
+from rayfan._paths.result import DYNAMIC_FIELDS, POINT_FIELDS, Paths, TooManyPoints
 from rayfan_rays.arrays import Floats
 from rayfan_rays.model import Model
 
@@ -45,13 +45,12 @@ def require_dynamic(paths: Paths) -> None:
 def place_points(
     model: Model,
     paths: Paths,
-    *,
     depth_km: ArrayLike,
-    distance_deg: ArrayLike | None = None,
-    offset_deg: ArrayLike | None = None,
-    lat: ArrayLike | None = None,
-    lon: ArrayLike | None = None,
-    max_points: int | None = MAX_POINTS,
+    distance_deg: ArrayLike | None,
+    offset_deg: ArrayLike | None,
+    lat: ArrayLike | None,
+    lon: ArrayLike | None,
+    max_points: int | None,
 ) -> Points:
     """At `distance_deg` along each ray's circle and `offset_deg` to its left, or on the map."""
     require_dynamic(paths)

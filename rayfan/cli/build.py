@@ -8,8 +8,8 @@ import click
 import rayfan
 from rayfan.cli._options import opening_options
 from rayfan.cli.info import summarise_tables
-from rayfan_tables.store.locations import store_path, tables_folder
 from rayfan_rays.models import load_model
+from rayfan_tables.store.locations import store_path, tables_folder
 
 
 @click.command()

@@ -9,8 +9,8 @@ import click
 
 import rayfan
 from rayfan.cli._options import opening_options
-from rayfan_tables.store.locations import stores_in, tables_folder
 from rayfan_rays.models import BUILT_IN
+from rayfan_tables.store.locations import stores_in, tables_folder
 
 
 @click.command()

@@ -42,9 +42,9 @@ def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
     """
     from rayfan._batch import Inputs
     from rayfan._batch.cluster import task_map
+    from rayfan._batch.matrix import matrix_of_picks
     from rayfan._formats.output import format_of, whole_file
     from rayfan._formats.writing import table_writer
-    from rayfan._batch.matrix import matrix_of_picks
 
     notify = notifier(quiet)
     format, job = matrix_format(output), _job(given)

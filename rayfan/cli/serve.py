@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan._server_settings import Limits, Settings, variable_of
+from rayfan._server_settings import Limits, ServerSettings, variable_of
 from rayfan_rays.models import BUILT_IN
 
 APP = "rayfan_server.app:create_app"
@@ -21,7 +21,7 @@ PROTOCOL = "rayfan_server.protocol:BoundedProtocol"
 
 
 def _flag_per_setting(function: Callable[..., None]) -> Callable[..., None]:
-    for setting in reversed([*dataclasses.fields(Settings), *dataclasses.fields(Limits)]):
+    for setting in reversed([*dataclasses.fields(ServerSettings), *dataclasses.fields(Limits)]):
         name, kind = setting.name.replace("_", "-"), type(setting.default)
         function = click.option(
             f"--{name}/--no-{name}" if kind is bool else f"--{name}",
@@ -48,7 +48,7 @@ def command(**values: Any) -> None:
             os.environ.pop(variable_of(name), None)
         else:
             os.environ[variable_of(name)] = str(value)
-    settings = Settings.from_environment()
+    settings = ServerSettings.from_environment()
     _build_tables(settings)
     if settings.prepare_only or settings.workers > 1:
         # Making the app compiles and checks everything, once for all the workers.
@@ -57,7 +57,7 @@ def command(**values: Any) -> None:
         _listen(settings)
 
 
-def _build_tables(settings: Settings) -> None:
+def _build_tables(settings: ServerSettings) -> None:
     for _, source in settings.model_sources:
         earth = rayfan.open(source, tables=settings.tables or None)
         is_store = source not in BUILT_IN and (
@@ -73,7 +73,7 @@ def _build_tables(settings: Settings) -> None:
         click.echo(f"{earth.name}: tables of {len(earth.tabled_phases)} phases", err=True)
 
 
-def _listen(settings: Settings) -> None:
+def _listen(settings: ServerSettings) -> None:
     import uvicorn
 
     if not settings.token and not settings.host.startswith(("127.", "::1", "localhost")):

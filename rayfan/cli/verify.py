@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from rayfan_tables.store.locations import stores_in
 from rayfan_builder.verify import verify_store
+from rayfan_tables.store.locations import stores_in
 from rayfan_tables.store.reading import Store
 
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MultipleLocator
 
-from rayfan._earth import Earth
 from rayfan._core.result import Result
+from rayfan._earth import Earth
 from rayfan.plots import _canvas as canvas
 from rayfan_rays.arrays import Floats
 

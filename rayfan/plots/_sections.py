@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from rayfan._earth import Earth
 from rayfan._core.errors import InvalidInput
+from rayfan._earth import Earth
 from rayfan.plots import _canvas as canvas
 from rayfan.plots._canvas import draw_planet, frame, mark_ends, section_km
 from rayfan_rays.arrays import Floats, Records
+from rayfan_rays.fan import RayFan
 from rayfan_rays.layers import knot_depths_km
-from rayfan_rays.fan import Shots
 
 LEGEND_COLUMNS = 7
 
@@ -71,9 +71,9 @@ def fan(earth: Earth, wave: str = "P", *, count: int = 60, axes: Axes | None = N
     if wave not in ("P", "S"):
         raise InvalidInput(None, "wave", f"{wave!r:.60} is not one of P, S")
     earth.times("p", 1.0, 0.0, method="table")  # the fan comes with the first table
-    shots, model = earth._shelf.shots, earth.model
-    knots_km = knot_depths_km(shots.layers)
-    lines = [_fan_ray(shots, "PS".index(wave), ray, knots_km) for ray in range(len(shots.rays))]
+    ray_fan, model = earth._table_cache.fan, earth.model
+    knots_km = knot_depths_km(ray_fan.layers)
+    lines = [_fan_ray(ray_fan, "PS".index(wave), ray, knots_km) for ray in range(len(ray_fan.rays))]
     lines = [line for line in lines if len(line) > 1]
     if not lines:
         raise ValueError(f"no {wave} ray leaves the surface of {earth.name}")
@@ -98,9 +98,9 @@ def fan(earth: Earth, wave: str = "P", *, count: int = 60, axes: Axes | None = N
     return figure
 
 
-def _fan_ray(shots: Shots, wave: int, ray: int, knots_km: Floats) -> Floats:
+def _fan_ray(fan: RayFan, wave: int, ray: int, knots_km: Floats) -> Floats:
     """Rows of depth and distance: the knots that a ray passes, and its deepest point."""
-    layers, ray_param = shots.layers[wave], shots.rays["ray_param"][ray]
+    layers, ray_param = fan.layers[wave], fan.rays["ray_param"][ray]
     first = 1 + int(np.argmax(layers["v0"][1:] > 0))
     is_closed = np.minimum(layers["top_eta_s"], layers["bottom_eta_s"])[first:] <= ray_param
     last: Records = layers[first + is_closed.argmax()]
@@ -110,5 +110,5 @@ def _fan_ray(shots: Shots, wave: int, ray: int, knots_km: Floats) -> Floats:
     passed = np.flatnonzero((knots_km >= layers["top_km"][first]) & (knots_km < deepest_km))
     if not len(passed):
         return np.zeros((0, 2))
-    distance_deg = np.degrees(shots.reach["distance_rad"][wave, passed[0] : passed[-1] + 2, ray])
+    distance_deg = np.degrees(fan.tau_delta["distance_rad"][wave, passed[0] : passed[-1] + 2, ray])
     return np.column_stack([[*knots_km[passed], deepest_km], distance_deg - distance_deg[0]])

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from rayfan._earth import Earth
 from rayfan._core.errors import InvalidInput
+from rayfan._earth import Earth
 from rayfan._paths import Paths
 from rayfan._waves.beams import fresnel_zones
 from rayfan._waves.pulse import Spectrum, pulse_of

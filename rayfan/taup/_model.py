@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from geographiclib.geodesic import Geodesic
 
-from rayfan._earth import Earth
 from rayfan._core.errors import InvalidInput
+from rayfan._core.result import Result
+from rayfan._earth import Earth
 from rayfan._opening import open as open_earth
 from rayfan._paths import Paths
-from rayfan._core.result import Result
 from rayfan.taup._arrivals import Arrival, Arrivals, TimeDist, TimeDistGeo
 from rayfan.taup._built_models import model_named
 from rayfan.taup._names import phase_names, purist_name

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Records
-from rayfan_rays.intervals import Cells, cell_of, index_cells
 from rayfan_rays.compiled import inlined, kernel, signed
-from rayfan_rays.integrals import add_reach, no_reach, reach_down
+from rayfan_rays.integrals import add_tau_delta, tau_delta_down, zero_tau_delta
+from rayfan_rays.intervals import IntervalIndex, find_interval, index_intervals
 from rayfan_rays.layers import knot_depths_km
 
 # Stands in for the vertical ray, which it follows to 1e-12 rad, without the 0/0 at the centre.
@@ -32,17 +32,32 @@ RAY = np.dtype(
     ],
     align=True,
 )
-REACH = np.dtype([("distance_rad", "f8"), ("distance_slope", "f8"), ("delay_s", "f8")])
+TAU_DELTA = np.dtype([("distance_rad", "f8"), ("distance_slope", "f8"), ("delay_s", "f8")])
+# The fields of `rayfan_rays.integrals.Integrals`, by [wave, knot, ray] as `RayFan.tau_delta` is
+PATH_INTEGRALS = np.dtype(
+    [
+        ("length_km", "f4"),
+        ("length_slope", "f4"),
+        ("tstar_s", "f4"),
+        ("figure_steady_s", "f4"),
+        ("figure_cosine_s", "f4"),
+        ("figure_sine_s", "f4"),
+    ]
+)
+NO_PATH_INTEGRALS = np.zeros((0, 0, 0), PATH_INTEGRALS)
 
 
-class Shots(NamedTuple):
+class RayFan(NamedTuple):
     """Layer n has the sides 2n (top) and 2n + 1 (bottom). A side is a barrier where η <= p."""
 
     layers: Records  # [wave, layer]
     rays: Records
-    reach: Records  # [wave, knot, ray]
+    tau_delta: Records  # [wave, knot, ray]
     barriers: Integers  # [wave, gap, side]: the first barrier at or below that side
-    intervals: Cells  # between the rays
+    intervals: IntervalIndex  # between the rays
+    path_integrals: Records = (
+        NO_PATH_INTEGRALS  # [wave, knot, ray]; where empty, they are integrated afresh
+    )
 
 
 def critical_ray_params(layers: Records) -> Floats:
@@ -62,15 +77,15 @@ def starting_ray_params(layers: Records) -> Floats:
     return np.unique(np.concatenate([lowers, np.nextafter(uppers, 0), *inner]))
 
 
-def shoot_all(layers: Records, ray_params: Floats) -> Shots:
+def shoot_fan(layers: Records, ray_params: Floats) -> RayFan:
     """Shots at sorted ray parameters that include the ends of every gap."""
     knots_km = knot_depths_km(layers)
-    reach = np.zeros((2, len(knots_km), len(ray_params)), REACH)
-    _fill_reach(layers, knot_layers(layers), knots_km, ray_params, reach)
-    return assemble_shots(layers, ray_params, reach)
+    tau_delta = np.zeros((2, len(knots_km), len(ray_params)), TAU_DELTA)
+    _fill_tau_delta(layers, knot_layers(layers), knots_km, ray_params, tau_delta)
+    return assemble_fan(layers, ray_params, tau_delta)
 
 
-def assemble_shots(layers: Records, ray_params: Floats, reach: Records) -> Shots:
+def assemble_fan(layers: Records, ray_params: Floats, tau_delta: Records) -> RayFan:
     criticals = critical_ray_params(layers)
     rays = np.zeros(len(ray_params), RAY)
     rays["ray_param"] = ray_params
@@ -84,8 +99,8 @@ def assemble_shots(layers: Records, ray_params: Floats, reach: Records) -> Shots
     sides = np.arange(side_etas.shape[-1], dtype=np.int32)
     blocking = np.where(side_etas < criticals[:, None], sides, sides[-1])
     barriers = np.minimum.accumulate(blocking[..., ::-1], axis=-1)[..., ::-1]
-    intervals = index_cells(np.array(ray_params), bins_per_cell=16)
-    return Shots(layers, rays, reach, np.ascontiguousarray(barriers), intervals)
+    intervals = index_intervals(np.array(ray_params), bins_per_cell=16)
+    return RayFan(layers, rays, tau_delta, np.ascontiguousarray(barriers), intervals)
 
 
 def knot_layers(layers: Records) -> Integers:
@@ -94,23 +109,23 @@ def knot_layers(layers: Records) -> Integers:
 
 
 @inlined
-def interval_of(shots: Shots, ray_param: float) -> int:
+def interval_of(fan: RayFan, ray_param: float) -> int:
     """The ray that opens the interval holding a ray parameter."""
-    edges = shots.intervals.edges
+    edges = fan.intervals.edges
     inside = min(ray_param, edges[-1]) if ray_param > edges[0] else edges[0]
-    low = signed(cell_of(shots.intervals, inside))
-    return low if shots.rays[low].opens_interval else max(low - 1, 0)
+    low = signed(find_interval(fan.intervals, inside))
+    return low if fan.rays[low].opens_interval else max(low - 1, 0)
 
 
 @kernel
-def _fill_reach(
-    layers: Records, firsts: Integers, knots_km: Floats, ray_params: Floats, reach: Records
+def _fill_tau_delta(
+    layers: Records, firsts: Integers, knots_km: Floats, ray_params: Floats, tau_delta: Records
 ) -> None:
     for wave in range(2):
         for ray, ray_param in enumerate(ray_params):
-            total = no_reach()
+            total = zero_tau_delta()
             for knot in range(1, len(knots_km)):
-                step = reach_down(layers, wave, firsts[knot - 1], ray_param, knots_km[knot])
-                total = add_reach(total, 1.0, step)
-                stored = reach[wave, knot, ray]
+                step = tau_delta_down(layers, wave, firsts[knot - 1], ray_param, knots_km[knot])
+                total = add_tau_delta(total, 1.0, step)
+                stored = tau_delta[wave, knot, ray]
                 stored.distance_rad, stored.distance_slope, stored.delay_s = total

@@ -18,7 +18,7 @@ from rayfan_rays.quadrature import (
 )
 
 
-class Reach(NamedTuple):
+class TauDelta(NamedTuple):
     """What two-point tracing needs. The time is τ + pΔ, Comer's (14)."""
 
     distance_rad: float  # Δ
@@ -26,7 +26,7 @@ class Reach(NamedTuple):
     delay_s: float  # τ
 
 
-class Tally(NamedTuple):
+class PathIntegrals(NamedTuple):
     """The rest. To first order, stretching each radius to r (1 + ε(r) λ(Δ)) adds the time
 
         ∫ λ (ε dT + r ε' dτ) + λ' ε p dr / r,
@@ -42,18 +42,18 @@ class Tally(NamedTuple):
 
 
 @inlined
-def no_reach() -> Reach:
-    return Reach(0.0, 0.0, 0.0)
+def zero_tau_delta() -> TauDelta:
+    return TauDelta(0.0, 0.0, 0.0)
 
 
 @inlined
-def no_tally() -> Tally:
-    return Tally(0.0, 0.0, 0.0, 0.0, 0j)
+def zero_integrals() -> PathIntegrals:
+    return PathIntegrals(0.0, 0.0, 0.0, 0.0, 0j)
 
 
 @inlined
-def add_reach(total: Reach, factor: float, part: Reach) -> Reach:
-    return Reach(
+def add_tau_delta(total: TauDelta, factor: float, part: TauDelta) -> TauDelta:
+    return TauDelta(
         total.distance_rad + factor * part.distance_rad,
         total.distance_slope + factor * part.distance_slope,
         total.delay_s + factor * part.delay_s,
@@ -61,9 +61,11 @@ def add_reach(total: Reach, factor: float, part: Reach) -> Reach:
 
 
 @compiled
-def reach_down(layers: Records, wave: int, first: int, ray_param: float, depth_km: float) -> Reach:
+def tau_delta_down(
+    layers: Records, wave: int, first: int, ray_param: float, depth_km: float
+) -> TauDelta:
     """From the top of layer `first` down to a depth."""
-    total = no_reach()
+    total = zero_tau_delta()
     for index in range(first, layers.shape[1]):
         layer = layers[wave, index]
         if layer.top_km >= depth_km:
@@ -72,16 +74,16 @@ def reach_down(layers: Records, wave: int, first: int, ray_param: float, depth_k
         end = level_at(layer, ray_param, min(layer.bottom_km, depth_km))
         while is_open(top, end):
             piece, top = next_piece(layer, ray_param, top, end)
-            total = add_reach(total, 1.0, _piece_reach(layer, ray_param, piece))
+            total = add_tau_delta(total, 1.0, _piece_tau_delta(layer, ray_param, piece))
     return total
 
 
 @compiled
-def tally_down(
+def integrals_down(
     layers: Records, wave: int, first: int, ray_param: float, depth_km: float
-) -> tuple[Reach, Tally]:
+) -> tuple[TauDelta, PathIntegrals]:
     """From the top of layer `first`, where Δ is taken as 0, down to a depth."""
-    reach, tally = no_reach(), no_tally()
+    tau_delta, integrals = zero_tau_delta(), zero_integrals()
     for index in range(first, layers.shape[1]):
         layer = layers[wave, index]
         if layer.top_km >= depth_km:
@@ -90,19 +92,21 @@ def tally_down(
         end = level_at(layer, ray_param, min(layer.bottom_km, depth_km))
         while is_open(top, end):
             piece, top = next_piece(layer, ray_param, top, end)
-            step = _piece_reach(layer, ray_param, piece)
-            tally = extend_tally(
-                tally, reach.distance_rad, _piece_tally(layer, ray_param, piece, step)
+            step = _piece_tau_delta(layer, ray_param, piece)
+            integrals = extend_integrals(
+                integrals, tau_delta.distance_rad, _piece_integrals(layer, ray_param, piece, step)
             )
-            reach = add_reach(reach, 1.0, step)
-    return reach, tally
+            tau_delta = add_tau_delta(tau_delta, 1.0, step)
+    return tau_delta, integrals
 
 
 @inlined
-def extend_tally(total: Tally, distance_rad: float, part: Tally) -> Tally:
+def extend_integrals(
+    total: PathIntegrals, distance_rad: float, part: PathIntegrals
+) -> PathIntegrals:
     """Add a part that starts at a distance."""
     phase = cmath.rect(1.0, 2 * distance_rad) if distance_rad != 0 else 1 + 0j
-    return Tally(
+    return PathIntegrals(
         total.length_km + part.length_km,
         total.length_slope + part.length_slope,
         total.tstar_s + part.tstar_s,
@@ -112,7 +116,7 @@ def extend_tally(total: Tally, distance_rad: float, part: Tally) -> Tally:
 
 
 @inlined
-def _piece_reach(layer: Record, ray_param: float, piece: Piece) -> Reach:
+def _piece_tau_delta(layer: Record, ray_param: float, piece: Piece) -> TauDelta:
     by_parts = goes_by_parts(layer, piece)
     distance_rad = delay_s = 0.0
     slope = slope_end_terms(layer, ray_param, piece, 1) if by_parts else 0.0
@@ -121,11 +125,13 @@ def _piece_reach(layer: Record, ray_param: float, piece: Piece) -> Reach:
         distance_rad += ray_param * point.velocity_km_s**2 * point.measure  # Comer's (11)
         delay_s += point.vertical_squared_km2 * point.measure
         slope += slope_integrand(layer, point, by_parts, 1)
-    return Reach(distance_rad, slope, delay_s)
+    return TauDelta(distance_rad, slope, delay_s)
 
 
 @inlined
-def _piece_tally(layer: Record, ray_param: float, piece: Piece, reach: Reach) -> Tally:
+def _piece_integrals(
+    layer: Record, ray_param: float, piece: Piece, tau_delta: TauDelta
+) -> PathIntegrals:
     by_parts = goes_by_parts(layer, piece)
     length_km = tstar_s = steady_s = shear_s = 0.0
     slope = slope_end_terms(layer, ray_param, piece, 2) if by_parts else 0.0
@@ -142,8 +148,8 @@ def _piece_tally(layer: Record, ray_param: float, piece: Piece, reach: Reach) ->
         delay_s = point.vertical_squared_km2 * point.measure
         steady_s += flattening * time_s + point.radius_km * flattening_rise * delay_s
         shear_s -= weight * flattening * ray_param * piece.thickness_km / point.radius_km
-    turning_s = complex(steady_s, 2 * shear_s) * mean_phase(reach.distance_rad)
-    return Tally(length_km, ray_param * slope, tstar_s, steady_s, turning_s)
+    turning_s = complex(steady_s, 2 * shear_s) * mean_phase(tau_delta.distance_rad)
+    return PathIntegrals(length_km, ray_param * slope, tstar_s, steady_s, turning_s)
 
 
 @inlined

@@ -7,9 +7,9 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import inlined, signed
+from rayfan_rays.fan import RayFan
 from rayfan_rays.layers import eta_s, layer_at
-from rayfan_rays.ray_codes import Leg, Motion, Route
-from rayfan_rays.fan import Shots
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 
 DOWN, UP, TURN, DIFFRACT, HEAD = (int(motion) for motion in Motion)
 AT_AN_END = -1
@@ -25,7 +25,7 @@ LEG = np.dtype(
         ("arches", "i8"),
     ]
 )
-TERMS = np.dtype(
+HEADER = np.dtype(
     [
         # Closed ranges of depth in which the route has rays
         ("least_source_km", "f8"),
@@ -49,14 +49,14 @@ TERMS = np.dtype(
 )
 
 
-class Itinerary(NamedTuple):
+class PackedRayCode(NamedTuple):
     legs: Records
-    terms: Records  # one record
-    caustic_ray_params: Floats  # by the source's layer; see `Route.caustic_side`
+    header: Records  # one record
+    caustic_ray_params: Floats  # by the source's layer; see `RayCode.caustic_side`
 
 
-class Zone(NamedTuple):
-    """The depths of `TERMS`, as values that a loop can keep in registers."""
+class DepthLimits(NamedTuple):
+    """The depths of `HEADER`, as values that a loop can keep in registers."""
 
     least_source_km: float
     greatest_source_km: float
@@ -65,7 +65,7 @@ class Zone(NamedTuple):
     order: float  # the sign that the source's depth less the receiver's must have, if not 0
 
 
-class End(NamedTuple):
+class RayEnd(NamedTuple):
     """The source or the receiver."""
 
     depth_km: float
@@ -75,7 +75,7 @@ class End(NamedTuple):
     eta_s: float
 
 
-class Course(NamedTuple):
+class LegKnots(NamedTuple):
     """A leg goes down from one knot to its lowest, then up to another. Either part may be empty.
 
     An end of the ray counts as the knot above it. `barrier` is the side at which a TURN leg
@@ -89,31 +89,34 @@ class Course(NamedTuple):
     barrier: int
 
 
-def plan_itinerary(layers: Records, route: Route) -> Itinerary:
+def pack_ray_code(layers: Records, ray_code: RayCode) -> PackedRayCode:
     """The itinerary of a route, with its caustic yet to be found."""
-    legs = np.array([_leg_record(layers, leg) for leg in route.legs], LEG)
-    terms = np.zeros(1, TERMS)
-    for end, zone_km in (("source", route.source_zone_km), ("receiver", route.receiver_zone_km)):
-        terms[f"least_{end}_km"], terms[f"greatest_{end}_km"] = _depth_range_km(zone_km)
-    if route.legs:
-        first, last = route.legs[0], route.legs[-1]
-        terms["source_wave"], terms["receiver_wave"] = first.wave, last.wave
-        terms["source_sign"] = 1 if first.motion == Motion.UP else -1
-        terms["receiver_sign"] = 1 if last.motion == Motion.DOWN else -1
-        terms["is_direct"] = len(legs) == 1 and first.motion != Motion.TURN
+    legs = np.array([_leg_record(layers, leg) for leg in ray_code.legs], LEG)
+    header = np.zeros(1, HEADER)
+    for end, zone_km in (
+        ("source", ray_code.source_zone_km),
+        ("receiver", ray_code.receiver_zone_km),
+    ):
+        header[f"least_{end}_km"], header[f"greatest_{end}_km"] = _depth_range_km(zone_km)
+    if ray_code.legs:
+        first, last = ray_code.legs[0], ray_code.legs[-1]
+        header["source_wave"], header["receiver_wave"] = first.wave, last.wave
+        header["source_sign"] = 1 if first.motion == Motion.UP else -1
+        header["receiver_sign"] = 1 if last.motion == Motion.DOWN else -1
+        header["is_direct"] = len(legs) == 1 and first.motion != Motion.TURN
         for end, leg, level_km in (
             ("source", first, first.end_km),
             ("receiver", last, last.start_km),
         ):
             if level_km is not None and leg.motion != Motion.TURN:
-                _keep_to_one_side(terms[0], end, level_km)
-    for end, from_end in (("source", route.legs), ("receiver", route.legs[::-1])):
-        terms[f"{end}_ceiling_km"] = _ceiling_km(from_end, terms[0][f"{end}_sign"])
-    terms["glide_rad"], terms["glide_ray_param"] = _glide(layers, route)
+                _keep_to_one_side(header[0], end, level_km)
+    for end, from_end in (("source", ray_code.legs), ("receiver", ray_code.legs[::-1])):
+        header[f"{end}_ceiling_km"] = _ceiling_km(from_end, header[0][f"{end}_sign"])
+    header["glide_rad"], header["glide_ray_param"] = _glide(layers, ray_code)
     # Where η is constant a ray circles the planet for ever; a lap for each leg is plenty.
-    terms["greatest_distance_rad"] = 2 * math.pi * max(len(legs), 1) + terms["glide_rad"]
-    terms["caustic_side"] = route.caustic_side
-    return Itinerary(legs, terms, np.zeros(layers.shape[1]))
+    header["greatest_distance_rad"] = 2 * math.pi * max(len(legs), 1) + header["glide_rad"]
+    header["caustic_side"] = ray_code.caustic_side
+    return PackedRayCode(legs, header, np.zeros(layers.shape[1]))
 
 
 def _layer_below(layers: Records, depth_km: float) -> int:
@@ -134,12 +137,14 @@ def _depth_range_km(zone_km: tuple[float, float]) -> tuple[float, float]:
     return zone_km[0], math.nextafter(zone_km[1], -math.inf)
 
 
-def _keep_to_one_side(terms: Record, end: str, level_km: float) -> None:
+def _keep_to_one_side(header: Record, end: str, level_km: float) -> None:
     """An end lies on one side of the level to which its leg runs straight."""
-    if terms[f"{end}_sign"] > 0:
-        terms[f"least_{end}_km"] = max(terms[f"least_{end}_km"], math.nextafter(level_km, math.inf))
+    if header[f"{end}_sign"] > 0:
+        header[f"least_{end}_km"] = max(
+            header[f"least_{end}_km"], math.nextafter(level_km, math.inf)
+        )
     else:
-        terms[f"greatest_{end}_km"] = min(terms[f"greatest_{end}_km"], level_km)
+        header[f"greatest_{end}_km"] = min(header[f"greatest_{end}_km"], level_km)
 
 
 def _ceiling_km(legs_from_end: tuple[Leg, ...], sign: int) -> float:
@@ -150,11 +155,11 @@ def _ceiling_km(legs_from_end: tuple[Leg, ...], sign: int) -> float:
     return math.inf
 
 
-def _glide(layers: Records, route: Route) -> tuple[float, float]:
-    if route.surface_speed_km_s:
-        return 2 * math.pi, layers[0, -1]["bottom_km"] / route.surface_speed_km_s
+def _glide(layers: Records, ray_code: RayCode) -> tuple[float, float]:
+    if ray_code.surface_speed_km_s:
+        return 2 * math.pi, layers[0, -1]["bottom_km"] / ray_code.surface_speed_km_s
     etas = set()
-    for leg in route.legs:
+    for leg in ray_code.legs:
         if leg.motion in (Motion.DIFFRACT, Motion.HEAD) and leg.start_km is not None:
             below = _layer_below(layers, leg.start_km)
             above_eta = layers[leg.wave, below - 1]["bottom_eta_s"]
@@ -164,22 +169,24 @@ def _glide(layers: Records, route: Route) -> tuple[float, float]:
         return 0.0, 0.0
     # One ray has one slowness: it cannot glide at two speeds, nor as S along a fluid.
     is_possible = len(etas) == 1 and min(etas) > 0
-    return math.radians(route.glide_deg), math.nextafter(min(etas), 0) if is_possible else math.inf
+    return math.radians(ray_code.glide_deg), math.nextafter(
+        min(etas), 0
+    ) if is_possible else math.inf
 
 
 @inlined
-def zone_of(terms: Record) -> Zone:
-    return Zone(
-        terms.least_source_km,
-        terms.greatest_source_km,
-        terms.least_receiver_km,
-        terms.greatest_receiver_km,
-        float(terms.is_direct * terms.source_sign),
+def depth_limits(header: Record) -> DepthLimits:
+    return DepthLimits(
+        header.least_source_km,
+        header.greatest_source_km,
+        header.least_receiver_km,
+        header.greatest_receiver_km,
+        float(header.is_direct * header.source_sign),
     )
 
 
 @inlined
-def admits(zone: Zone, source_km: float, receiver_km: float) -> bool:
+def admits(zone: DepthLimits, source_km: float, receiver_km: float) -> bool:
     """Whether the route can join these depths. NaN is not admitted."""
     return (
         (zone.least_source_km <= source_km)
@@ -191,13 +198,13 @@ def admits(zone: Zone, source_km: float, receiver_km: float) -> bool:
 
 
 @inlined
-def end_in_layer(layers: Records, wave: int, sign: int, layer: int, depth_km: float) -> End:
+def end_in_layer(layers: Records, wave: int, sign: int, layer: int, depth_km: float) -> RayEnd:
     eta = eta_s(layers[wave, layer], depth_km) if sign else math.inf
-    return End(depth_km, wave, layer, sign, eta)
+    return RayEnd(depth_km, wave, layer, sign, eta)
 
 
 @inlined
-def locate_end(layers: Records, wave: int, sign: int, depth_km: float) -> End:
+def locate_end(layers: Records, wave: int, sign: int, depth_km: float) -> RayEnd:
     """An end on an interface belongs to the side on which the ray is."""
     layer = 1 - (sign > 0) if depth_km == 0 else layer_at(layers, depth_km, sign > 0)
     return end_in_layer(layers, wave, sign, layer, depth_km)
@@ -205,54 +212,54 @@ def locate_end(layers: Records, wave: int, sign: int, depth_km: float) -> End:
 
 @inlined
 def locate_ends(
-    layers: Records, terms: Record, source_km: float, receiver_km: float
-) -> tuple[End, End]:
-    source_km = min(source_km, terms.source_ceiling_km)
-    receiver_km = min(receiver_km, terms.receiver_ceiling_km)
+    layers: Records, header: Record, source_km: float, receiver_km: float
+) -> tuple[RayEnd, RayEnd]:
+    source_km = min(source_km, header.source_ceiling_km)
+    receiver_km = min(receiver_km, header.receiver_ceiling_km)
     return (
-        locate_end(layers, terms.source_wave, terms.source_sign, source_km),
-        locate_end(layers, terms.receiver_wave, terms.receiver_sign, receiver_km),
+        locate_end(layers, header.source_wave, header.source_sign, source_km),
+        locate_end(layers, header.receiver_wave, header.receiver_sign, receiver_km),
     )
 
 
 @inlined
-def _side_and_knot(layers: Records, layer: int, end: End) -> tuple[int, int]:
+def _side_and_knot(layers: Records, layer: int, end: RayEnd) -> tuple[int, int]:
     if layer == AT_AN_END:
         return 2 * end.layer + 1, layers[0, end.layer].knot
     return 2 * layer, layers[0, layer].knot
 
 
 @inlined
-def apex_layer(shots: Shots, leg: Record, gap: int, end: End) -> int:
+def apex_layer(fan: RayFan, leg: Record, gap: int, end: RayEnd) -> int:
     """The layer in which an arching leg turns back down, or 0 if that is not within its zone."""
     for side in range(2 * end.layer, leg.first_barrier - 2, -1):
-        if shots.barriers[leg.wave, gap, side] == side:
+        if fan.barriers[leg.wave, gap, side] == side:
             return side >> 1 if side <= leg.last_barrier and not side & 1 else 0
     return 0
 
 
 @inlined
-def leg_course(shots: Shots, leg: Record, gap: int, source: End, receiver: End) -> Course:
+def leg_knots(fan: RayFan, leg: Record, gap: int, source: RayEnd, receiver: RayEnd) -> LegKnots:
     """The way along one leg for the rays of a gap that can exist at both ends."""
-    start_side, start = _side_and_knot(shots.layers, leg.start_layer, source)
-    end_side, end = _side_and_knot(shots.layers, leg.end_layer, receiver)
-    below_start = shots.barriers[leg.wave, gap, start_side]
-    below_end = shots.barriers[leg.wave, gap, end_side]
+    start_side, start = _side_and_knot(fan.layers, leg.start_layer, source)
+    end_side, end = _side_and_knot(fan.layers, leg.end_layer, receiver)
+    below_start = fan.barriers[leg.wave, gap, start_side]
+    below_end = fan.barriers[leg.wave, gap, end_side]
     if leg.arches:  # above its apex a ray gathers nothing, so the knot over it will do
-        exists = apex_layer(shots, leg, gap, source if leg.motion == UP else receiver) > 0
-        return Course(exists, start, start if leg.motion == UP else end, end, 0)
+        exists = apex_layer(fan, leg, gap, source if leg.motion == UP else receiver) > 0
+        return LegKnots(exists, start, start if leg.motion == UP else end, end, 0)
     if leg.motion == DOWN:
-        return Course(below_start >= end_side, start, end, end, 0)
+        return LegKnots(below_start >= end_side, start, end, end, 0)
     if leg.motion == UP:
-        return Course(below_end >= start_side, start, start, end, 0)
+        return LegKnots(below_end >= start_side, start, start, end, 0)
     if leg.motion != TURN:
-        return Course(True, start, start, end, 0)
+        return LegKnots(True, start, start, end, 0)
     barrier = signed(below_start)
-    layer = shots.layers[leg.wave, barrier >> 1]
+    layer = fan.layers[leg.wave, barrier >> 1]
     exists = (
         barrier == below_end
         and leg.first_barrier <= barrier <= leg.last_barrier
         and barrier >= max(start_side, end_side) | 1  # it does enter the layer below each end
         and layer.v0 > 0  # a fluid does not turn S back; it takes a named reflection
     )
-    return Course(bool(exists), start, layer.knot + (barrier & 1), end, barrier)
+    return LegKnots(bool(exists), start, layer.knot + (barrier & 1), end, barrier)

@@ -29,5 +29,5 @@ def as_column(values: ArrayLike) -> Floats:
 
 
 @inlined
-def cell(column: Floats, row: int) -> float:
+def value_at(column: Floats, row: int) -> float:
     return float(column[unsigned(min(row, len(column) - 1))])

@@ -47,7 +47,7 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Route:
+class RayCode:
     """One family of rays. `name` is what the `phase` column says of them.
 
     `glide_deg` limits the distance along an interface, shared equally by the DIFFRACT or HEAD legs.

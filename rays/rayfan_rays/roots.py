@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Record, Records
-from rayfan_rays.brackets import BELOW_ONE, Bracket, Limits
+from rayfan_rays.brackets import BELOW_ONE, Bracket, RayParamLimits
 from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.integrals import Reach
-from rayfan_rays.packed_codes import Itinerary
-from rayfan_rays.fan import LEAST_RAY_PARAM, Shots
+from rayfan_rays.fan import LEAST_RAY_PARAM, RayFan
+from rayfan_rays.integrals import TauDelta
+from rayfan_rays.packed_codes import PackedRayCode
 
 LAP_RAD = 2 * math.pi
 SEAM_RAD = 1e-10  # neighbouring brackets overlap by this, so that rounding leaves no hole
@@ -28,12 +28,12 @@ ARRIVAL = np.dtype(
         ("ray_param", "f8"),  # s/rad
         ("travelled_rad", "f8"),
         ("row", "i4"),
-        ("code", "i4"),  # the caller's name for the route and the method
+        ("label", "i4"),  # the caller's name for the route and the method
     ]
 )
 
-Evaluate = Callable[[Shots, Records, Bracket, float], Reach]
-Solve = Callable[[Shots, Itinerary, Bracket, Limits, float, int, Records, int], int]
+Evaluate = Callable[[RayFan, Records, Bracket, float], TauDelta]
+Solve = Callable[[RayFan, PackedRayCode, Bracket, RayParamLimits, float, int, Records, int], int]
 
 
 class Sample(NamedTuple):
@@ -63,18 +63,18 @@ def travelled_rad(distance_rad: float, half_lap: int) -> float:
 
 
 @inlined
-def half_laps(terms: Record, least_rad: float, greatest_rad: float) -> range:
+def half_laps(header: Record, least_rad: float, greatest_rad: float) -> range:
     """The half laps that a range of travelled distance touches."""
-    greatest_rad = min(terms.greatest_distance_rad, greatest_rad)
+    greatest_rad = min(header.greatest_distance_rad, greatest_rad)
     least_rad = min(max(0.0, least_rad), greatest_rad + math.pi)
     return range(int(least_rad * (1 / math.pi)), int(greatest_rad * (1 / math.pi)) + 1)
 
 
 @inlined
-def may_reach(terms: Record, least_rad: float, greatest_rad: float, distance_rad: float) -> bool:
+def may_reach(header: Record, least_rad: float, greatest_rad: float, distance_rad: float) -> bool:
     """Whether a ray that travels so far, and then glides if it can, may arrive at a distance."""
-    greatest_rad += terms.glide_rad
-    for half_lap in half_laps(terms, least_rad, greatest_rad):
+    greatest_rad += header.glide_rad
+    for half_lap in half_laps(header, least_rad, greatest_rad):
         if least_rad <= travelled_rad(distance_rad, half_lap) <= greatest_rad:
             return True
     return False
@@ -89,17 +89,22 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
 
     @inlined
     def sample(
-        shots: Shots, legs: Records, bracket: Bracket, limits: Limits, ray_param: float
+        fan: RayFan, legs: Records, bracket: Bracket, limits: RayParamLimits, ray_param: float
     ) -> Sample:
         ray_param = min(max(ray_param, limits.least), limits.greatest)
-        reach = evaluate(shots, legs, bracket, ray_param)
+        tau_delta = evaluate(fan, legs, bracket, ray_param)
         root = math.sqrt(limits.critical - ray_param)
-        rate = -2 * root * reach.distance_slope
-        return Sample(ray_param, root, reach.distance_rad, rate, reach.delay_s)
+        rate = -2 * root * tau_delta.distance_slope
+        return Sample(ray_param, root, tau_delta.distance_rad, rate, tau_delta.delay_s)
 
     @compiled
     def find_caustic(
-        shots: Shots, legs: Records, bracket: Bracket, limits: Limits, one: Sample, other: Sample
+        fan: RayFan,
+        legs: Records,
+        bracket: Bracket,
+        limits: RayParamLimits,
+        one: Sample,
+        other: Sample,
     ) -> Sample:
         """Where dΔ/dw changes sign, by the Illinois rule; by halving while a tangent is wild."""
         width, other_rate = abs(other.root - one.root), other.rate
@@ -107,7 +112,7 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
             span = other.root - one.root
             is_wild = max(abs(one.rate), abs(other.rate)) * abs(span) > WILD_RAD
             step = span * (0.5 if is_wild else one.rate / (one.rate - other_rate))
-            new = sample(shots, legs, bracket, limits, limits.critical - (one.root + step) ** 2)
+            new = sample(fan, legs, bracket, limits, limits.critical - (one.root + step) ** 2)
             if new.rate * one.rate < 0:
                 other, other_rate = one, one.rate
             else:
@@ -119,10 +124,10 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
 
     @compiled
     def find_ray(
-        shots: Shots,
+        fan: RayFan,
         legs: Records,
         bracket: Bracket,
-        limits: Limits,
+        limits: RayParamLimits,
         short: Sample,
         long: Sample,
         target_rad: float,
@@ -135,7 +140,7 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
             root = _first_guess(short, long, target_rad)
             for step in range(60):
                 previous = now.ray_param
-                now = sample(shots, legs, bracket, limits, limits.critical - root * root)
+                now = sample(fan, legs, bracket, limits, limits.critical - root * root)
                 short, long = (now, long) if now.distance_rad < target_rad else (short, now)
                 root = now.root + (target_rad - now.distance_rad) / now.rate
                 is_inside = (root - short.root) * (root - long.root) <= 0
@@ -151,33 +156,33 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
 
     @compiled
     def solve(
-        shots: Shots,
-        itinerary: Itinerary,
+        fan: RayFan,
+        packed_code: PackedRayCode,
         bracket: Bracket,
-        limits: Limits,
+        limits: RayParamLimits,
         distance_rad: float,
         row: int,
         found: Records,
         count: int,
     ) -> int:
-        legs, terms = itinerary.legs, itinerary.terms[0]
-        low = sample(shots, legs, bracket, limits, limits.least)
-        if terms.glide_ray_param > 0:
-            return _note_glides(terms, low, distance_rad, row, found, count)
+        legs, header = packed_code.legs, packed_code.header[0]
+        low = sample(fan, legs, bracket, limits, limits.least)
+        if header.glide_ray_param > 0:
+            return _note_glides(header, low, distance_rad, row, found, count)
         low = _to_vertical(low)
-        high = _to_grazing(sample(shots, legs, bracket, limits, limits.greatest), limits)
+        high = _to_grazing(sample(fan, legs, bracket, limits, limits.greatest), limits)
         middle = high
-        if _may_fold_onto(terms, low, high, distance_rad):
-            middle = find_caustic(shots, legs, bracket, limits, low, high)
+        if _may_fold_onto(header, low, high, distance_rad):
+            middle = find_caustic(fan, legs, bracket, limits, low, high)
         for part in range(1 + (middle.ray_param != high.ray_param)):
             one, other = (middle, high) if part else (low, middle)
             short, long = (one, other) if one.distance_rad < other.distance_rad else (other, one)
             least_rad, greatest_rad = short.distance_rad - SEAM_RAD, long.distance_rad + SEAM_RAD
-            for half_lap in half_laps(terms, least_rad, greatest_rad):
+            for half_lap in half_laps(header, least_rad, greatest_rad):
                 target_rad = travelled_rad(distance_rad, half_lap)
                 if least_rad <= target_rad <= greatest_rad:
                     ray_param, time_s = find_ray(
-                        shots, legs, bracket, limits, short, long, target_rad
+                        fan, legs, bracket, limits, short, long, target_rad
                     )
                     count = note_arrival(found, count, row, time_s, ray_param, target_rad)
         return count
@@ -200,7 +205,7 @@ def _first_guess(short: Sample, long: Sample, target_rad: float) -> float:
 
 
 @inlined
-def _to_grazing(last: Sample, limits: Limits) -> Sample:
+def _to_grazing(last: Sample, limits: RayParamLimits) -> Sample:
     """Stretch the last ray that floats can hold past w = 0, some centimetres further.
 
     It overshoots, since so near grazing the distance is no better known than that.
@@ -221,23 +226,23 @@ def _to_vertical(first: Sample) -> Sample:
 
 
 @inlined
-def _may_fold_onto(terms: Record, low: Sample, high: Sample, distance_rad: float) -> bool:
+def _may_fold_onto(header: Record, low: Sample, high: Sample, distance_rad: float) -> bool:
     """Whether a caustic lies between two rays, and near enough to matter."""
     if not low.rate * high.rate < 0:
         return False
     bulge_rad = max(abs(low.rate), abs(high.rate)) * (low.root - high.root)
     least_rad = min(low.distance_rad, high.distance_rad) - bulge_rad
     greatest_rad = max(low.distance_rad, high.distance_rad) + bulge_rad
-    return may_reach(terms, least_rad, greatest_rad, distance_rad)
+    return may_reach(header, least_rad, greatest_rad, distance_rad)
 
 
 @inlined
 def _note_glides(
-    terms: Record, ray: Sample, distance_rad: float, row: int, found: Records, count: int
+    header: Record, ray: Sample, distance_rad: float, row: int, found: Records, count: int
 ) -> int:
     least_rad = ray.distance_rad - SEAM_RAD
-    greatest_rad = ray.distance_rad + terms.glide_rad + SEAM_RAD
-    for half_lap in half_laps(terms, least_rad, greatest_rad):
+    greatest_rad = ray.distance_rad + header.glide_rad + SEAM_RAD
+    for half_lap in half_laps(header, least_rad, greatest_rad):
         target_rad = travelled_rad(distance_rad, half_lap)
         if least_rad <= target_rad <= greatest_rad:
             time_s = ray.delay_s + ray.ray_param * target_rad

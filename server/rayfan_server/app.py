@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
-from rayfan._server_settings import Limits, Settings
+from rayfan._server_settings import Limits, ServerSettings
 from rayfan_server import openapi
 from rayfan_server.gate import Gate
 from rayfan_server.problems import Problem, problem_of
@@ -28,9 +28,11 @@ ROUTERS = (
 )
 
 
-def create_app(settings: Settings | None = None, limits: Limits | None = None) -> ASGIApp:
+def create_app(settings: ServerSettings | None = None, limits: Limits | None = None) -> ASGIApp:
     """Opens the models and warms the compiled code. Settings default to the environment's."""
-    service = Service(settings or Settings.from_environment(), limits or Limits.from_environment())
+    service = Service(
+        settings or ServerSettings.from_environment(), limits or Limits.from_environment()
+    )
     warm(service)
     api = FastAPIOffline(
         title="rayfan",

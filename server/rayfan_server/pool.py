@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from starlette.types import Receive
 
 import rayfan
-from rayfan._server_settings import MIB, Limits, Settings
+from rayfan._server_settings import MIB, Limits, ServerSettings
 from rayfan_server.metrics import Metrics
 from rayfan_server.problems import Busy, ClientLeft, OverLimit, enforce
 
@@ -72,7 +72,7 @@ class _Lane:
 class Pool:
     """Used from the event loop only, so its counts need no lock."""
 
-    def __init__(self, settings: Settings, limits: Limits, metrics: Metrics) -> None:
+    def __init__(self, settings: ServerSettings, limits: Limits, metrics: Metrics) -> None:
         tight = {name: min(most, getattr(limits, name)) for name, most in LIGHT_LIMITS.items()}
         light_limits = dataclasses.replace(limits, **tight)
         self.inline_limits = dataclasses.replace(light_limits, max_traced_queries=0)

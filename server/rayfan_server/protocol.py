@@ -9,12 +9,12 @@ import functools
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from rayfan._server_settings import Settings
+from rayfan._server_settings import ServerSettings
 
 MAX_HEAD_BYTES = 128 * 1024
 OFFER_OF_HTTP_2 = b"\r\nUpgrade: h2c\r\n"
 
-_settings = functools.cache(Settings.from_environment)
+_settings = functools.cache(ServerSettings.from_environment)
 
 
 class BoundedProtocol(HttpToolsProtocol):

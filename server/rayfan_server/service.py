@@ -8,7 +8,7 @@ from starlette.requests import Request
 
 import rayfan
 from rayfan._corrections.crust import load_crust
-from rayfan._server_settings import Limits, Settings, named_sources
+from rayfan._server_settings import Limits, ServerSettings, named_sources
 from rayfan_rays.cores import core_count
 from rayfan_server.metrics import Metrics
 from rayfan_server.pool import Pool
@@ -18,7 +18,7 @@ DEFAULT_MODEL = "ak135"
 
 
 class Service:
-    def __init__(self, settings: Settings, limits: Limits) -> None:
+    def __init__(self, settings: ServerSettings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits
         self.threads = settings.threads or core_count()
         self.earths = _open_models(settings)
@@ -58,7 +58,7 @@ def service_of(request: Request) -> Service:
     return service
 
 
-def _open_models(settings: Settings) -> dict[str, rayfan.Earth]:
+def _open_models(settings: ServerSettings) -> dict[str, rayfan.Earth]:
     earths: dict[str, rayfan.Earth] = {}
     for chosen_name, source in settings.model_sources:
         earth = rayfan.open(

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rayfan_tables.table import RouteTable
+from rayfan_tables.table import TravelTimeTable
 
 FEWEST_QUERIES = 2000  # about as many as can be answered without a sheet in the time it takes
 MOST_BYTES = 400_000_000
@@ -25,12 +25,16 @@ class BandCache:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._wanted: Counter[Hashable] = Counter()
-        self._tables: dict[Hashable, RouteTable | None] = {}
+        self._tables: dict[Hashable, TravelTimeTable | None] = {}
         self._used_s: dict[Hashable, float] = {}
 
     def get(
-        self, key: Hashable, queries: int, foreseen: float, make: Callable[[], RouteTable | None]
-    ) -> RouteTable | None:
+        self,
+        key: Hashable,
+        queries: int,
+        foreseen: float,
+        make: Callable[[], TravelTimeTable | None],
+    ) -> TravelTimeTable | None:
         """`queries` want it now, out of `foreseen` in their whole call."""
         with self._lock:
             if key not in self._tables:

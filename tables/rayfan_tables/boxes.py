@@ -35,13 +35,13 @@ class Index(NamedTuple):
         return np.diff(self.starts[:-1])
 
 
-def index_patches(patches: Records, terms: Records, slabs: int, bins: int) -> Index:
+def index_patches(patches: Records, header: Records, slabs: int, bins: int) -> Index:
     """With `bins` from 0 to 180°."""
     starts = np.zeros(slabs * (bins + SPARE_BINS) + 2, np.uint32)
-    _enter(patches, terms, bins, starts[2:], np.zeros(0, ENTRY))
+    _enter(patches, header, bins, starts[2:], np.zeros(0, ENTRY))
     np.cumsum(starts, out=starts)
     entries = np.zeros(starts[-1], ENTRY)
-    _enter(patches, terms, bins, starts[1:-1], entries)
+    _enter(patches, header, bins, starts[1:-1], entries)
     return Index(starts, entries)
 
 
@@ -58,14 +58,14 @@ def entry_travelled_rad(entry: Record, distance_rad: float) -> float:
 
 @kernel
 def _enter(
-    patches: Records, terms: Records, bins: int, cursors: Integers, entries: Records
+    patches: Records, header: Records, bins: int, cursors: Integers, entries: Records
 ) -> None:
     """Advance each box's cursor by its patches, and write them down if there are entries."""
     for patch in patches:
         if not patch.least_rad <= patch.greatest_rad:
             continue
         first_box = patch.slab * (bins + SPARE_BINS)
-        for half_lap in half_laps(terms[0], patch.least_rad, patch.greatest_rad):
+        for half_lap in half_laps(header[0], patch.least_rad, patch.greatest_rad):
             laps, way_round = (half_lap + 1) >> 1, 1 - 2 * (half_lap & 1)
             one_rad = way_round * (patch.least_rad - LAP_RAD * laps)
             other_rad = way_round * (patch.greatest_rad - LAP_RAD * laps)

@@ -2,45 +2,43 @@
 
 import threading
 import warnings
-from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
-from rayfan_tables.bands import BandCache
-from rayfan_builder.building import Progress, build_store, settings_of
-from rayfan_rays.cores import core_count
-from rayfan_builder.integral_fits import fit_details
-from rayfan_builder.fans import BuiltFan, build_fan
-from rayfan_tables.store.locations import is_url, local_path
-from rayfan_builder.tables import build_route, build_surface_route
-from rayfan_tables.settings import Settings
 from rayfan_rays.arrays import Records
+from rayfan_rays.fan import RayFan
 from rayfan_rays.model import Model
-from rayfan_rays.ray_codes import Route
-from rayfan_rays.fan import Shots
-from rayfan_rays.two_point import Tracer
-from rayfan_tables.integral_fits import Details
-from rayfan_tables.table import RouteTable
-from rayfan_tables.slabs import slab_between
+from rayfan_rays.ray_codes import RayCode
+from rayfan_tables.bands import BandCache
+from rayfan_tables.integral_fits import IntegralFits
+from rayfan_tables.settings import BuildSettings
 from rayfan_tables.store.groups import StoreError
+from rayfan_tables.store.locations import is_url, local_path
 from rayfan_tables.store.reading import Store
+from rayfan_tables.table import TravelTimeTable
 
-ROUTES_KEPT = 1024
+TABLES_KEPT = 1024
 DETAILS_KEPT = 256
 
 
-class Shelf:
+class TableCache:
     """Thread-safe. A table is None where there is none, or none that meets the tolerance."""
 
     def __init__(
-        self, model: Model, layers: Records, location: str | Path, may_build: bool
+        self,
+        model: Model,
+        layers: Records,
+        location: str | Path,
+        may_build: bool,
+        load_builder: Callable[[], Any],
     ) -> None:
         self.model, self.location, self.may_build = model, location, may_build
-        self._layers = layers
+        self._layers, self._builder = layers, load_builder
         self._lock = threading.RLock()
-        self._source: Store | BuiltFan | None = None  # a bare fan, where no store can be written
-        self._settings = Settings()
+        self._source: Store | RayFan | None = None  # a bare fan, where no store can be written
+        self._settings = BuildSettings()
         self._forget_tables()
 
     @property
@@ -51,46 +49,51 @@ class Shelf:
             return self._source if isinstance(self._source, Store) else None
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> BuildSettings:
         _ = self._source or self.store
         return self._settings
 
     @property
-    def shots(self) -> Shots:
-        return self._fan().shots
+    def fan(self) -> RayFan:
+        source = self._fan()
+        return source.fan if isinstance(source, Store) else source
 
     @property
-    def tallies(self) -> Records:
-        return self._fan().tallies
+    def path_integrals(self) -> Records:
+        return self._fan().path_integrals
 
     def build(
         self,
-        routes: Iterable[Route],
-        settings: Settings | None = None,
+        ray_codes: Iterable[RayCode],
+        settings: BuildSettings | None = None,
         *,
         force: bool = False,
-        on_progress: Progress = lambda name: None,
+        on_progress: Callable[[str], object] = lambda name: None,
     ) -> None:
         """See `build_store`."""
         with self._lock:
-            build_store(
+            self._builder().build_store(
                 local_path(self.location),
                 self.model,
                 self._layers,
-                routes,
+                ray_codes,
                 settings,
                 force=force,
                 on_progress=on_progress,
                 adopt=self._adopt,
             )
 
-    def buried(self, route: Route, band: int, queries: int, foreseen: float) -> RouteTable | None:
+    def buried(
+        self, ray_code: RayCode, band: int, queries: int, foreseen: float
+    ) -> TravelTimeTable | None:
         """The table for receivers in one of the route's slabs, if enough queries want it."""
-        return self._bands.get((route, band), queries, foreseen, lambda: self._buried(route, band))
+        return self._bands.get(
+            (ray_code, band), queries, foreseen, lambda: self._buried(ray_code, band)
+        )
 
     def _forget_tables(self) -> None:
-        self.surface = lru_cache(ROUTES_KEPT)(self._surface)
-        self.details = lru_cache(DETAILS_KEPT)(self._details)
+        self.surface = lru_cache(TABLES_KEPT)(self._surface)
+        self.integral_fits = lru_cache(DETAILS_KEPT)(self._integral_fits)
         self._bands = BandCache()
 
     def _adopt(self, store: Store) -> Store:
@@ -104,43 +107,39 @@ class Shelf:
             if not self.may_build:
                 self._forget_tables()  # those known to be missing may be there now
             return current
-        self._source, self._settings = store, settings_of(store)
+        self._source, self._settings = store, store.settings
         self._forget_tables()
         return store
 
-    def _fan(self) -> Store | BuiltFan:
+    def _fan(self) -> Store | RayFan:
         assert self._source is not None, "no table has been asked for"
         return self._source
 
-    def _surface(self, route: Route) -> RouteTable | None:
+    def _surface(self, ray_code: RayCode) -> TravelTimeTable | None:
         with self._lock:
             store = self.store
-            group = store and store.route_group(route)
+            group = store and store.table_group(ray_code)
             if group is None and self.may_build:
-                if not isinstance(self._source, BuiltFan) and self._try_to_store(route):
+                if not isinstance(self._source, RayFan) and self._try_to_store(ray_code):
                     store = self.store
-                    group = store and store.route_group(route)
+                    group = store and store.table_group(ray_code)
                 else:
-                    return self._in_memory(route)
+                    return self._in_memory(ray_code)
             if not store or not group or not group.attributes["is_certified"]:
                 return None
             return store.table(group)
 
-    def _buried(self, route: Route, band: int) -> RouteTable | None:
-        table = self.surface(route)
-        if table is None:
-            return None
-        edges_km = table.slab_edges_km
-        receivers = slab_between(table.shots.layers, edges_km[band], edges_km[band + 1])
-        return build_route(table.shots, table.itinerary, edges_km, receivers, self._settings).table
+    def _buried(self, ray_code: RayCode, band: int) -> TravelTimeTable | None:
+        table = self.surface(ray_code)
+        return table and self._builder().buried_table(table, band, self._settings)
 
-    def _details(self, route: Route) -> Details | None:
-        table = self.surface(route)
-        return table and fit_details(table, self.tallies)
+    def _integral_fits(self, ray_code: RayCode) -> IntegralFits | None:
+        table = self.surface(ray_code)
+        return table and self._builder().fit_integrals(table, self.path_integrals)
 
-    def _try_to_store(self, route: Route) -> bool:
+    def _try_to_store(self, ray_code: RayCode) -> bool:
         try:
-            self.build([route])
+            self.build([ray_code])
         except OSError as error:
             warnings.warn(
                 f"tables cannot be written to {self.location} ({error}), so they are kept in "
@@ -150,9 +149,10 @@ class Shelf:
             return False
         return True
 
-    def _in_memory(self, route: Route) -> RouteTable | None:
+    def _in_memory(self, ray_code: RayCode) -> TravelTimeTable | None:
         if self._source is None:
-            with ThreadPoolExecutor(core_count()) as pool:
-                self._source = build_fan(self._layers, self._settings, pool)
-        itinerary = Tracer(self.shots.layers).itinerary(route)
-        return build_surface_route(self.shots, itinerary, self._settings).table
+            self._source = self._builder().unstored_fan(self._layers, self._settings)
+        table: TravelTimeTable | None = self._builder().surface_table(
+            self.fan, ray_code, self._settings
+        )
+        return table

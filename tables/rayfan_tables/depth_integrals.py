@@ -5,56 +5,55 @@ from typing import NamedTuple
 from rayfan_rays.arrays import Records
 from rayfan_rays.brackets import knot_top
 from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.integrals import Reach, Tally, add_reach, extend_tally, tally_down
-from rayfan_rays.packed_codes import End
-from rayfan_rays.fan import Shots, interval_of
-from rayfan_tables.interpolation import Place, interpolate_at_knot, place_in_interval
+from rayfan_rays.fan import RayFan, interval_of
+from rayfan_rays.integrals import (
+    PathIntegrals,
+    TauDelta,
+    add_tau_delta,
+    extend_integrals,
+    integrals_down,
+)
+from rayfan_rays.packed_codes import RayEnd
+from rayfan_tables.interpolation import HermitePosition, interpolate_at_knot, place_in_interval
 
 
-class Fan(NamedTuple):
-    """With no tallies, the shots only say which way a ray goes, and its values are integrated."""
-
-    shots: Shots
-    tallies: Records
-
-
-class Slot(NamedTuple):
+class FanPosition(NamedTuple):
     """A ray's position in the fan."""
 
     ray_param: float
     interval: int
     gap: int
-    place: Place
+    place: HermitePosition
 
 
-class Mark(NamedTuple):
+class DepthIntegrals(NamedTuple):
     """What a ray gathers from the top of the model down to some depth."""
 
-    reach: Reach
-    tally: Tally
+    tau_delta: TauDelta
+    integrals: PathIntegrals
 
 
 @inlined
-def slot_of(shots: Shots, ray_param: float) -> Slot:
-    interval = interval_of(shots, ray_param)
-    place = place_in_interval(shots.rays, interval, ray_param)
-    return Slot(ray_param, interval, shots.rays[interval].gap, place)
+def position_in_fan(fan: RayFan, ray_param: float) -> FanPosition:
+    interval = interval_of(fan, ray_param)
+    place = place_in_interval(fan.rays, interval, ray_param)
+    return FanPosition(ray_param, interval, fan.rays[interval].gap, place)
 
 
 @inlined
-def mark_at_knot(fan: Fan, wave: int, knot: int, slot: Slot) -> Mark:
-    if not fan.tallies.size:
-        return _integrated_mark(fan.shots.layers, wave, knot, slot.ray_param)
+def mark_at_knot(fan: RayFan, wave: int, knot: int, slot: FanPosition) -> DepthIntegrals:
+    if not fan.path_integrals.size:
+        return _integrated_mark(fan.layers, wave, knot, slot.ray_param)
     ray, place = slot.interval, slot.place
-    reach, length_km, length_slope = interpolate_at_knot(
-        fan.shots, fan.tallies, wave, knot, ray, place
+    tau_delta, length_km, length_slope = interpolate_at_knot(
+        fan, fan.path_integrals, wave, knot, ray, place
     )
-    low, high = fan.tallies[wave, knot, ray], fan.tallies[wave, knot, ray + 1]
+    low, high = fan.path_integrals[wave, knot, ray], fan.path_integrals[wave, knot, ray + 1]
     # The rest vary as the length does, and their ratios to it hardly at all.
     even_km = (1 - place.share) * low.length_km + place.share * high.length_km
     scale = length_km / even_km if even_km > 0 else 0.0
     low_weight, high_weight = scale * (1 - place.share), scale * place.share
-    tally = Tally(
+    integrals = PathIntegrals(
         length_km,
         length_slope,
         low_weight * low.tstar_s + high_weight * high.tstar_s,
@@ -64,24 +63,26 @@ def mark_at_knot(fan: Fan, wave: int, knot: int, slot: Slot) -> Mark:
             low_weight * low.figure_sine_s + high_weight * high.figure_sine_s,
         ),
     )
-    return Mark(reach, tally)
+    return DepthIntegrals(tau_delta, integrals)
 
 
 @inlined
-def mark_at_end(fan: Fan, end: End, slot: Slot) -> Mark:
-    layers = fan.shots.layers
+def mark_at_end(fan: RayFan, end: RayEnd, slot: FanPosition) -> DepthIntegrals:
+    layers = fan.layers
     layer = layers[0, end.layer]
     above = mark_at_knot(fan, end.wave, layer.knot, slot)
     if end.depth_km == layers[0, layer.knot_layer].top_km:
         return above
-    reach, tally = tally_down(layers, end.wave, layer.knot_layer, slot.ray_param, end.depth_km)
-    return Mark(
-        add_reach(above.reach, 1.0, reach),
-        extend_tally(above.tally, above.reach.distance_rad, tally),
+    tau_delta, integrals = integrals_down(
+        layers, end.wave, layer.knot_layer, slot.ray_param, end.depth_km
+    )
+    return DepthIntegrals(
+        add_tau_delta(above.tau_delta, 1.0, tau_delta),
+        extend_integrals(above.integrals, above.tau_delta.distance_rad, integrals),
     )
 
 
 @compiled
-def _integrated_mark(layers: Records, wave: int, knot: int, ray_param: float) -> Mark:
-    reach, tally = tally_down(layers, wave, 0, ray_param, knot_top(layers, knot)[1])
-    return Mark(reach, tally)
+def _integrated_mark(layers: Records, wave: int, knot: int, ray_param: float) -> DepthIntegrals:
+    tau_delta, integrals = integrals_down(layers, wave, 0, ray_param, knot_top(layers, knot)[1])
+    return DepthIntegrals(tau_delta, integrals)

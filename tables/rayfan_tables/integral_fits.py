@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.intervals import Cells, cell_of
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
-from rayfan_rays.queries import cell
+from rayfan_rays.intervals import IntervalIndex, find_interval
+from rayfan_rays.queries import value_at
 from rayfan_tables.batches import BATCH_ROWS, batch_columns
 from rayfan_tables.cubics import cubic, hermite
-from rayfan_tables.measures import Rays
+from rayfan_tables.measures import SolvedRays
 from rayfan_tables.prefetch import prefetch
 
 # Cubics have powers 0 to 3 of the kilometres below the slab's top. A rate is the derivative by -w.
@@ -48,16 +48,16 @@ FURTHEST_STEPS = 4  # an estimated ray parameter may lie an interval or two off
 LAST_STEP_SHARE = 3e-3
 
 
-class Details(NamedTuple):
-    slabs: Cells
-    intervals: Cells  # between the ray parameters of `rays`
+class IntegralFits(NamedTuple):
+    slabs: IntervalIndex
+    intervals: IntervalIndex  # between the ray parameters of `rays`
     rays: Records  # a run of the fan's
     cubics: Records  # `DETAIL`, by slab and then ray
-    figures: Records  # `FIGURE`, likewise
+    ellipticity: Records  # `FIGURE`, likewise
 
 
-class Figures(NamedTuple):
-    """By ray, the sums of `Tally`, with Δ counted from the source."""
+class EllipticityCoefficients(NamedTuple):
+    """By ray, the sums of `Integrals`, with Δ counted from the source."""
 
     steady_s: Floats
     cosine_s: Floats
@@ -65,9 +65,9 @@ class Figures(NamedTuple):
 
 
 @kernel
-def measure_from_details(
-    details: Details,
-    rays: Rays,
+def measure_from_fits(
+    fits: IntegralFits,
+    rays: SolvedRays,
     chosen: Integers,
     measures: Records,
     left: Integers,
@@ -80,13 +80,13 @@ def measure_from_details(
     spot, count = spots[0], 0
     for start in range(0, len(chosen), BATCH_ROWS):
         batch = chosen[start : start + BATCH_ROWS]
-        _locate(details, details.cubics, rays, batch, spot)
+        _locate(fits, fits.cubics, rays, batch, spot)
         for at, index in enumerate(batch):
-            _open_interval(details, spot, at, rays.travelled_rad[unsigned(index)])
+            _open_interval(fits, spot, at, rays.travelled_rad[unsigned(index)])
         _solve_intervals(spot, len(batch))
         for at, index in enumerate(batch):
             if spot.interval[at] != NO_DETAIL and 0 <= spot.share[at] <= 1:
-                _measure(details, spot, at, cell(rays.source_km, index), measures[unsigned(index)])
+                _measure(fits, spot, at, value_at(rays.source_km, index), measures[unsigned(index)])
             else:
                 left[count] = index
                 count += 1
@@ -94,51 +94,61 @@ def measure_from_details(
 
 
 @kernel
-def figures_from_details(
-    details: Details, rays: Rays, chosen: Integers, figures: Figures, left: Integers, spots: Records
+def ellipticity_from_fits(
+    fits: IntegralFits,
+    rays: SolvedRays,
+    chosen: Integers,
+    ellipticity: EllipticityCoefficients,
+    left: Integers,
+    spots: Records,
 ) -> int:
-    """Like `measure_from_details`."""
-    spot, cubics, count = spots[0], details.figures, 0
+    """Like `measure_from_fits`."""
+    spot, cubics, count = spots[0], fits.ellipticity, 0
     for start in range(0, len(chosen), BATCH_ROWS):
         batch = chosen[start : start + BATCH_ROWS]
-        _locate(details, cubics, rays, batch, spot)
+        _locate(fits, cubics, rays, batch, spot)
         for at, index in enumerate(batch):
             ray, x_km, first = unsigned(index), spot.x_km[at], spot.first[at]
-            interval, along = _settle(details, cubics, spot, at, rays.travelled_rad[ray])
+            interval, along = _settle(fits, cubics, spot, at, rays.travelled_rad[ray])
             if interval == NO_DETAIL:
                 left[count] = index
                 count += 1
                 continue
             low, high = cubics[unsigned(first + interval)], cubics[unsigned(first + interval + 1)]
-            figures.steady_s[ray] = _mix(low.steady_s, high.steady_s, x_km, along)
-            figures.cosine_s[ray] = _mix(low.cosine_s, high.cosine_s, x_km, along)
-            figures.sine_s[ray] = _mix(low.sine_s, high.sine_s, x_km, along)
+            ellipticity.steady_s[ray] = _mix(low.steady_s, high.steady_s, x_km, along)
+            ellipticity.cosine_s[ray] = _mix(low.cosine_s, high.cosine_s, x_km, along)
+            ellipticity.sine_s[ray] = _mix(low.sine_s, high.sine_s, x_km, along)
     return count
 
 
 @inlined
-def _locate(details: Details, cubics: Records, rays: Rays, batch: Integers, spot: Record) -> None:
+def _locate(
+    fits: IntegralFits, cubics: Records, rays: SolvedRays, batch: Integers, spot: Record
+) -> None:
     """Each ray's slab, and the interval of its estimated parameter, whose cubics are sent for."""
-    slabs, intervals = details.slabs, details.intervals
+    slabs, intervals = fits.slabs, fits.intervals
     top_km, bottom_km = slabs.edges[0], slabs.edges[-1]
     least, greatest = intervals.edges[0], intervals.edges[-1]
     for at, index in enumerate(batch):
-        depth_km, ray_param = cell(rays.source_km, index), rays.ray_param[unsigned(index)]
+        depth_km, ray_param = value_at(rays.source_km, index), rays.ray_param[unsigned(index)]
         spot.first[at] = NO_DETAIL
         if (
-            cell(rays.receiver_km, index) == 0
+            value_at(rays.receiver_km, index) == 0
             and top_km <= depth_km <= bottom_km
             and least <= ray_param <= greatest
         ):
-            slab, interval = cell_of(slabs, depth_km), signed(cell_of(intervals, ray_param))
-            spot.first[at], spot.interval[at] = signed(slab) * len(details.rays), interval
+            slab, interval = (
+                find_interval(slabs, depth_km),
+                signed(find_interval(intervals, ray_param)),
+            )
+            spot.first[at], spot.interval[at] = signed(slab) * len(fits.rays), interval
             spot.x_km[at] = depth_km - slabs.edges[slab]
             prefetch(cubics, spot.first[at] + interval, 2)
 
 
 @inlined
 def _settle(
-    details: Details, cubics: Records, spot: Record, at: int, travelled_rad: float
+    fits: IntegralFits, cubics: Records, spot: Record, at: int, travelled_rad: float
 ) -> tuple[int, float]:
     """The interval whose two rays lie on either side of a distance, and the share of the way."""
     first, interval, x_km = spot.first[at], spot.interval[at], spot.x_km[at]
@@ -146,28 +156,28 @@ def _settle(
         low_rad = np.float64(cubic(cubics[unsigned(first + interval)].distance_rad, x_km))
         high_rad = np.float64(cubic(cubics[unsigned(first + interval + 1)].distance_rad, x_km))
         along = (travelled_rad - low_rad) / (high_rad - low_rad)
-        if math.isnan(along) or not details.rays[unsigned(interval)].opens_interval:
+        if math.isnan(along) or not fits.rays[unsigned(interval)].opens_interval:
             break
         if 0 <= along <= 1:
             return interval, along
         step = 1 if along > 1 else -1
         interval += step
-        if 0 <= interval < len(details.rays) and not details.rays[interval].opens_interval:
+        if 0 <= interval < len(fits.rays) and not fits.rays[interval].opens_interval:
             interval += step  # over the pair of rays at a critical slowness
-        if not 0 <= interval < len(details.rays) - 1:
+        if not 0 <= interval < len(fits.rays) - 1:
             break
     return NO_DETAIL, 0.0
 
 
 @inlined
-def _open_interval(details: Details, spot: Record, at: int, travelled_rad: float) -> None:
-    interval, spot.along[at] = _settle(details, details.cubics, spot, at, travelled_rad)
+def _open_interval(fits: IntegralFits, spot: Record, at: int, travelled_rad: float) -> None:
+    interval, spot.along[at] = _settle(fits, fits.cubics, spot, at, travelled_rad)
     place, x_km = spot.first[at] + interval, spot.x_km[at]
-    if interval == NO_DETAIL or not details.cubics[unsigned(place)].opens_interval:
+    if interval == NO_DETAIL or not fits.cubics[unsigned(place)].opens_interval:
         spot.interval[at] = NO_DETAIL
         return
-    low, high = details.cubics[unsigned(place)], details.cubics[unsigned(place + 1)]
-    width = details.rays[unsigned(interval)].root - details.rays[unsigned(interval + 1)].root
+    low, high = fits.cubics[unsigned(place)], fits.cubics[unsigned(place + 1)]
+    width = fits.rays[unsigned(interval)].root - fits.rays[unsigned(interval + 1)].root
     low_rad = np.float64(cubic(low.distance_rad, x_km))
     spot.interval[at], spot.rise_rad[at] = interval, cubic(high.distance_rad, x_km) - low_rad
     spot.low_rate[at] = cubic(low.distance_rate, x_km) * width
@@ -189,11 +199,11 @@ def _solve_intervals(spot: Record, size: int) -> None:
 
 
 @inlined
-def _measure(details: Details, spot: Record, at: int, depth_km: float, measure: Record) -> None:
+def _measure(fits: IntegralFits, spot: Record, at: int, depth_km: float, measure: Record) -> None:
     interval, x_km, share = spot.interval[at], spot.x_km[at], spot.share[at]
     place = spot.first[at] + interval
-    low, high = details.cubics[unsigned(place)], details.cubics[unsigned(place + 1)]
-    low_ray, high_ray = details.rays[unsigned(interval)], details.rays[unsigned(interval + 1)]
+    low, high = fits.cubics[unsigned(place)], fits.cubics[unsigned(place + 1)]
+    low_ray, high_ray = fits.rays[unsigned(interval)], fits.rays[unsigned(interval + 1)]
     width = low_ray.root - high_ray.root
     root = low_ray.root - share * width
     ray_param = low_ray.critical - root * root

@@ -10,14 +10,14 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.brackets import open_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel, signed
-from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.fan import RayFan
 from rayfan_rays.layers import layer_at
+from rayfan_rays.packed_codes import PackedRayCode
 from rayfan_rays.roots import SEAM_RAD
-from rayfan_rays.fan import Shots
 from rayfan_tables.boxes import PATCH
 from rayfan_tables.cubics import FITTED_SHARES, cubic, fit_cubic
 from rayfan_tables.layout import Layout
-from rayfan_tables.slabs import Extremes, Slab, extremes_of, reach_above, signed_reach
+from rayfan_tables.slabs import Extremes, Slab, extremes_of, signed_tau_delta, tau_delta_above
 
 # Powers 0 to 3 of the kilometres below the slab's top. A buried receiver has its own.
 CUBICS = np.dtype([("distance_rad", "f8", (4,)), ("delay_s", "f8", (4,))])
@@ -30,7 +30,7 @@ class Drawing(NamedTuple):
     patches: Records  # one for each panel. Its target is the first of its two lines.
 
 
-def draw_lines(shots: Shots, itinerary: Itinerary, layout: Layout, receivers: Slab) -> Drawing:
+def draw_lines(fan: RayFan, packed_code: PackedRayCode, layout: Layout, receivers: Slab) -> Drawing:
     panels = layout.panels
     shares_line = np.zeros(len(panels), bool)
     shares_line[1:] = (np.diff(panels["slab"]) == 0) & (
@@ -41,58 +41,58 @@ def draw_lines(shots: Shots, itinerary: Itinerary, layout: Layout, receivers: Sl
     count = 2 * len(panels) - np.count_nonzero(shares_line)
     is_buried = receivers.bottom_km > receivers.top_km
     drawing = Drawing(np.zeros(count, LINE), np.zeros(count * is_buried, CUBICS), patches)
-    _draw(shots, itinerary, layout.slab_edges_km, panels, receivers, drawing)
+    _draw(fan, packed_code, layout.slab_edges_km, panels, receivers, drawing)
     return drawing
 
 
 @kernel
 def _draw(
-    shots: Shots,
-    itinerary: Itinerary,
+    fan: RayFan,
+    packed_code: PackedRayCode,
     edges_km: Floats,
     panels: Records,
     receivers: Slab,
     drawing: Drawing,
 ) -> None:
-    terms, drawn = itinerary.terms[0], 0
-    receiver = extremes_of(shots.layers, terms.receiver_wave, terms.receiver_sign, receivers)
+    header, drawn = packed_code.header[0], 0
+    receiver = extremes_of(fan.layers, header.receiver_wave, header.receiver_sign, receivers)
     for number, panel in enumerate(panels):
         patch, top_km = drawing.patches[number], edges_km[panel.slab]
-        layer = signed(layer_at(shots.layers, top_km, False))
+        layer = signed(layer_at(fan.layers, top_km, False))
         sources = Slab(layer, top_km, edges_km[panel.slab + 1])
-        source = extremes_of(shots.layers, terms.source_wave, terms.source_sign, sources)
+        source = extremes_of(fan.layers, header.source_wave, header.source_sign, sources)
         for line in range(drawn, patch.target + 2):
             ray = signed(panel.low_ray if line == patch.target else panel.high_ray)
-            _draw_line(shots, itinerary, ray, source, receiver, drawing, line)
+            _draw_line(fan, packed_code, ray, source, receiver, drawing, line)
         drawn = patch.target + 2
         # A wave that glides has one ray, drawn at the start of its glide and at the end.
-        drawing.lines[drawn - 1].distance_rad[0] += terms.glide_rad
+        drawing.lines[drawn - 1].distance_rad[0] += header.glide_rad
         drawing.lines[drawn - 2].slack_rad = panel.slack_rad
         _bound_panel(drawing, sources, receivers, patch)
 
 
 @inlined
 def _draw_line(
-    shots: Shots,
-    itinerary: Itinerary,
+    fan: RayFan,
+    packed_code: PackedRayCode,
     ray: int,
     source: Extremes,
     receiver: Extremes,
     drawing: Drawing,
     number: int,
 ) -> None:
-    line, opens = drawing.lines[number], shots.rays[ray].opens_interval
-    line.ray_param = itinerary.terms[0].glide_ray_param or shots.rays[ray].ray_param
-    bracket = open_bracket(shots, itinerary.legs, ray - (not opens), source.top, receiver.top)
+    line, opens = drawing.lines[number], fan.rays[ray].opens_interval
+    line.ray_param = packed_code.header[0].glide_ray_param or fan.rays[ray].ray_param
+    bracket = open_bracket(fan, packed_code.legs, ray - (not opens), source.top, receiver.top)
     middle = bracket.low if opens else bracket.high
-    above = reach_above(shots.layers, receiver, line.ray_param)
-    at_receiver = signed_reach(shots.layers, receiver, 0.0, line.ray_param, above)
-    _fit_end(shots.layers, source, line.ray_param, line.distance_rad, line.delay_s)
+    above = tau_delta_above(fan.layers, receiver, line.ray_param)
+    at_receiver = signed_tau_delta(fan.layers, receiver, 0.0, line.ray_param, above)
+    _fit_end(fan.layers, source, line.ray_param, line.distance_rad, line.delay_s)
     line.distance_rad[0] += middle.distance_rad + at_receiver.distance_rad
     line.delay_s[0] += middle.delay_s + at_receiver.delay_s
     if len(drawing.receiver_cubics):
         buried = drawing.receiver_cubics[number]
-        _fit_end(shots.layers, receiver, line.ray_param, buried.distance_rad, buried.delay_s)
+        _fit_end(fan.layers, receiver, line.ray_param, buried.distance_rad, buried.delay_s)
         buried.distance_rad[0] = buried.delay_s[0] = 0.0  # the line has them
 
 
@@ -100,10 +100,10 @@ def _draw_line(
 def _fit_end(
     layers: Records, ends: Extremes, ray_param: float, distance_rad: Floats, delay_s: Floats
 ) -> None:
-    above = reach_above(layers, ends, ray_param)
+    above = tau_delta_above(layers, ends, ray_param)
     for at, share in enumerate(FITTED_SHARES):
-        reach = signed_reach(layers, ends, share, ray_param, above)
-        distance_rad[at], delay_s[at] = reach.distance_rad, reach.delay_s
+        tau_delta = signed_tau_delta(layers, ends, share, ray_param, above)
+        distance_rad[at], delay_s[at] = tau_delta.distance_rad, tau_delta.delay_s
     per_km = 1 / (ends.bottom.depth_km - ends.top.depth_km)
     for values in (distance_rad, delay_s):
         scale = 1.0

@@ -7,15 +7,15 @@ import math
 from typing import NamedTuple
 
 from rayfan_rays.arrays import Integers, Record, Records
-from rayfan_rays.intervals import cell_of
 from rayfan_rays.compiled import inlined, kernel, unsigned
-from rayfan_rays.packed_codes import admits, zone_of
+from rayfan_rays.intervals import find_interval
+from rayfan_rays.packed_codes import admits, depth_limits
 from rayfan_rays.queries import Queries
 from rayfan_rays.roots import SEAM_RAD, note_arrival
+from rayfan_tables.arrival_arrays import ArrivalArrays, keep_if_earlier
 from rayfan_tables.batches import BATCH_ROWS, load_rows
 from rayfan_tables.boxes import SPARE_BINS, Index, bin_of, entry_travelled_rad
 from rayfan_tables.cubics import cubic, hermite
-from rayfan_tables.arrival_arrays import Earliest, keep_if_earlier
 from rayfan_tables.layout import QUARTERS
 from rayfan_tables.prefetch import prefetch
 from rayfan_tables.sheet import Sheet
@@ -59,8 +59,8 @@ def look_up(
     sheet: Sheet,
     queries: Queries,
     rows: Integers,
-    code: int,
-    earliest: Earliest,
+    label: int,
+    earliest: ArrivalArrays,
     found: Records,
     count: int,
     leads: Records,
@@ -83,7 +83,7 @@ def look_up(
         while waiting:
             _cross_lines(sheet, batch, waiting)
             _cross_panels(batch, waiting)
-            count = _deliver(batch, _list_chosen(batch, waiting), code, earliest, found, count)
+            count = _deliver(batch, _list_chosen(batch, waiting), label, earliest, found, count)
             waiting = _next_round(batch, waiting)
         waiting = _open_boxes(sheet.window_index, batch, size) if len(sheet.windows) else 0
         while waiting:
@@ -97,7 +97,7 @@ def look_up(
 def _load(sheet: Sheet, queries: Queries, size: int, batch: Record) -> None:
     """A query that the sheet does not admit is sent to a bin that is always empty."""
     load_rows(queries, size, batch)
-    zone, top_km = zone_of(sheet.terms[0]), sheet.slabs.edges[0]
+    zone, top_km = depth_limits(sheet.header[0]), sheet.slabs.edges[0]
     for at in range(unsigned(size)):
         source_km, receiver_km = batch.source_km[at], batch.receiver_km[at]
         is_admitted = admits(zone, source_km, receiver_km)
@@ -114,7 +114,7 @@ def _load(sheet: Sheet, queries: Queries, size: int, batch: Record) -> None:
 @inlined
 def _find_boxes(sheet: Sheet, size: int, batch: Record) -> None:
     for at in range(unsigned(size)):
-        slab = cell_of(sheet.slabs, batch.source_km[at])
+        slab = find_interval(sheet.slabs, batch.source_km[at])
         batch.source_x_km[at] = batch.source_km[at] - sheet.slabs.edges[slab]
         batch.box[at] += slab * unsigned(sheet.bins + SPARE_BINS)
 
@@ -196,13 +196,13 @@ def _cross_panels(batch: Record, waiting: int) -> None:
 
 @inlined
 def _deliver(
-    batch: Record, hits: int, code: int, earliest: Earliest, found: Records, count: int
+    batch: Record, hits: int, label: int, earliest: ArrivalArrays, found: Records, count: int
 ) -> int:
     for hit in range(unsigned(hits)):
         at = batch.chosen[hit]
         row, time_s, ray_param = batch.row[batch.query[at]], batch.time_s[at], batch.ray_param[at]
         if len(earliest.time_s):
-            keep_if_earlier(earliest, row, time_s, ray_param, batch.target_rad[at], code)
+            keep_if_earlier(earliest, row, time_s, ray_param, batch.target_rad[at], label)
         else:
             count = note_arrival(found, count, row, time_s, ray_param, batch.target_rad[at])
     return count

@@ -8,21 +8,28 @@ import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
+from rayfan_rays.fan import RayFan
 from rayfan_rays.integrals import attenuation, mean_phase
 from rayfan_rays.packed_codes import (
     AT_AN_END,
     DIFFRACT,
     DOWN,
     TURN,
-    Course,
-    End,
-    Itinerary,
-    leg_course,
+    LegKnots,
+    PackedRayCode,
+    RayEnd,
+    leg_knots,
     locate_ends,
 )
 from rayfan_rays.quadrature import turning_depth_km
-from rayfan_rays.queries import cell
-from rayfan_tables.depth_integrals import Fan, Mark, Slot, mark_at_end, mark_at_knot, slot_of
+from rayfan_rays.queries import value_at
+from rayfan_tables.depth_integrals import (
+    DepthIntegrals,
+    FanPosition,
+    mark_at_end,
+    mark_at_knot,
+    position_in_fan,
+)
 from rayfan_tables.polish import polish_ray_param
 
 MEASURE = np.dtype(
@@ -31,7 +38,7 @@ MEASURE = np.dtype(
         ("length_km", "f8"),
         ("tstar_s", "f8"),
         ("distance_slope", "f8"),  # dΔ/dp; infinite for a ray that glides
-        ("figure_steady_s", "f8"),  # see `Tally`; Δ is counted from the source
+        ("figure_steady_s", "f8"),  # see `Integrals`; Δ is counted from the source
         ("figure_turning_s", "c16"),
         ("deepest_km", "f8"),
         ("caustics", "i8"),  # those in the ray's plane
@@ -39,7 +46,7 @@ MEASURE = np.dtype(
 )
 
 
-class Rays(NamedTuple):
+class SolvedRays(NamedTuple):
     """Rays found, as read-only columns. A depth column of length 1 holds for all."""
 
     source_km: Floats
@@ -49,15 +56,17 @@ class Rays(NamedTuple):
 
 
 class LegMarks(NamedTuple):
-    course: Course
-    start: Mark
-    lowest: Mark
-    end: Mark
+    course: LegKnots
+    start: DepthIntegrals
+    lowest: DepthIntegrals
+    end: DepthIntegrals
 
 
 @compiled
-def mark_leg(fan: Fan, leg: Record, source: End, receiver: End, slot: Slot) -> LegMarks:
-    course = leg_course(fan.shots, leg, slot.gap, source, receiver)
+def mark_leg(
+    fan: RayFan, leg: Record, source: RayEnd, receiver: RayEnd, slot: FanPosition
+) -> LegMarks:
+    course = leg_knots(fan, leg, slot.gap, source, receiver)
     start = _mark_level(fan, leg.wave, leg.start_layer, course.start_knot, source, slot)
     end = _mark_level(fan, leg.wave, leg.end_layer, course.end_knot, receiver, slot)
     if leg.motion == TURN:
@@ -66,7 +75,9 @@ def mark_leg(fan: Fan, leg: Record, source: End, receiver: End, slot: Slot) -> L
 
 
 @inlined
-def _mark_level(fan: Fan, wave: int, layer: int, knot: int, end: End, slot: Slot) -> Mark:
+def _mark_level(
+    fan: RayFan, wave: int, layer: int, knot: int, end: RayEnd, slot: FanPosition
+) -> DepthIntegrals:
     return (
         mark_at_end(fan, end, slot) if layer == AT_AN_END else mark_at_knot(fan, wave, knot, slot)
     )
@@ -74,13 +85,18 @@ def _mark_level(fan: Fan, wave: int, layer: int, knot: int, end: End, slot: Slot
 
 @inlined
 def leg_distance_rad(marks: LegMarks) -> float:
-    start, lowest, end = marks.start.reach, marks.lowest.reach, marks.end.reach
+    start, lowest, end = marks.start.tau_delta, marks.lowest.tau_delta, marks.end.tau_delta
     return 2 * lowest.distance_rad - start.distance_rad - end.distance_rad
 
 
 @compiled
 def glide_per_leg_rad(
-    fan: Fan, legs: Records, source: End, receiver: End, slot: Slot, travelled_rad: float
+    fan: RayFan,
+    legs: Records,
+    source: RayEnd,
+    receiver: RayEnd,
+    slot: FanPosition,
+    travelled_rad: float,
 ) -> float:
     """How far each DIFFRACT or HEAD leg must go for the ray to arrive."""
     gliding_legs = 0
@@ -92,70 +108,76 @@ def glide_per_leg_rad(
 
 @kernel
 def measure_rays(
-    fan: Fan,
-    itinerary: Itinerary,
-    rays: Rays,
+    fan: RayFan,
+    packed_code: PackedRayCode,
+    rays: SolvedRays,
     chosen: Integers,
     measures: Records,
     scratch: Records,
 ) -> None:
     """Fill `measures` for the chosen rays, all of one route. `scratch` is a few `ARRIVAL`s."""
     for index in chosen:
-        source, receiver = _ends_of(fan, itinerary, rays, index)
+        source, receiver = _ends_of(fan, packed_code, rays, index)
         ray_param, travelled_rad = rays.ray_param[index], rays.travelled_rad[index]
-        if fan.tallies.size:
+        if fan.path_integrals.size:
             ray_param = polish_ray_param(
-                fan.shots, itinerary, source, receiver, ray_param, travelled_rad, scratch
+                fan, packed_code, source, receiver, ray_param, travelled_rad, scratch
             )
-        measure_ray(fan, itinerary, source, receiver, ray_param, travelled_rad, measures[index])
+        measure_ray(fan, packed_code, source, receiver, ray_param, travelled_rad, measures[index])
 
 
 @kernel
 def find_leg_ends(
-    fan: Fan, itinerary: Itinerary, rays: Rays, chosen: Integers, leg_ends_rad: Floats
+    fan: RayFan,
+    packed_code: PackedRayCode,
+    rays: SolvedRays,
+    chosen: Integers,
+    leg_ends_rad: Floats,
 ) -> None:
     """By [ray, leg], the distance from the source at which each leg ends. The rays are polished."""
     for index in chosen:
-        source, receiver = _ends_of(fan, itinerary, rays, index)
-        slot = slot_of(fan.shots, rays.ray_param[index])
+        source, receiver = _ends_of(fan, packed_code, rays, index)
+        slot = position_in_fan(fan, rays.ray_param[index])
         glide_rad = distance_rad = 0.0
-        if itinerary.terms[0].glide_ray_param > 0:
+        if packed_code.header[0].glide_ray_param > 0:
             travelled_rad = rays.travelled_rad[index]
             glide_rad = glide_per_leg_rad(
-                fan, itinerary.legs, source, receiver, slot, travelled_rad
+                fan, packed_code.legs, source, receiver, slot, travelled_rad
             )
-        for number, leg in enumerate(itinerary.legs):
+        for number, leg in enumerate(packed_code.legs):
             distance_rad += leg_distance_rad(mark_leg(fan, leg, source, receiver, slot))
             distance_rad += glide_rad * (leg.motion >= DIFFRACT)
             leg_ends_rad[index, number] = distance_rad
 
 
 @inlined
-def _ends_of(fan: Fan, itinerary: Itinerary, rays: Rays, index: int) -> tuple[End, End]:
-    source_km, receiver_km = cell(rays.source_km, index), cell(rays.receiver_km, index)
-    return locate_ends(fan.shots.layers, itinerary.terms[0], source_km, receiver_km)
+def _ends_of(
+    fan: RayFan, packed_code: PackedRayCode, rays: SolvedRays, index: int
+) -> tuple[RayEnd, RayEnd]:
+    source_km, receiver_km = value_at(rays.source_km, index), value_at(rays.receiver_km, index)
+    return locate_ends(fan.layers, packed_code.header[0], source_km, receiver_km)
 
 
 @compiled
 def measure_ray(
-    fan: Fan,
-    itinerary: Itinerary,
-    source: End,
-    receiver: End,
+    fan: RayFan,
+    packed_code: PackedRayCode,
+    source: RayEnd,
+    receiver: RayEnd,
     ray_param: float,
     travelled_rad: float,
     measure: Record,
 ) -> tuple[float, float]:
     """Fill `measure` leg by leg. Returns the ray's distance, and the slope of its length."""
-    layers, slot = fan.shots.layers, slot_of(fan.shots, ray_param)
+    layers, slot = fan.layers, position_in_fan(fan, ray_param)
     _start_measure(measure, ray_param, max(source.depth_km, receiver.depth_km))
     glide_rad = distance_rad = length_slope = 0.0
-    if itinerary.terms[0].glide_ray_param > 0:
-        glide_rad = glide_per_leg_rad(fan, itinerary.legs, source, receiver, slot, travelled_rad)
-    if not len(itinerary.legs):
+    if packed_code.header[0].glide_ray_param > 0:
+        glide_rad = glide_per_leg_rad(fan, packed_code.legs, source, receiver, slot, travelled_rad)
+    if not len(packed_code.legs):
         _add_glide(measure, layers[0, 1], 0.0, 0.0, glide_rad)
         measure.tstar_s = math.nan  # a fixed speed names no wave
-    for leg in itinerary.legs:
+    for leg in packed_code.legs:
         if leg.motion >= DIFFRACT:
             is_above = leg.motion == DIFFRACT
             layer = layers[leg.wave, leg.start_layer - is_above]
@@ -167,8 +189,8 @@ def measure_ray(
         _add_focusing(measure, marks)
         measure.deepest_km = max(measure.deepest_km, _lowest_km(layers, leg, marks, slot))
         distance_rad += leg_distance_rad(marks)
-        length_slope += 2 * marks.lowest.tally.length_slope
-        length_slope -= marks.start.tally.length_slope + marks.end.tally.length_slope
+        length_slope += 2 * marks.lowest.integrals.length_slope
+        length_slope -= marks.start.integrals.length_slope + marks.end.integrals.length_slope
     measure.length_km = max(measure.length_km, 0.0)  # rounding, for a ray of under a millimetre
     return distance_rad, length_slope
 
@@ -182,20 +204,20 @@ def _start_measure(measure: Record, ray_param: float, deepest_km: float) -> None
 
 @inlined
 def _add_leg(measure: Record, marks: LegMarks, distance_rad: float) -> None:
-    start, lowest, end = marks.start.tally, marks.lowest.tally, marks.end.tally
+    start, lowest, end = marks.start.integrals, marks.lowest.integrals, marks.end.integrals
     measure.length_km += 2 * lowest.length_km - start.length_km - end.length_km
     measure.tstar_s += 2 * lowest.tstar_s - start.tstar_s - end.tstar_s
     measure.figure_steady_s += (
         2 * lowest.figure_steady_s - start.figure_steady_s - end.figure_steady_s
     )
     # Going down, Δ is the fan's own less a constant. Going up it runs against the fan's.
-    offset_rad = distance_rad - marks.start.reach.distance_rad
+    offset_rad = distance_rad - marks.start.tau_delta.distance_rad
     down_s = lowest.figure_turning_s - start.figure_turning_s
     up_s = (lowest.figure_turning_s - end.figure_turning_s).conjugate()
     if down_s != 0:
         measure.figure_turning_s += cmath.rect(1.0, 2 * offset_rad) * down_s
     if up_s != 0:
-        mirror_rad = offset_rad + 2 * marks.lowest.reach.distance_rad
+        mirror_rad = offset_rad + 2 * marks.lowest.tau_delta.distance_rad
         measure.figure_turning_s += cmath.rect(1.0, 2 * mirror_rad) * up_s
 
 
@@ -205,9 +227,14 @@ def _add_focusing(measure: Record, marks: LegMarks) -> None:
 
     Along a ray ∂Δ/∂p only grows, but for a leap from +∞ to -∞ at each turning point.
     """
-    lowest = marks.lowest.reach.distance_slope
+    lowest = marks.lowest.tau_delta.distance_slope
     before = measure.distance_slope
-    after = before + 2 * lowest - marks.start.reach.distance_slope - marks.end.reach.distance_slope
+    after = (
+        before
+        + 2 * lowest
+        - marks.start.tau_delta.distance_slope
+        - marks.end.tau_delta.distance_slope
+    )
     if marks.course.barrier & 1:
         measure.caustics += (before < 0) + (after > 0)
     else:
@@ -232,7 +259,7 @@ def _add_glide(
 
 
 @inlined
-def _lowest_km(layers: Records, leg: Record, marks: LegMarks, slot: Slot) -> float:
+def _lowest_km(layers: Records, leg: Record, marks: LegMarks, slot: FanPosition) -> float:
     """The depth of a leg's lowest point, or -∞ where that is the source or the receiver."""
     barrier = marks.course.barrier
     if leg.motion == TURN:

@@ -6,21 +6,21 @@ from functools import lru_cache
 import numpy as np
 
 from rayfan_rays.arrays import Integers, Records
-from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.fan import RayFan
+from rayfan_rays.packed_codes import PackedRayCode
 from rayfan_rays.queries import Queries
 from rayfan_rays.roots import ARRIVAL
-from rayfan_rays.fan import Shots
 from rayfan_rays.two_point import SEARCH, trace_rays
+from rayfan_tables.arrival_arrays import ArrivalArrays, keep_earliest
 from rayfan_tables.batches import BATCH
-from rayfan_tables.arrival_arrays import Earliest, keep_earliest
 from rayfan_tables.interpolation import LEAD, follow_leads, scan_fan
 from rayfan_tables.lookup import look_up
-from rayfan_tables.table import RouteTable
+from rayfan_tables.table import TravelTimeTable
 from rayfan_tables.tiles import agree_with_tiles, look_up_tiles
 
 MOST_GUESSED_RAYS = 1 << 20
 NO_FLOATS = np.zeros(0)
-EVERY_RAY = Earliest(NO_FLOATS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
+EVERY_RAY = ArrivalArrays(NO_FLOATS, NO_FLOATS, NO_FLOATS, np.zeros(0, np.int16))
 
 
 class Search:
@@ -30,11 +30,11 @@ class Search:
     """
 
     def __init__(
-        self, queries: Queries, rows: int, earliest: Earliest = EVERY_RAY, routes: int = 0
+        self, queries: Queries, rows: int, earliest: ArrivalArrays = EVERY_RAY, ray_codes: int = 0
     ) -> None:
         self._queries, self.rows, self._earliest = queries, rows, earliest
         # A guess that spares copies. Room that is not used costs no memory.
-        room = 0 if len(earliest.time_s) else min(2 * rows * routes, MOST_GUESSED_RAYS)
+        room = 0 if len(earliest.time_s) else min(2 * rows * ray_codes, MOST_GUESSED_RAYS)
         self._found: Records = np.empty(16 + room, ARRIVAL)
         self._leads: Records = np.empty(16, LEAD)
         self._scratch = np.empty(1, BATCH)
@@ -42,20 +42,20 @@ class Search:
 
     def start_again(self) -> None:
         self._count = self._lead_count = 0
-        self._waiting: list[tuple[RouteTable, int, slice]] = []
+        self._waiting: list[tuple[TravelTimeTable, int, slice]] = []
 
-    def look_up(self, table: RouteTable, code: int) -> None:
+    def look_up(self, table: TravelTimeTable, label: int) -> None:
         if table.tiling is None or not len(self._earliest.time_s):
-            self._look_up_sheet(table, code, _every_row(self.rows))
+            self._look_up_sheet(table, label, _every_row(self.rows))
             return
         left = np.empty(self.rows, np.uint32)
         count = look_up_tiles(
-            table.tiling, self._queries, self.rows, code, self._earliest, left, self._scratch
+            table.tiling, self._queries, self.rows, label, self._earliest, left, self._scratch
         )
         if count:
-            self._look_up_sheet(table, code, left[:count])
+            self._look_up_sheet(table, label, left[:count])
 
-    def _look_up_sheet(self, table: RouteTable, code: int, rows: Integers) -> None:
+    def _look_up_sheet(self, table: TravelTimeTable, label: int, rows: Integers) -> None:
         if not len(self._earliest.time_s):
             self._found = _with_room(self._found, self._count, self._count + len(rows))
         if len(table.sheet.windows):
@@ -67,7 +67,7 @@ class Search:
                 table.sheet,
                 self._queries,
                 rows,
-                code,
+                label,
                 self._earliest,
                 self._found,
                 self._count,
@@ -80,75 +80,76 @@ class Search:
             self._found = _with_room(self._found, self._count, count)
             self._leads = _with_room(self._leads, self._lead_count, lead_count)
         first = self._count
-        self._accept(count, code)
+        self._accept(count, label)
         self._agree_with_tiles(table, first)
         if lead_count > self._lead_count:
-            self._waiting.append((table, code, slice(self._lead_count, lead_count)))
+            self._waiting.append((table, label, slice(self._lead_count, lead_count)))
         self._lead_count = lead_count
 
-    def trace(self, shots: Shots, itinerary: Itinerary, searches: Records, code: int) -> None:
+    def trace(self, fan: RayFan, packed_code: PackedRayCode, searches: Records, label: int) -> None:
         self._found = _with_room(self._found, self._count, self._count + 4 * len(searches))
         self._append(
-            lambda: trace_rays(shots, itinerary, self._queries, searches, self._found, self._count),
-            code + 1,
+            lambda: trace_rays(fan, packed_code, self._queries, searches, self._found, self._count),
+            label + 1,
         )
 
-    def scan(self, table: RouteTable, searches: Records, code: int) -> None:
+    def scan(self, table: TravelTimeTable, searches: Records, label: int) -> None:
         """Newton's method in every interval of the fan, for queries that no sheet covers."""
-        shots, itinerary = table.shots, table.itinerary
-        doubtful = np.flatnonzero(~shots.rays["is_certified"])
+        fan, packed_code = table.fan, table.packed_code
+        doubtful = np.flatnonzero(~fan.rays["is_certified"])
         sound = _for_each(
-            searches, np.append(0, doubtful + 1), np.append(doubtful, len(shots.rays) - 1)
+            searches, np.append(0, doubtful + 1), np.append(doubtful, len(fan.rays) - 1)
         )
         self._found = _with_room(self._found, self._count, self._count + 4 * len(searches))
         self._append(
-            lambda: scan_fan(shots, itinerary, self._queries, sound, self._found, self._count), code
+            lambda: scan_fan(fan, packed_code, self._queries, sound, self._found, self._count),
+            label,
         )
         if len(doubtful):
-            self.trace(shots, itinerary, _for_each(searches, doubtful, doubtful + 1), code)
+            self.trace(fan, packed_code, _for_each(searches, doubtful, doubtful + 1), label)
 
     def finish(self) -> Records:
         # Leads wait until every panel has spoken: by then most are known to come too late.
-        for table, code, part in self._waiting:
+        for table, label, part in self._waiting:
             first = self._count
-            self._follow(table, code, self._leads[part])
+            self._follow(table, label, self._leads[part])
             self._agree_with_tiles(table, first)
         found = self._found[: self._count]
         if self._count and len(self._earliest.time_s):
             keep_earliest(found, self._earliest)
         return found
 
-    def _follow(self, table: RouteTable, code: int, leads: Records) -> None:
-        shots, itinerary = table.shots, table.itinerary
+    def _follow(self, table: TravelTimeTable, label: int, leads: Records) -> None:
+        fan, packed_code = table.fan, table.packed_code
         if not table.is_certified:
-            is_certified = shots.rays["is_certified"][leads["interval"]]
+            is_certified = fan.rays["is_certified"][leads["interval"]]
             doubtful, leads = leads[~is_certified], leads[is_certified]
             searches = np.zeros(len(doubtful), SEARCH)
             searches["row"], searches["first_interval"] = doubtful["row"], doubtful["interval"]
             searches["stop_interval"] = doubtful["interval"] + 1
             if len(searches):
-                self.trace(shots, itinerary, searches, code)
+                self.trace(fan, packed_code, searches, label)
         time_to_beat_s = self._earliest.time_s
         self._found = _with_room(self._found, self._count, self._count + len(leads))
         self._append(
             lambda: follow_leads(
-                shots, itinerary, self._queries, leads, time_to_beat_s, self._found, self._count
+                fan, packed_code, self._queries, leads, time_to_beat_s, self._found, self._count
             ),
-            code,
+            label,
         )
 
-    def _agree_with_tiles(self, table: RouteTable, first: int) -> None:
+    def _agree_with_tiles(self, table: TravelTimeTable, first: int) -> None:
         if table.tiling is not None and self._count > first and not len(self._earliest.time_s):
             agree_with_tiles(table.tiling, self._queries, self._found[first : self._count])
 
-    def _append(self, run: Callable[[], int], code: int) -> None:
+    def _append(self, run: Callable[[], int], label: int) -> None:
         while (count := run()) > len(self._found):
             self._found = _with_room(self._found, self._count, count)
-        self._accept(count, code)
+        self._accept(count, label)
 
-    def _accept(self, count: int, code: int) -> None:
+    def _accept(self, count: int, label: int) -> None:
         if count > self._count:
-            self._found["code"][self._count : count] = code
+            self._found["label"][self._count : count] = label
             self._count = count
 
 

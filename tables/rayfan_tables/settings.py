@@ -9,7 +9,7 @@ LEAST_TOLERANCE_MS = 0.01
 
 
 @dataclass(frozen=True)
-class Settings:
+class BuildSettings:
     tolerance_ms: float = DEFAULT_TOLERANCE_MS
     greatest_depth_km: float = DEFAULT_GREATEST_DEPTH_KM
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.intervals import Cells, index_cells
-from rayfan_rays.packed_codes import Itinerary
+from rayfan_rays.intervals import IntervalIndex, index_intervals
+from rayfan_rays.packed_codes import PackedRayCode
 from rayfan_tables.boxes import SPARE_BINS, Index, index_patches
 from rayfan_tables.layout import Layout, window_patches
 from rayfan_tables.lines import Drawing
@@ -18,8 +18,8 @@ FEWEST_BINS, MOST_BINS = 45, 1440
 
 
 class Sheet(NamedTuple):
-    terms: Records  # the itinerary's, narrowed to the sheet's depths
-    slabs: Cells
+    header: Records  # the itinerary's, narrowed to the sheet's depths
+    slabs: IntervalIndex
     bins: int  # from 0 to 180°
     lines: Records
     receiver_cubics: Records
@@ -29,26 +29,28 @@ class Sheet(NamedTuple):
     window_index: Index
 
 
-def index_sheet(layout: Layout, drawing: Drawing, itinerary: Itinerary, receivers: Slab) -> Sheet:
-    terms, edges_km = itinerary.terms.copy(), layout.slab_edges_km
+def index_sheet(
+    layout: Layout, drawing: Drawing, packed_code: PackedRayCode, receivers: Slab
+) -> Sheet:
+    header, edges_km = packed_code.header.copy(), layout.slab_edges_km
     for end, (least_km, greatest_km) in (
         ("source", (edges_km[0], edges_km[-1])),
-        ("receiver", _served_km(receivers, itinerary, layout)),
+        ("receiver", _served_km(receivers, packed_code, layout)),
     ):
-        terms[f"least_{end}_km"] = np.maximum(terms[f"least_{end}_km"], least_km)
-        terms[f"greatest_{end}_km"] = np.minimum(terms[f"greatest_{end}_km"], greatest_km)
+        header[f"least_{end}_km"] = np.maximum(header[f"least_{end}_km"], least_km)
+        header[f"greatest_{end}_km"] = np.minimum(header[f"greatest_{end}_km"], greatest_km)
     slabs = len(edges_km) - 1
     bins = int(np.clip(BINS_PER_PANEL * len(layout.panels) / slabs, FEWEST_BINS, MOST_BINS))
     return Sheet(
-        terms,
-        index_cells(edges_km, edge_belongs_to_earlier=terms[0]["source_sign"] > 0),
+        header,
+        index_intervals(edges_km, edge_belongs_to_earlier=header[0]["source_sign"] > 0),
         bins,
         drawing.lines,
         drawing.receiver_cubics,
         receivers.top_km,
         layout.windows,
-        index_patches(drawing.patches, terms, slabs, bins),
-        index_patches(window_patches(layout.windows), terms, slabs, bins),
+        index_patches(drawing.patches, header, slabs, bins),
+        index_patches(window_patches(layout.windows), header, slabs, bins),
     )
 
 
@@ -61,12 +63,12 @@ def distance_range_deg(sheet: Sheet) -> tuple[float, float]:
     return float(used[0] - 1) * 180 / sheet.bins, float(used[-1] + 2) * 180 / sheet.bins
 
 
-def _served_km(receivers: Slab, itinerary: Itinerary, layout: Layout) -> tuple[float, float]:
+def _served_km(receivers: Slab, packed_code: PackedRayCode, layout: Layout) -> tuple[float, float]:
     """Each receiver depth has one band: the surface its own, an edge that on the ray's side."""
     top_km, bottom_km, edges_km = receivers.top_km, receivers.bottom_km, layout.slab_edges_km
     if top_km == bottom_km:
         return top_km, bottom_km
-    arrives_from_above = itinerary.terms[0]["receiver_sign"] > 0
+    arrives_from_above = packed_code.header[0]["receiver_sign"] > 0
     if top_km == 0 or (arrives_from_above and top_km > edges_km[0]):
         top_km = math.nextafter(top_km, math.inf)
     if bottom_km == 0 or (not arrives_from_above and bottom_km < edges_km[-1]):

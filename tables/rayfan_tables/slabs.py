@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 from rayfan_rays.arrays import Records
 from rayfan_rays.compiled import compiled, inlined
-from rayfan_rays.integrals import Reach, add_reach, no_reach, reach_down
-from rayfan_rays.packed_codes import End, Itinerary, end_in_layer
+from rayfan_rays.integrals import TauDelta, add_tau_delta, tau_delta_down, zero_tau_delta
 from rayfan_rays.layers import SURFACE_LAYER
+from rayfan_rays.packed_codes import PackedRayCode, RayEnd, end_in_layer
 
 
 class Slab(NamedTuple):
@@ -18,8 +18,8 @@ class Slab(NamedTuple):
 class Extremes(NamedTuple):
     """An end at the top and at the bottom of its slab."""
 
-    top: End
-    bottom: End
+    top: RayEnd
+    bottom: RayEnd
 
 
 def slab_between(layers: Records, top_km: float, bottom_km: float) -> Slab:
@@ -27,9 +27,9 @@ def slab_between(layers: Records, top_km: float, bottom_km: float) -> Slab:
     return Slab(int(layer), float(top_km), float(bottom_km))
 
 
-def surface_band(itinerary: Itinerary) -> Slab:
+def surface_band(packed_code: PackedRayCode) -> Slab:
     """Receivers on the surface, on the side of it from which the rays come."""
-    comes_from_above = itinerary.terms[0]["receiver_sign"] > 0
+    comes_from_above = packed_code.header[0]["receiver_sign"] > 0
     return Slab(SURFACE_LAYER - int(comes_from_above), 0.0, 0.0)
 
 
@@ -54,29 +54,29 @@ def extremes_of(layers: Records, wave: int, sign: int, slab: Slab) -> Extremes:
 
 
 @inlined
-def slowest(ends: Extremes) -> End:
+def slowest(ends: Extremes) -> RayEnd:
     """The one with the greater η, at which more rays exist."""
     return ends.top if ends.top.eta_s > ends.bottom.eta_s else ends.bottom
 
 
 @inlined
-def fastest(ends: Extremes) -> End:
+def fastest(ends: Extremes) -> RayEnd:
     return ends.bottom if ends.top.eta_s > ends.bottom.eta_s else ends.top
 
 
 @compiled
-def reach_above(layers: Records, ends: Extremes, ray_param: float) -> Reach:
+def tau_delta_above(layers: Records, ends: Extremes, ray_param: float) -> TauDelta:
     """From the knot above a slab down to the top of its layer."""
     layer = layers[0, ends.top.layer]
-    return reach_down(layers, ends.top.wave, layer.knot_layer, ray_param, layer.top_km)
+    return tau_delta_down(layers, ends.top.wave, layer.knot_layer, ray_param, layer.top_km)
 
 
 @compiled
-def signed_reach(
-    layers: Records, ends: Extremes, share: float, ray_param: float, above: Reach
-) -> Reach:
+def signed_tau_delta(
+    layers: Records, ends: Extremes, share: float, ray_param: float, above: TauDelta
+) -> TauDelta:
     """What an end, a share of the way down its slab, adds to a ray's sum from knot to knot."""
     top, bottom_km = ends.top, ends.bottom.depth_km
     depth_km = bottom_km if share == 1 else top.depth_km + share * (bottom_km - top.depth_km)
-    within = reach_down(layers, top.wave, top.layer, ray_param, depth_km)
-    return add_reach(no_reach(), float(top.sign), add_reach(above, 1.0, within))
+    within = tau_delta_down(layers, top.wave, top.layer, ray_param, depth_km)
+    return add_tau_delta(zero_tau_delta(), float(top.sign), add_tau_delta(above, 1.0, within))

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from rayfan_rays.arrays import Floats
-from rayfan_rays.packed_codes import Itinerary
-from rayfan_rays.fan import Shots
+from rayfan_rays.fan import RayFan
+from rayfan_rays.packed_codes import PackedRayCode
 from rayfan_tables.layout import Layout
 from rayfan_tables.lines import Drawing
 from rayfan_tables.sheet import Sheet, distance_range_deg, index_sheet
@@ -12,11 +12,11 @@ from rayfan_tables.slabs import Slab
 from rayfan_tables.tiles import Tiles, Tiling, index_tiles
 
 
-class RouteTable(NamedTuple):
+class TravelTimeTable(NamedTuple):
     """A route's sheet for one band of receivers, with the fan that it rests on."""
 
-    shots: Shots
-    itinerary: Itinerary
+    fan: RayFan
+    packed_code: PackedRayCode
     sheet: Sheet
     is_certified: bool  # every interval that the sheet names
     distances_deg: tuple[float, float]  # it has no ray outside these
@@ -27,13 +27,13 @@ class RouteTable(NamedTuple):
         """They divide the receivers into bands too."""
         return self.sheet.slabs.edges
 
-    def with_tiles(self, tiles: Tiles | None) -> "RouteTable":
+    def with_tiles(self, tiles: Tiles | None) -> "TravelTimeTable":
         return self._replace(tiling=tiles and index_tiles(tiles, self.sheet))
 
 
-def route_table(
-    shots: Shots, itinerary: Itinerary, layout: Layout, drawing: Drawing, receivers: Slab
-) -> RouteTable:
-    sheet = index_sheet(layout, drawing, itinerary, receivers)
-    is_certified = bool(shots.rays["is_certified"][layout.windows["interval"]].all())
-    return RouteTable(shots, itinerary, sheet, is_certified, distance_range_deg(sheet))
+def travel_time_table(
+    fan: RayFan, packed_code: PackedRayCode, layout: Layout, drawing: Drawing, receivers: Slab
+) -> TravelTimeTable:
+    sheet = index_sheet(layout, drawing, packed_code, receivers)
+    is_certified = bool(fan.rays["is_certified"][layout.windows["interval"]].all())
+    return TravelTimeTable(fan, packed_code, sheet, is_certified, distance_range_deg(sheet))

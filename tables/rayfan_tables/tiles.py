@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Integers, Record, Records
-from rayfan_rays.intervals import Cells, cell_of, index_cells
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
-from rayfan_rays.packed_codes import admits, zone_of
-from rayfan_rays.queries import Queries, cell
+from rayfan_rays.intervals import IntervalIndex, find_interval, index_intervals
+from rayfan_rays.packed_codes import admits, depth_limits
+from rayfan_rays.queries import Queries, value_at
+from rayfan_tables.arrival_arrays import ArrivalArrays
 from rayfan_tables.batches import BATCH_ROWS, load_run
 from rayfan_tables.boxes import SPARE_BINS
-from rayfan_tables.arrival_arrays import Earliest
 from rayfan_tables.prefetch import CACHE_LINE_BYTES, prefetch_aligned
 from rayfan_tables.sheet import Sheet
 
@@ -63,8 +63,8 @@ class Tiles(NamedTuple):
 class Tiling(NamedTuple):
     """Tiles, ready for look-up."""
 
-    terms: Records  # the sheet's
-    rows: Cells
+    header: Records  # the sheet's
+    rows: IntervalIndex
     tiles: Records  # by row, then distance
     receiver_tiles: Records  # likewise; none for receivers at the surface
     receiver_origin_km: float
@@ -79,12 +79,12 @@ class Spot(NamedTuple):
 
 
 def index_tiles(tiles: Tiles, sheet: Sheet) -> Tiling:
-    rows = index_cells(
-        tiles.row_edges_km, edge_belongs_to_earlier=sheet.terms[0]["source_sign"] > 0
+    rows = index_intervals(
+        tiles.row_edges_km, edge_belongs_to_earlier=sheet.header[0]["source_sign"] > 0
     )
     origin_km = sheet.receiver_origin_km
     return Tiling(
-        sheet.terms, rows, tiles.tiles, tiles.receiver_tiles, origin_km, tiles.tolerance_s
+        sheet.header, rows, tiles.tiles, tiles.receiver_tiles, origin_km, tiles.tolerance_s
     )
 
 
@@ -99,7 +99,7 @@ def blank_tiles(rows: int) -> Records:
 
 @inlined
 def _locate(tiling: Tiling, source_km: float, receiver_km: float, distance_deg: float) -> Spot:
-    row, along = cell_of(tiling.rows, source_km), distance_deg * TILES_PER_DEGREE
+    row, along = find_interval(tiling.rows, source_km), distance_deg * TILES_PER_DEGREE
     column = int(along)
     return Spot(
         row * unsigned(ROW_TILES) + unsigned(column),
@@ -132,8 +132,8 @@ def look_up_tiles(
     tiling: Tiling,
     queries: Queries,
     rows: int,
-    code: int,
-    earliest: Earliest,
+    label: int,
+    earliest: ArrivalArrays,
     left: Integers,
     scratch: Records,
 ) -> int:
@@ -146,17 +146,17 @@ def look_up_tiles(
         size = min(BATCH_ROWS, rows - first)
         _load(tiling, queries, first, size, batch)
         for at in range(unsigned(size)):
-            row = cell_of(tiling.rows, batch.source_km[at])
+            row = find_interval(tiling.rows, batch.source_km[at])
             batch.x[at] = batch.source_km[at] - tiling.rows.edges[row]
             batch.box[at] += row * unsigned(ROW_TILES)
             prefetch_aligned(tiling.tiles, batch.box[at])
-        if len(earliest.code):
+        if len(earliest.label):
             for at in range(unsigned(size)):
                 batch.time_s[at], batch.ray_param[at] = _evaluate(tiling, batch, at)
         else:  # the compiler then leaves out the slope
             for at in range(unsigned(size)):
                 batch.time_s[at], _ = _evaluate(tiling, batch, at)
-        count = _deliver(batch, first, size, code, earliest, left, count)
+        count = _deliver(batch, first, size, label, earliest, left, count)
     return count
 
 
@@ -172,7 +172,7 @@ def _evaluate(tiling: Tiling, batch: Record, at: int) -> tuple[float, float]:
 def _load(tiling: Tiling, queries: Queries, first: int, size: int, batch: Record) -> None:
     """A query that the route does not admit is sent to the last tile of a row, which has no ray."""
     load_run(queries, first, size, batch)
-    zone, top_km = zone_of(tiling.terms[0]), tiling.rows.edges[0]
+    zone, top_km = depth_limits(tiling.header[0]), tiling.rows.edges[0]
     for at in range(unsigned(size)):
         source_km, receiver_km = batch.source_km[at], batch.receiver_km[at]
         distance_deg, is_admitted = batch.distance_deg[at], admits(zone, source_km, receiver_km)
@@ -185,7 +185,13 @@ def _load(tiling: Tiling, queries: Queries, first: int, size: int, batch: Record
 
 @inlined
 def _deliver(
-    batch: Record, first: int, size: int, code: int, earliest: Earliest, left: Integers, count: int
+    batch: Record,
+    first: int,
+    size: int,
+    label: int,
+    earliest: ArrivalArrays,
+    left: Integers,
+    count: int,
 ) -> int:
     """`keep_if_earlier`, a column at a time."""
     start, undecided = unsigned(first), 0
@@ -196,10 +202,10 @@ def _deliver(
         batch.is_bound[at] = is_undecided = may_be_earlier & (batch.is_bound[at] != 0)
         earliest.time_s[start + at] = time_s if is_earlier else so_far_s
         undecided += is_undecided
-    for at in range(unsigned(size if len(earliest.code) else 0)):
+    for at in range(unsigned(size if len(earliest.label) else 0)):
         row, is_earlier = start + at, batch.is_chosen[at] != 0
         earliest.ray_param[row] = batch.ray_param[at] if is_earlier else earliest.ray_param[row]
-        earliest.code[row] = code if is_earlier else earliest.code[row]
+        earliest.label[row] = label if is_earlier else earliest.label[row]
     for at in range(unsigned(size if len(earliest.travelled_rad) else 0)):
         row, is_earlier = start + at, batch.is_chosen[at] != 0
         distance_rad = math.radians(batch.distance_deg[at])
@@ -215,9 +221,12 @@ def agree_with_tiles(tiling: Tiling, queries: Queries, found: Records) -> None:
     """Give a first arrival the same numbers among all the rays as it has when asked for alone."""
     for ray in found:
         row = signed(ray.row)
-        distance_deg = cell(queries.distance_deg, row)
+        distance_deg = value_at(queries.distance_deg, row)
         spot = _locate(
-            tiling, cell(queries.source_km, row), cell(queries.receiver_km, row), distance_deg
+            tiling,
+            value_at(queries.source_km, row),
+            value_at(queries.receiver_km, row),
+            distance_deg,
         )
         tile = tiling.tiles[spot.tile]
         time_s, ray_param = _time_and_ray_param(tiling, tile, spot)

@@ -18,7 +18,7 @@ from rayfan._formats import (
     read_table,
     write_table,
 )
-from rayfan._formats.block import Block
+from rayfan._formats.block import RowBlock
 
 CLEAN = "phase,depth_km,distance_deg,station,id\npP,-1.5,30.25,NA,007\nPP,600,7,Tromsø,1e3\n"
 COLUMNS = {
@@ -253,7 +253,7 @@ def test_files_joined_end_to_end_lose_no_row(mark):
 
 
 def test_a_block_travels_without_the_table_that_it_was_cut_from():
-    block = Block(pa.table({"depth_km": np.arange(100_000)}).slice(7, 3), {1: "odd"}, 0.5, 7)
+    block = RowBlock(pa.table({"depth_km": np.arange(100_000)}).slice(7, 3), {1: "odd"}, 0.5, 7)
     assert len(pickle.dumps(block)) < 1000
     assert pickle.loads(pickle.dumps(block)) == block
 

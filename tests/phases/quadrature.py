@@ -74,14 +74,14 @@ def glide_ray_param_s(model, leg):
     return radii[end] / speeds[end]
 
 
-def ray(model, route, p, source_km, receiver_km):
+def ray(model, ray_code, p, source_km, receiver_km):
     """(Δ in degrees, T) without any glide, for p in s/rad. Raises if the route has no such ray."""
-    zones_km = (route.source_zone_km, route.receiver_zone_km)
+    zones_km = (ray_code.source_zone_km, ray_code.receiver_zone_km)
     for depth_km, (top_km, bottom_km) in zip((source_km, receiver_km), zones_km, strict=True):
         if not top_km <= depth_km < bottom_km:
             raise NoRayError
     total = np.zeros(2)
-    for leg in route.legs:
+    for leg in ray_code.legs:
         start_km = source_km if leg.start_km is None else leg.start_km
         end_km = receiver_km if leg.end_km is None else leg.end_km
         if leg.motion == Motion.TURN:
@@ -93,12 +93,12 @@ def ray(model, route, p, source_km, receiver_km):
     return math.degrees(total[0]), total[1]
 
 
-def time_s(model, route, p, source_km, receiver_km, travelled_deg):
+def time_s(model, ray_code, p, source_km, receiver_km, travelled_deg):
     """The time at a distance, from τ(p) + pΔ, and by how many degrees the ray overshoots it."""
-    glides = [leg for leg in route.legs if leg.motion in GLIDES]
+    glides = [leg for leg in ray_code.legs if leg.motion in GLIDES]
     if glides:
         p = glide_ray_param_s(model, glides[0])
-    distance_deg, seconds = ray(model, route, p, source_km, receiver_km)
+    distance_deg, seconds = ray(model, ray_code, p, source_km, receiver_km)
     short_deg = travelled_deg - distance_deg
-    overshoot_deg = np.clip(short_deg, 0, route.glide_deg) - short_deg
+    overshoot_deg = np.clip(short_deg, 0, ray_code.glide_deg) - short_deg
     return seconds + p * math.radians(short_deg), overshoot_deg

@@ -121,12 +121,12 @@ class Case:
 
     def integrate(self, ray_param_s_deg, travelled_deg):
         """The time, and by how many degrees the ray overshoots; NaN if there is no such ray."""
-        route = parse_entry(self.name, self.model)[0]
+        ray_code = parse_entry(self.name, self.model)[0]
         depth_km, _, receiver_km = self.point
         try:
             return quadrature.time_s(
                 self.model,
-                route,
+                ray_code,
                 math.degrees(ray_param_s_deg),
                 depth_km,
                 receiver_km,

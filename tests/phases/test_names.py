@@ -12,7 +12,7 @@ IASP91, PREM = load_model("iasp91"), load_model("prem")
 
 
 def geometry(entry, model=IASP91, **options):
-    return {replace(route, name="") for route in parse_entry(entry, model, **options)}
+    return {replace(ray_code, name="") for ray_code in parse_entry(entry, model, **options)}
 
 
 def sketch(name, model=IASP91, **options):
@@ -139,7 +139,7 @@ def test_a_model_that_lacks_a_boundary_has_no_such_phase():
 
 def test_entries_have_no_duplicates_and_keep_each_name():
     assert parse_entry("P, P,ttp", IASP91) == parse_entry("P,ttp", IASP91)
-    assert [route.name for route in parse_entry("PKP,PKPab", IASP91)] == ["PKP", "PKPab"]
+    assert [ray_code.name for ray_code in parse_entry("PKP,PKPab", IASP91)] == ["PKP", "PKPab"]
 
 
 def test_p_is_one_turning_leg_and_a_direct_ray_from_above_sea_level():
@@ -176,13 +176,13 @@ def test_under_an_ocean_only_p_bounces_at_the_sea_surface(shared):
     assert [sketch(name, model) for name in ("pP", "sP", "PS")] == ["P^0 Pu", "S^3 Pu", "Pu3 Su"]
 
 
-def test_ordinary_queries_meet_few_of_the_first_arrivals_routes():
+def test_ordinary_queries_meet_few_of_the_first_arrivals_ray_codes():
     def ordinary(entry):
         return {
-            route.name
-            for route in parse_entry(entry, IASP91)
-            if route.source_zone_km[0] < 800
-            and route.receiver_zone_km[0] <= 0 < route.receiver_zone_km[1]
+            ray_code.name
+            for ray_code in parse_entry(entry, IASP91)
+            if ray_code.source_zone_km[0] < 800
+            and ray_code.receiver_zone_km[0] <= 0 < ray_code.receiver_zone_km[1]
         }
 
     assert ordinary("first_P") == {"p", "P", "Pdiff", "PKP", "PKIKP"}
@@ -192,8 +192,10 @@ def test_ordinary_queries_meet_few_of_the_first_arrivals_routes():
 
 @pytest.mark.parametrize("group", ["first_P", "first_S"])
 def test_a_first_arrivals_name_can_be_asked_for(group):
-    for route in parse_entry(group, PREM):
-        assert route.legs in [named.legs for named in parse_entry(route.name, PREM)], route.name
+    for ray_code in parse_entry(group, PREM):
+        assert ray_code.legs in [named.legs for named in parse_entry(ray_code.name, PREM)], (
+            ray_code.name
+        )
 
 
 def test_default_phases_hold_the_bulletins_names(shared):
@@ -201,19 +203,19 @@ def test_default_phases_hold_the_bulletins_names(shared):
     assert {line.split(",")[8] for line in lines} <= set(DEFAULT_PHASES)
 
 
-def test_random_names_give_connected_routes_or_a_phase_error():
+def test_random_names_give_connected_ray_codes_or_a_phase_error():
     letters = [*"PPPSSSpsKKkIJyjcim^v'+-ngb", "diff", "ed", "410", "660", "20", "0", "ab", "df"]
     generator, parsed = random.Random(3), 0
     for _ in range(20_000):
         name = "".join(generator.choices(letters, k=generator.randint(1, 6)))
         try:
-            routes = parse_entry(name, IASP91, naming=generator.choice(["taup", "iaspei"]))
+            ray_codes = parse_entry(name, IASP91, naming=generator.choice(["taup", "iaspei"]))
         except PhaseError:
             continue
         parsed += 1
-        for route in routes:
-            ends_km = [leg.end_km for leg in route.legs]
-            assert [None, *ends_km] == [*(leg.start_km for leg in route.legs), None], name
+        for ray_code in ray_codes:
+            ends_km = [leg.end_km for leg in ray_code.legs]
+            assert [None, *ends_km] == [*(leg.start_km for leg in ray_code.legs), None], name
             assert None not in ends_km[:-1], name
-            assert {leg.wave for leg in route.legs} <= {P_WAVE, S_WAVE}
+            assert {leg.wave for leg in ray_code.legs} <= {P_WAVE, S_WAVE}
     assert parsed > 1000

@@ -2,7 +2,7 @@
 
 import importlib
 import inspect
-import typing
+import re
 from pathlib import Path
 
 import click
@@ -18,6 +18,8 @@ PUBLIC_MODULES = (
 )
 # Users get these and never make them, so their attributes are promised and not their arguments.
 RETURNED = {"Arrival", "Picks", "Summary"}
+# Released within `**points`, where leaving it out was an error too.
+NEVER_OPTIONAL = re.compile(r"\S+\.(kernels|paraxial_times) needs depth_km \(keyword_only\)")
 
 
 def _default(value):
@@ -41,9 +43,6 @@ def _signature_facts(name, function):
             "" if parameter.default is parameter.empty else f" = {_default(parameter.default)}"
         )
         yield f"{name} {'needs' if is_required else 'takes'} {parameter.name} ({place}){default}"
-        if typing.get_origin(parameter.annotation) is typing.Unpack:
-            (keywords,) = typing.get_args(parameter.annotation)
-            yield from (f"{name} takes {keyword}" for keyword in keywords.__annotations__)
 
 
 def python_facts():
@@ -103,6 +102,25 @@ def route_facts(openapi):
                 yield f"{verb.upper()} {path} {need} {parameter['name']}"
 
 
+def unkept(recorded, present):
+    """The recorded facts that no longer hold.
+
+    Keywords that once came through `**options` were recorded without a place. Naming them in the
+    signature keeps those facts, and with them the fact of the `**options` itself.
+    """
+    named = {
+        f"{match[1]} takes {match[2]}"
+        for fact in present
+        if (match := re.match(r"(\S+) (?:takes|needs) (\w+) \((?:keyword_only|\d+)\)", fact))
+    }
+    with_keywords = {fact.split()[0] for fact in present if "(keyword_only)" in fact}
+    return {
+        fact
+        for fact in recorded - present - named
+        if not (fact.endswith("(var_keyword)") and fact.split()[0] in with_keywords)
+    }
+
+
 def facts():
     from fastapi.openapi.utils import get_openapi
 
@@ -116,6 +134,10 @@ def facts():
 if __name__ == "__main__":
     recorded, present = set(RECORD.read_text().splitlines() if RECORD.exists() else []), facts()
     for fact in present - recorded:
-        if " needs " in fact and fact.split(" needs ")[0] in recorded:
+        if (
+            " needs " in fact
+            and fact.split(" needs ")[0] in recorded
+            and not NEVER_OPTIONAL.fullmatch(fact)
+        ):
             raise SystemExit(f"a released call would break: now {fact}")
     RECORD.write_text("".join(f"{fact}\n" for fact in sorted(recorded | present)))

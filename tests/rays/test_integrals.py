@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from rayfan_rays.integrals import reach_down, tally_down
+from rayfan_rays.integrals import integrals_down, tau_delta_down
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.models import load_model, model_from_arrays
 
@@ -55,21 +55,21 @@ def test_layer_integrals_match_adaptive_quadrature(model, interpolation, slownes
     )
     (distance_rad, delay_s), bottom_km = adaptive_distance_and_delay(layers[0], ray_param)
 
-    reach, tally = tally_down(layers, 0, 1, ray_param, bottom_km)
+    tau_delta, integrals = integrals_down(layers, 0, 1, ray_param, bottom_km)
 
-    assert reach.distance_rad == pytest.approx(distance_rad, abs=2e-7)
-    assert reach.delay_s == pytest.approx(delay_s, abs=1e-5)
-    assert reach == pytest.approx(reach_down(layers, 0, 1, ray_param, bottom_km), rel=1e-12)
+    assert tau_delta.distance_rad == pytest.approx(distance_rad, abs=2e-7)
+    assert tau_delta.delay_s == pytest.approx(delay_s, abs=1e-5)
+    assert tau_delta == pytest.approx(tau_delta_down(layers, 0, 1, ray_param, bottom_km), rel=1e-12)
     step = 1e-4
     (after, longer), (before, shorter) = (
-        tally_down(layers, 0, 1, ray_param + sign * step, bottom_km) for sign in (1, -1)
+        integrals_down(layers, 0, 1, ray_param + sign * step, bottom_km) for sign in (1, -1)
     )
-    assert reach.distance_slope == pytest.approx(
+    assert tau_delta.distance_slope == pytest.approx(
         (after.distance_rad - before.distance_rad) / 2 / step, rel=1e-3
     )
-    assert tally.length_slope == pytest.approx(
+    assert integrals.length_slope == pytest.approx(
         (longer.length_km - shorter.length_km) / 2 / step, rel=1e-3
     )
-    assert -reach.distance_rad == pytest.approx(
+    assert -tau_delta.distance_rad == pytest.approx(
         (after.delay_s - before.delay_s) / 2 / step, rel=1e-5
     )

@@ -13,7 +13,7 @@ from rayfan_rays.model import Model
 from rayfan_rays.models import load_model
 from rayfan_rays.ray_codes import P_WAVE as P
 from rayfan_rays.ray_codes import S_WAVE as S
-from rayfan_rays.ray_codes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot, shoot_into
 
 DOWN, UP, TURN, DIFFRACT, HEAD = Motion
@@ -36,7 +36,7 @@ LEGS = {
     "Pdiff": [Leg(P, DOWN, None, CORE), Leg(P, DIFFRACT, CORE, CORE), Leg(P, UP, CORE, None)],
     "Pn": [Leg(P, DOWN, None, MOHO), Leg(P, HEAD, MOHO, MOHO), Leg(P, UP, MOHO, None)],
 }
-ROUTES = {name: Route(name, tuple(legs)) for name, legs in LEGS.items()}
+RAY_CODES = {name: RayCode(name, tuple(legs)) for name, legs in LEGS.items()}
 # Route, ray parameter (s/rad), source and receiver depth (km)
 RAYS = [
     ("p", 500.0, 600.0, -2.0),
@@ -71,7 +71,7 @@ def layers(request):
 
 @pytest.fixture(params=RAYS, ids=lambda case: f"{case[0]}-{case[1]}")
 def case(request):
-    return ROUTES[request.param[0]], *request.param[1:]
+    return RAY_CODES[request.param[0]], *request.param[1:]
 
 
 def speed(layer, depth_km):
@@ -110,7 +110,7 @@ def integrals(layers, p, top_km, bottom_km):
 @pytest.mark.parametrize("p", [0.0, 1e-5, 0.01, 3.0, 300.0, 780.0])
 def test_uniform_sphere_follows_comers_appendix(p):
     v, r0 = 8.0, R - 100
-    ray = shoot(ball((0, v), (R, v)), ROUTES["any"], p, 100.0)
+    ray = shoot(ball((0, v), (R, v)), RAY_CODES["any"], p, 100.0)
     q0, s = -math.sqrt((r0 / v) ** 2 - p**2), ray.path_km
     q = q0 + s / v
     r = v * np.hypot(p, q)
@@ -131,9 +131,9 @@ def test_uniform_sphere_follows_comers_appendix(p):
 
 
 def test_times_and_distances_satisfy_comers_equation_14(layers, case):
-    route, p, source_km, receiver_km = case
+    ray_code, p, source_km, receiver_km = case
     total = np.zeros(2)
-    for leg in route.legs:
+    for leg in ray_code.legs:
         start = source_km if leg.start_km is None else leg.start_km
         end = receiver_km if leg.end_km is None else leg.end_km
         spans = [(start, R), (end, R)] if leg.motion == TURN else [sorted((start, end))]
@@ -147,12 +147,12 @@ def test_times_and_distances_satisfy_comers_equation_14(layers, case):
 
 
 def test_derivatives_match_finite_differences(layers, case):
-    route, p, *depths_km = case
+    ray_code, p, *depths_km = case
     ray = shoot(layers, *case, step_km=97.0)
     takeoff, eta = math.atan2(p, -ray.radial_param_s[0]), math.hypot(p, ray.radial_param_s[0])
     change = 2e-7
     less, more = (
-        shoot(layers, route, eta * math.sin(takeoff + side * change), *depths_km, step_km=97.0)
+        shoot(layers, ray_code, eta * math.sin(takeoff + side * change), *depths_km, step_km=97.0)
         for side in (-1, 1)
     )
     steps = ray.point == Point.STEP
@@ -198,14 +198,14 @@ def test_tians_identities_28_to_30(layers, case):
 
 
 def test_reciprocity(layers, case):
-    route, p, source_km, receiver_km = case
+    ray_code, p, source_km, receiver_km = case
     reverse = {DOWN: UP, UP: DOWN, TURN: TURN}
     legs = [
         Leg(leg.wave, reverse[leg.motion], leg.end_km, leg.start_km, leg.turning_zone_km)
-        for leg in reversed(route.legs)
+        for leg in reversed(ray_code.legs)
     ]
     there = shoot(layers, *case)
-    back = shoot(layers, Route("back", tuple(legs)), p, receiver_km, source_km)
+    back = shoot(layers, RayCode("back", tuple(legs)), p, receiver_km, source_km)
     assert back.time_s[-1] == pytest.approx(there.time_s[-1], abs=2e-6)
     assert back.path_km[-1] == pytest.approx(there.path_km[-1], abs=2e-5)
     assert_allclose(
@@ -233,7 +233,7 @@ def test_samples_are_every_step_and_both_sides_of_every_interface(layers, case):
 
 
 def test_a_step_that_falls_on_a_boundary_is_sampled_once():
-    ray = shoot(ball((0, 5), (20, 5), (20, 6), (40, 6), (R, 9)), ROUTES["p"], 0.0, 60.0)
+    ray = shoot(ball((0, 5), (20, 5), (20, 6), (40, 6), (R, 9)), RAY_CODES["p"], 0.0, 60.0)
     assert_allclose(ray.depth_km, [60, 40, 20, 20, 0], atol=1e-9)
     assert_array_equal(ray.distance_rad, 0)
 
@@ -245,12 +245,14 @@ def test_rays_through_the_centre_are_continuous_in_p():
         for layer in layers[P, 1:]
     )
     for p in (0.0, 1e-9, 1e-6, 1e-3):
-        ray = shoot(layers, ROUTES["PKIKP"], p, 0.0)
+        ray = shoot(layers, RAY_CODES["PKIKP"], p, 0.0)
         assert ray.time_s[-1] == pytest.approx(vertical_s, abs=1e-6)
         assert ray.distance_rad[-1] == pytest.approx(math.pi, abs=1e-9 + 0.01 * p)
         assert_allclose(ray.q1_tilde * ray.p1 - ray.q1_km2_s * ray.p1_tilde_s_km2, 1, atol=1e-6)
         assert abs(ray.distance_di[-1]) * R == pytest.approx(ray.q1_km2_s[-1] / 5.8, rel=1e-6)
-    assert shoot(layers, ROUTES["p"], 0.0, R).time_s[-1] == pytest.approx(vertical_s / 2, abs=2e-6)
+    assert shoot(layers, RAY_CODES["p"], 0.0, R).time_s[-1] == pytest.approx(
+        vertical_s / 2, abs=2e-6
+    )
 
 
 def test_random_models_with_slow_zones_and_thin_steep_layers():
@@ -260,7 +262,7 @@ def test_random_models_with_slow_zones_and_thin_steep_layers():
         depth_km = np.sort([0, *depth_km, *random.choice(depth_km, 3, replace=False), R])
         layers = ball(*zip(depth_km, random.uniform(2, 10, len(depth_km)), strict=True))
         for p in random.uniform(0, layers[P, 1]["top_eta_s"], 4):
-            ray = shoot(layers, ROUTES["any"], p, 0.0)
+            ray = shoot(layers, RAY_CODES["any"], p, 0.0)
             tau, distance = 2 * integrals(layers[P], p, 0, R)
             assert ray.time_s[-1] == pytest.approx(tau + p * distance, abs=2e-6)
             assert R * ray.distance_rad[-1] == pytest.approx(R * distance, abs=2e-5)
@@ -273,7 +275,7 @@ def test_rays_that_graze_a_node_are_found_on_both_sides_of_it():
     for layer in layers[P, 1:40]:
         for p in {layer["top_eta_s"], layer["bottom_eta_s"]}:
             for nearby in (p, p * (1 - 1e-15), p * (1 - 1e-9)):
-                ray = shoot(layers, ROUTES["P"], nearby, -5.0, step_km=math.inf)
+                ray = shoot(layers, RAY_CODES["P"], nearby, -5.0, step_km=math.inf)
                 if ray is None:
                     pytest.fail(f"no ray with p = {nearby}")
                 assert np.isfinite(ray.time_s).all()
@@ -285,7 +287,7 @@ def test_diffracted_and_head_waves_glide_at_the_interface(name, depth_km, side):
     layers = layers_of("linear")
     index = np.flatnonzero(layers[P]["bottom_km"] == depth_km)[0] + side
     p = layers[P, index]["top_eta_s" if side else "bottom_eta_s"]
-    ray = shoot(layers, ROUTES[name], p, 10.0, glide_rad=0.2)
+    ray = shoot(layers, RAY_CODES[name], p, 10.0, glide_rad=0.2)
     tau = sum(integrals(layers[P], p * (1 - 1e-13), top, depth_km)[0] for top in (0, 10))
     assert ray.time_s[-1] == pytest.approx(tau + p * ray.distance_rad[-1], abs=1e-6)
     gliding = ray.leg == 1
@@ -293,39 +295,39 @@ def test_diffracted_and_head_waves_glide_at_the_interface(name, depth_km, side):
     assert np.ptp(ray.distance_rad[gliding]) == pytest.approx(0.2)
     assert np.diff(ray.path_km).max() < 20 + 1e-6
     assert_array_equal(np.isnan([ray.q1_km2_s, ray.p2, ray.radius_di_km]), [ray.leg > 0] * 3)
-    assert shoot(layers, ROUTES[name], 0.99 * p, 10.0, glide_rad=0.2) is None
+    assert shoot(layers, RAY_CODES[name], 0.99 * p, 10.0, glide_rad=0.2) is None
 
 
 @pytest.mark.parametrize(
     ("route", "p", "source_km", "receiver_km"),
     [
-        (ROUTES["P"], 200.0, 0.0, 0.0),  # enters the core
-        (ROUTES["S"], 200.0, 0.0, 0.0),
-        (Route("S", (Leg(S, TURN, None, None),)), 200.0, 0.0, 0.0),  # a fluid is no mirror
-        (ROUTES["P"], 700.0, 600.0, 0.0),  # p exceeds r/v at the source
-        (ROUTES["P"], 700.0, 0.0, 600.0),  # turns above the receiver
-        (ROUTES["PcS"], 300.0, 0.0, 0.0),  # turns above the core
-        (ROUTES["PcS"], 100.0, 3000.0, 0.0),
-        (ROUTES["PKIKP"], 150.0, 0.0, 0.0),
-        (ROUTES["p"], 100.0, 10.0, 10.0),
-        (ROUTES["sP"], 380.0, 0.0, 0.0),
-        (Route("Pg", (Leg(P, TURN, None, None, (0.0, MOHO)),)), 900.0, 5.0, 0.0),
-        (Route("P", ROUTES["P"].legs, source_zone_km=(0.0, MOHO)), 400.0, MOHO, 0.0),
+        (RAY_CODES["P"], 200.0, 0.0, 0.0),  # enters the core
+        (RAY_CODES["S"], 200.0, 0.0, 0.0),
+        (RayCode("S", (Leg(S, TURN, None, None),)), 200.0, 0.0, 0.0),  # a fluid is no mirror
+        (RAY_CODES["P"], 700.0, 600.0, 0.0),  # p exceeds r/v at the source
+        (RAY_CODES["P"], 700.0, 0.0, 600.0),  # turns above the receiver
+        (RAY_CODES["PcS"], 300.0, 0.0, 0.0),  # turns above the core
+        (RAY_CODES["PcS"], 100.0, 3000.0, 0.0),
+        (RAY_CODES["PKIKP"], 150.0, 0.0, 0.0),
+        (RAY_CODES["p"], 100.0, 10.0, 10.0),
+        (RAY_CODES["sP"], 380.0, 0.0, 0.0),
+        (RayCode("Pg", (Leg(P, TURN, None, None, (0.0, MOHO)),)), 900.0, 5.0, 0.0),
+        (RayCode("P", RAY_CODES["P"].legs, source_zone_km=(0.0, MOHO)), 400.0, MOHO, 0.0),
     ],
 )
-def test_no_ray(route, p, source_km, receiver_km):
-    assert shoot(layers_of("linear"), route, p, source_km, receiver_km) is None
+def test_no_ray(ray_code, p, source_km, receiver_km):
+    assert shoot(layers_of("linear"), ray_code, p, source_km, receiver_km) is None
 
 
 def test_a_zone_may_reflect_at_its_bottom():
-    route = Route("Pg", (Leg(P, TURN, None, None, (0.0, MOHO), reflects_at_bottom=True),))
-    assert shoot(layers_of("linear"), route, 900.0, 5.0).depth_km.max() == MOHO
+    ray_code = RayCode("Pg", (Leg(P, TURN, None, None, (0.0, MOHO), reflects_at_bottom=True),))
+    assert shoot(layers_of("linear"), ray_code, 900.0, 5.0).depth_km.max() == MOHO
 
 
 def test_a_short_buffer_is_not_overrun_and_learns_its_size():
-    layers, route = layers_of("linear"), ROUTES["P"]
-    whole, buffer = shoot(layers, route, 400.0, 100.0), np.zeros(20, SAMPLE)
-    count = shoot_into(buffer[:10], layers, leg_records(route), 400.0, 100.0, 0.0, 20.0, 0.0)
+    layers, ray_code = layers_of("linear"), RAY_CODES["P"]
+    whole, buffer = shoot(layers, ray_code, 400.0, 100.0), np.zeros(20, SAMPLE)
+    count = shoot_into(buffer[:10], layers, leg_records(ray_code), 400.0, 100.0, 0.0, 20.0, 0.0)
     assert count == len(whole)
     assert_array_equal(buffer["time_s"], [*whole.time_s[:10], *[0] * 10])
 
@@ -337,4 +339,4 @@ def test_a_short_buffer_is_not_overrun_and_learns_its_size():
 def test_bad_arguments_are_named(bad):
     arguments = {"ray_param_s_rad": 400.0, "source_depth_km": 0.0} | bad
     with pytest.raises(ValueError, match=next(iter(bad))):
-        shoot(layers_of("linear"), ROUTES["P"], **arguments)
+        shoot(layers_of("linear"), RAY_CODES["P"], **arguments)

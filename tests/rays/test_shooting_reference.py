@@ -11,7 +11,7 @@ from rayfan_rays.shooting import shoot
 
 
 @functools.cache
-def layers_and_routes(model_name, phase):
+def layers_and_ray_codes(model_name, phase):
     model = load_model(model_name)
     return cut_into_layers(model), parse_entry(phase, model)
 
@@ -22,12 +22,12 @@ def test_shots_have_the_delay_times_of_the_reference_arrivals(shared):
         rows = [row for row in csv.DictReader(file) if row["time_s"]]
     assert len({row["phase"] for row in rows}) == 24
     for row in rows:
-        layers, routes = layers_and_routes(row["model"], row["phase"])
+        layers, ray_codes = layers_and_ray_codes(row["model"], row["phase"])
         # The least that rounds to the listed value: a level ray has no neighbour above it.
         p = math.degrees(max(float(row["ray_param_s_deg"]) - 5e-7, 0))
         depths_km = float(row["depth_km"]), float(row["receiver_depth_km"])
-        shots = (shoot(layers, route, p, *depths_km, step_km=math.inf) for route in routes)
-        (ray,) = (ray for ray in shots if ray is not None)
+        fan = (shoot(layers, ray_code, p, *depths_km, step_km=math.inf) for ray_code in ray_codes)
+        (ray,) = (ray for ray in fan if ray is not None)
         travelled_rad, listed_rad = ray.distance_rad[-1], math.radians(float(row["distance_deg"]))
         short_rad = min(
             (math.remainder(side * listed_rad - travelled_rad, math.tau) for side in (1, -1)),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rayfan._server_settings import Limits, Settings
+from rayfan._server_settings import Limits, ServerSettings
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -24,5 +24,5 @@ def test_the_python(server, capsys, monkeypatch):
 
 def test_every_flag_is_in_the_manual():
     text = (DOCS / "serving.md").read_text().replace("--no-", "--")
-    for setting in dataclasses.fields(Settings) + dataclasses.fields(Limits):
+    for setting in dataclasses.fields(ServerSettings) + dataclasses.fields(Limits):
         assert f"`--{setting.name.replace('_', '-')}`" in text

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-from rayfan._server_settings import Settings
+from rayfan._server_settings import ServerSettings
 from rayfan.cli import main
 from wire_tables import metric, post, problem, random_times
 
@@ -22,7 +22,7 @@ def authorized(server):
 
 
 def test_the_default_is_loopback_with_three_models():
-    settings = Settings()
+    settings = ServerSettings()
     assert (settings.host, settings.models) == ("127.0.0.1", "ak135,iasp91,prem")
 
 

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import rayfan
 from rayfan.cli import main
 from rayfan_rays.layering import cut_into_layers
-from rayfan_rays.ray_codes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 from rayfan_rays.shooting import Point, shoot
 
 MODEL = """0 6.0 3.5 2.7
@@ -100,7 +100,7 @@ def test_xarray_reads_the_dynamic_derivatives_of_the_ode_tracer(store):
     tree = xarray.open_datatree(store, engine="zarr", consolidated=False)
     fan, layers = tree["fan"].to_dataset(), cut_into_layers(rayfan.open(store).model)
     knot = int(np.flatnonzero(fan.knot_depth_km == 1500)[0])
-    to_the_core = Route("P", (Leg(0, Motion.DOWN, None, 1500.0), Leg(0, Motion.UP, 1500.0, None)))
+    to_the_core = RayCode("P", (Leg(0, Motion.DOWN, None, 1500.0), Leg(0, Motion.UP, 1500.0, None)))
     for ray_param_s_rad in (20, 90, 140):
         ray = int(fan.ray_param_s_rad.searchsorted(ray_param_s_rad))
         shot = shoot(layers, to_the_core, float(fan.ray_param_s_rad[ray]), 0.0)

@@ -18,8 +18,8 @@ from scipy.sparse import load_npz
 import rayfan
 from rayfan._batch import Inputs, Job
 from rayfan._batch.cluster import EarthRecipe, local_cluster, task_map
-from rayfan._tomography.files import parse_edges
 from rayfan._batch.matrix import MatrixJob, matrix_of_picks
+from rayfan._tomography.files import parse_edges
 from rayfan.cli import main
 
 EDGES = "--lat-edges -90:90:10 --lon-edges -180:180:10 --depth-edges-km 0,35,400:2900:500"

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rayfan._arrivals.chunk import RayChunk
+from rayfan._core.labels import Labels
 from rayfan._corrections.crust.delays import Delays, Pairs, fill_delays, fill_water_delays
 from rayfan._corrections.crust.models import Crust
 from rayfan._corrections.crust.parts import FIRST_BOUNCE, crustal_parts
 from rayfan._corrections.crust.places import map_cells
 from rayfan._corrections.crust.slabs import stack_crusts
 from rayfan._corrections.elevation import elevation_s
-from rayfan._arrivals.chunk import Block
-from rayfan._core.labels import Labels
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.model import Model
 from rayfan_rays.queries import as_column
@@ -26,37 +26,37 @@ class CrustCorrection:
         self._model, self._beside_elevation = model, beside_elevation
         self._crusts, self._map_shape = stack_crusts(crust, model), crust.map_shape
 
-    def __call__(self, block: Block) -> Floats:
-        crust_s = block.once(self._delays).crust_s
-        return crust_s - block.once(elevation_s) if self._beside_elevation else crust_s
+    def __call__(self, chunk: RayChunk) -> Floats:
+        crust_s = chunk.once(self._delays).crust_s
+        return crust_s - chunk.once(elevation_s) if self._beside_elevation else crust_s
 
-    def note(self, block: Block) -> Labels:
-        return Labels(block.once(self._delays).is_rough, NOTES)
+    def note(self, chunk: RayChunk) -> Labels:
+        return Labels(chunk.once(self._delays).is_rough, NOTES)
 
-    def water_s(self, block: Block) -> Floats:
+    def water_s(self, chunk: RayChunk) -> Floats:
         """What crossing the sea at each bounce would add: pwP less pP."""
-        water_s = np.full(len(block), np.nan)
-        for parts, rays in self._parts(block):
-            fill_water_delays(self._crusts, parts, block.once(self._pairs), rays, water_s)
+        water_s = np.full(len(chunk), np.nan)
+        for parts, rays in self._parts(chunk):
+            fill_water_delays(self._crusts, parts, chunk.once(self._pairs), rays, water_s)
         return water_s
 
-    def _delays(self, block: Block) -> Delays:
-        delays = Delays(np.full(len(block), np.nan), np.zeros(len(block), np.int32))
-        for parts, rays in self._parts(block):
-            fill_delays(self._crusts, parts, block.once(self._pairs), rays, delays)
+    def _delays(self, chunk: RayChunk) -> Delays:
+        delays = Delays(np.full(len(chunk), np.nan), np.zeros(len(chunk), np.int32))
+        for parts, rays in self._parts(chunk):
+            fill_delays(self._crusts, parts, chunk.once(self._pairs), rays, delays)
         return delays
 
-    def _parts(self, block: Block) -> Iterator[tuple[Records, Integers]]:
+    def _parts(self, chunk: RayChunk) -> Iterator[tuple[Records, Integers]]:
         """The parts of each route, with its rays."""
-        for family in block.families():
+        for group in chunk.groups():
             yield (
-                crustal_parts(self._model, family.route, self._crusts.deepest_moho_km),
-                family.rays,
+                crustal_parts(self._model, group.ray_code, self._crusts.deepest_moho_km),
+                group.rays,
             )
 
-    def _pairs(self, block: Block) -> Pairs:
-        has_bounces = any((parts["place"] >= FIRST_BOUNCE).any() for parts, _ in self._parts(block))
-        elevation_m = as_column(block.by_ray(block.arguments["station_elevation_m"]))
-        cells = map_cells(block, self._map_shape, has_bounces)
-        rays = block.rays
+    def _pairs(self, chunk: RayChunk) -> Pairs:
+        has_bounces = any((parts["place"] >= FIRST_BOUNCE).any() for parts, _ in self._parts(chunk))
+        elevation_m = as_column(chunk.by_ray(chunk.arguments["station_elevation_m"]))
+        cells = map_cells(chunk, self._map_shape, has_bounces)
+        rays = chunk.rays
         return Pairs(rays.source_km, rays.receiver_km, elevation_m, rays.ray_param, cells)

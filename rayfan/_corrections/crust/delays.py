@@ -17,7 +17,7 @@ from rayfan._corrections.crust.slabs import (
 )
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel, unsigned
-from rayfan_rays.queries import cell
+from rayfan_rays.queries import value_at
 from rayfan_tables.prefetch import prefetch
 
 SOURCE, RECEIVER, GROUND, MOHO, TURNING = (int(level) for level in Level if level != Level.FIXED)
@@ -52,7 +52,7 @@ def fill_delays(
     """For the chosen rays, all of one route."""
     for at in range(len(chosen)):
         ray, soon = unsigned(chosen[at]), unsigned(chosen[min(at + LOOK_AHEAD, len(chosen) - 1)])
-        is_deep = cell(pairs.source_km, ray) > crusts.deepest_moho_km
+        is_deep = value_at(pairs.source_km, ray) > crusts.deepest_moho_km
         ray_param, delay_s, is_rough = pairs.ray_param[ray], 0.0, False
         excess, last_way = Crossing(0.0, False), (-1, -1, Depth(0.0, 0.0), Depth(0.0, 0.0))
         for part in parts:
@@ -94,10 +94,10 @@ def fill_water_delays(
 @inlined
 def _depth(column: Column, pairs: Pairs, ray: int, level: int, model_km: float) -> Depth:
     if level == SOURCE:
-        return Depth(cell(pairs.source_km, ray), cell(pairs.source_km, ray))
+        return Depth(value_at(pairs.source_km, ray), value_at(pairs.source_km, ray))
     if level == RECEIVER:
-        buried_km = cell(pairs.receiver_km, ray)
-        return Depth(buried_km - 1e-3 * cell(pairs.station_elevation_m, ray), buried_km)
+        buried_km = value_at(pairs.receiver_km, ray)
+        return Depth(buried_km - 1e-3 * value_at(pairs.station_elevation_m, ray), buried_km)
     if level == GROUND:
         return Depth(column.ground_km, model_km)
     return Depth(column.moho_km if level == MOHO else model_km, model_km)

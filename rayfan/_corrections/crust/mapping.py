@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from rayfan._core.errors import InvalidInput
 from rayfan._corrections.crust.models import Crust
 from rayfan._corrections.crust.slabs import SKY_KM, Crusts, column_of, cross, stack_crusts
-from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import kernel
 from rayfan_rays.model import Model

@@ -8,7 +8,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Records
 from rayfan_rays.model import Model
-from rayfan_rays.ray_codes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 
 
 class Level(IntEnum):
@@ -43,16 +43,20 @@ class _Bound(NamedTuple):
 
 
 @functools.lru_cache(1024)
-def crustal_parts(model: Model, route: Route, deepest_moho_km: float) -> Records:
+def crustal_parts(model: Model, ray_code: RayCode, deepest_moho_km: float) -> Records:
     parts = []
-    for number, leg in enumerate(route.legs):
+    for number, leg in enumerate(ray_code.legs):
         start = _bound(model, leg.start_km, Level.SOURCE)
         end = _bound(model, leg.end_km, Level.RECEIVER)
         turning = _Bound(Level.TURNING) if leg.motion == Motion.TURN else None
         if leg.motion in (Motion.DOWN, Motion.TURN):
-            parts.append((leg.wave, *start, *(turning or end), _summit_before(route.legs, number)))
+            parts.append(
+                (leg.wave, *start, *(turning or end), _summit_before(ray_code.legs, number))
+            )
         if leg.motion in (Motion.UP, Motion.TURN):
-            parts.append((leg.wave, *end, *(turning or start), _summit_after(route.legs, number)))
+            parts.append(
+                (leg.wave, *end, *(turning or start), _summit_after(ray_code.legs, number))
+            )
     records = np.array(parts, PART)
     is_deep = (records["top_km"] > deepest_moho_km) & (records["bottom"] != Level.RECEIVER)
     return records[~is_deep]

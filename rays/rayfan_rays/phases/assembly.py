@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from rayfan_rays.phases.landmarks import Zone
-from rayfan_rays.ray_codes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 
 EVERYWHERE = (-math.inf, math.inf)
 GLIDES = (Motion.DIFFRACT, Motion.HEAD)
@@ -31,26 +31,26 @@ def overlap(*zones: Zone) -> Zone:
 
 
 def restricted(
-    route: Route, source_km: Zone = EVERYWHERE, receiver_km: Zone = EVERYWHERE
-) -> list[Route]:
+    ray_code: RayCode, source_km: Zone = EVERYWHERE, receiver_km: Zone = EVERYWHERE
+) -> list[RayCode]:
     """The route for these sources and receivers only; nothing if there are none."""
-    sources = overlap(route.source_zone_km, source_km)
-    receivers = overlap(route.receiver_zone_km, receiver_km)
+    sources = overlap(ray_code.source_zone_km, source_km)
+    receivers = overlap(ray_code.receiver_zone_km, receiver_km)
     if sources[0] >= sources[1] or receivers[0] >= receivers[1]:
         return []
-    return [replace(route, source_zone_km=sources, receiver_zone_km=receivers)]
+    return [replace(ray_code, source_zone_km=sources, receiver_zone_km=receivers)]
 
 
-def from_above_sea_level(direct_down: Route) -> list[Route]:
+def from_above_sea_level(direct_down: RayCode) -> list[RayCode]:
     """The part of a downgoing ray that makes P from a negative depth continuous with depth 0."""
     return restricted(direct_down, (-math.inf, 0.0), (-math.inf, just_below(0.0)))
 
 
-def to_buried_receivers(route: Route) -> list[Route]:
-    return restricted(route, receiver_km=(just_below(0.0), math.inf))
+def to_buried_receivers(ray_code: RayCode) -> list[RayCode]:
+    return restricted(ray_code, receiver_km=(just_below(0.0), math.inf))
 
 
-def assemble(name: str, stretches: list[Stretch], glide_deg: float = 0.0) -> list[Route]:
+def assemble(name: str, stretches: list[Stretch], glide_deg: float = 0.0) -> list[RayCode]:
     """The route of these legs; nothing if a turning leg has no room."""
     stretches = _with_grazing_spelled_out(stretches)
     legs = [_with_turning_zone(stretch) for stretch in stretches]
@@ -60,9 +60,9 @@ def assemble(name: str, stretches: list[Stretch], glide_deg: float = 0.0) -> lis
     motions = [leg.motion for leg in legs]
     sources = _end_zone_km(motions, Motion.UP, first.end_km, stretches[0].shell_km)
     receivers = _end_zone_km(motions[::-1], Motion.DOWN, last.start_km, stretches[-1].shell_km)
-    route = Route(name, _merged(legs), sources, receivers, float(glide_deg))
+    ray_code = RayCode(name, _merged(legs), sources, receivers, float(glide_deg))
     return restricted(
-        route, (-math.inf, first.turning_zone_km[1]), (-math.inf, last.turning_zone_km[1])
+        ray_code, (-math.inf, first.turning_zone_km[1]), (-math.inf, last.turning_zone_km[1])
     )
 
 

@@ -12,7 +12,7 @@ from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.model import Model
 from rayfan_rays.phases.assembly import GLIDES
 from rayfan_rays.phases.landmarks import mantle_bottom_km, regional_zones_km, sea_floor_km
-from rayfan_rays.ray_codes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 
 # A head wave's ray parameter is a stored η, give or take a change of units.
 ROUNDING = 1e-12
@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 def label_branches(
     model: Model,
     layers: Records,
-    route: Route,
+    ray_code: RayCode,
     ray_param_s_rad: Floats,
     source_depth_km: Floats,
     receiver_depth_km: Floats,
@@ -39,10 +39,10 @@ def label_branches(
         np.abs(ray_param_s_rad), source_depth_km, receiver_depth_km, above_caustic
     )
     core_km = mantle_bottom_km(model)
-    is_nameless = not route.legs or route.legs[0].arches
-    if is_nameless or max(route.source_zone_km[0], route.receiver_zone_km[0], 0) >= core_km:
-        return Choice(np.zeros(ray_param_s.shape, np.intp), (route.name,))
-    legs = _as_iaspei_sees_them(route.legs, model)
+    is_nameless = not ray_code.legs or ray_code.legs[0].arches
+    if is_nameless or max(ray_code.source_zone_km[0], ray_code.receiver_zone_km[0], 0) >= core_km:
+        return Choice(np.zeros(ray_param_s.shape, np.intp), (ray_code.name,))
+    legs = _as_iaspei_sees_them(ray_code.legs, model)
     if len(legs) == 1 and legs[0].motion != Motion.TURN:
         return _direct(model, legs[0], np.maximum(source_km, receiver_km))
     # Legs of one wave between surface bounces all turn alike, so a route has at most four kinds.
@@ -53,7 +53,7 @@ def label_branches(
             end_km = receiver_km if leg.end_km is None else leg.end_km
             deeper_km = np.maximum(np.maximum(start_km, end_km), leg.turning_zone_km[0])
             kinds[leg] = _turning(model, layers[leg.wave], leg, ray_param_s, deeper_km)
-    is_ab = above if route.caustic_side == 0 else np.full(above.shape, route.caustic_side > 0)
+    is_ab = above if ray_code.caustic_side == 0 else np.full(above.shape, ray_code.caustic_side > 0)
     return _combined(legs, kinds, is_ab, model)
 
 

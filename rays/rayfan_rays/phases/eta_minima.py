@@ -12,7 +12,7 @@ from rayfan_rays.phases.landmarks import Zone, mantle_bottom_km
 from rayfan_rays.ray_codes import P_WAVE, Motion
 
 
-class Lid(NamedTuple):
+class EtaMinimum(NamedTuple):
     """`reach_km` holds every depth from which a ray can meet the lid horizontally.
 
     `roofs_channel` says that η rises with depth somewhere beneath it, within that reach.
@@ -32,7 +32,7 @@ def column(model: Model, wave: int) -> Records:
     return np.where(in_core | (layers[wave]["v0"] == 0), layers[P_WAVE], layers[wave])
 
 
-def lids(layers: Records) -> list[Lid]:
+def lids(layers: Records) -> list[EtaMinimum]:
     upper_s, lower_s = layers["bottom_eta_s"][:-1], layers["top_eta_s"][1:]
     falls = layers["bottom_eta_s"] < layers["top_eta_s"]
     on_top = falls[:-1] & ((lower_s > upper_s) | ((lower_s == upper_s) & ~falls[1:]))
@@ -48,7 +48,7 @@ def lids(layers: Records) -> list[Lid]:
         depth_km = float(layers["bottom_km"][index])
         under = (layers["top_km"] >= depth_km) & (layers["top_km"] < bottom_km)
         found.append(
-            Lid(depth_km, motion, (float(top_km), float(bottom_km)), not falls[under].all())
+            EtaMinimum(depth_km, motion, (float(top_km), float(bottom_km)), not falls[under].all())
         )
     return found
 

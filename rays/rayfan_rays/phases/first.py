@@ -22,12 +22,12 @@ from rayfan_rays.phases.assembly import (
     restricted,
     to_buried_receivers,
 )
+from rayfan_rays.phases.eta_minima import EtaMinimum, column, lids, rising_stretches
 from rayfan_rays.phases.landmarks import Zone, shell_zone_km
-from rayfan_rays.phases.eta_minima import Lid, column, lids, rising_stretches
 from rayfan_rays.phases.placement import Setting
 from rayfan_rays.phases.shadow import bridged_to_km
 from rayfan_rays.phases.spelling import Shell
-from rayfan_rays.ray_codes import P_WAVE, S_WAVE, Leg, Motion, Route
+from rayfan_rays.ray_codes import P_WAVE, S_WAVE, Leg, Motion, RayCode
 
 UNLIMITED_DEG = 180.0
 _UPGOING = {"P": "p", "S": "s", "K": "k", "I": "y"}
@@ -54,19 +54,21 @@ class Step(NamedTuple):
     end_km: float | None
 
 
-def first_routes(wave: int, setting: Setting) -> list[Route]:
+def first_ray_codes(wave: int, setting: Setting) -> list[RayCode]:
     tiers = _tiers(setting.model, wave)
-    routes = [route for ends in product(tiers, tiers) for route in _rays(tiers, *ends)]
+    ray_codes = [ray_code for ends in product(tiers, tiers) for ray_code in _rays(tiers, *ends)]
     for lid in lids(column(setting.model, wave)):
         is_core = lid.motion == Motion.DIFFRACT and lid.depth_km == setting.model.core_km
         for ends in product(tiers, tiers):
-            for route in _creeping(tiers, lid, *ends):
-                in_mantle = max(route.source_zone_km[0], route.receiver_zone_km[0]) < lid.depth_km
+            for ray_code in _creeping(tiers, lid, *ends):
+                in_mantle = (
+                    max(ray_code.source_zone_km[0], ray_code.receiver_zone_km[0]) < lid.depth_km
+                )
                 if is_core and in_mantle:
-                    routes += _across_core_shadow(route, tiers, ends, wave, setting)
+                    ray_codes += _across_core_shadow(ray_code, tiers, ends, wave, setting)
                 else:
-                    routes.append(route)
-    return [*routes, *_arches(setting.model, wave, tiers)]
+                    ray_codes.append(ray_code)
+    return [*ray_codes, *_arches(setting.model, wave, tiers)]
 
 
 def _tiers(model: Model, wave: int) -> list[Tier]:
@@ -90,19 +92,19 @@ def _solids_and_fluids(model: Model, core_km: float) -> list[Tier]:
     ]
 
 
-def _rays(tiers: list[Tier], source: Tier, receiver: Tier) -> Iterator[Route]:
+def _rays(tiers: list[Tier], source: Tier, receiver: Tier) -> Iterator[RayCode]:
     start, end = tiers.index(source), tiers.index(receiver)
     if start >= end:
-        yield from _route(_ascent(tiers[end : start + 1]))
+        yield from _ray_code(_ascent(tiers[end : start + 1]))
     if start <= end:
-        for route in _route(_descent(tiers[start : end + 1])):
-            yield from from_above_sea_level(replace(route, name=source.letter))
-            yield from to_buried_receivers(route)
+        for ray_code in _ray_code(_descent(tiers[start : end + 1])):
+            yield from from_above_sea_level(replace(ray_code, name=source.letter))
+            yield from to_buried_receivers(ray_code)
     for deepest in range(max(start, end), len(tiers)):
         tier = tiers[deepest]
         rising = _ascent(tiers[end:deepest])
         turn = Step(tier, Motion.TURN, tier.zone_km[0] if rising else None)
-        yield from _route([*_descent(tiers[start:deepest], tier.zone_km[0]), turn, *rising])
+        yield from _ray_code([*_descent(tiers[start:deepest], tier.zone_km[0]), turn, *rising])
 
 
 def _descent(tiers: list[Tier], end_km: float | None = None) -> list[Step]:
@@ -119,7 +121,9 @@ def _ascent(tiers: list[Tier], end_km: float | None = None) -> list[Step]:
     ]
 
 
-def _creeping(tiers: list[Tier], lid: Lid, source: Tier, receiver: Tier) -> Iterator[Route]:
+def _creeping(
+    tiers: list[Tier], lid: EtaMinimum, source: Tier, receiver: Tier
+) -> Iterator[RayCode]:
     """To the lid from above or below, along it, and on to the receiver."""
     depth_km = lid.depth_km
     above = [tier for tier in tiers if tier.zone_km[0] < depth_km]
@@ -136,15 +140,15 @@ def _creeping(tiers: list[Tier], lid: Lid, source: Tier, receiver: Tier) -> Iter
     if receiver in below:
         outward.append(_descent(below[: below.index(receiver) + 1]))
     for before, after in product(inward, outward):
-        for route in _route([*before, glide, *after], UNLIMITED_DEG, core_km):
-            yield from restricted(route, lid.reach_km, lid.reach_km)
+        for ray_code in _ray_code([*before, glide, *after], UNLIMITED_DEG, core_km):
+            yield from restricted(ray_code, lid.reach_km, lid.reach_km)
     if lid.roofs_channel and source in below and receiver in below:
         # Short of the creeping wave, the first ray is reflected from beneath the lid, or arches.
-        for route in _route([*inward[-1], *outward[-1]]):
-            yield from restricted(route, lid.reach_km, lid.reach_km)
+        for ray_code in _ray_code([*inward[-1], *outward[-1]]):
+            yield from restricted(ray_code, lid.reach_km, lid.reach_km)
 
 
-def _arches(model: Model, wave: int, tiers: list[Tier]) -> Iterator[Route]:
+def _arches(model: Model, wave: int, tiers: list[Tier]) -> Iterator[RayCode]:
     """A ray that turns back down, for each stretch of a tier in which η grows with depth."""
     for tier in tiers:
         for top_km, bottom_km, floor_km in rising_stretches(model, wave, tier.zone_km):
@@ -154,12 +158,12 @@ def _arches(model: Model, wave: int, tiers: list[Tier]) -> Iterator[Route]:
                 Leg(tier.wave, Motion.DOWN, top_km, None, zone_km),
             )
             ends_km = top_km, just_below(floor_km)
-            yield Route(f"{_UPGOING[tier.letter]}^{tier.letter}ed", legs, ends_km, ends_km)
+            yield RayCode(f"{_UPGOING[tier.letter]}^{tier.letter}ed", legs, ends_km, ends_km)
 
 
 def _across_core_shadow(
-    diffracted: Route, tiers: list[Tier], ends: tuple[Tier, Tier], wave: int, setting: Setting
-) -> list[Route]:
+    diffracted: RayCode, tiers: list[Tier], ends: tuple[Tier, Tier], wave: int, setting: Setting
+) -> list[RayCode]:
     """Pdiff as far as it is set to reach, and what fills the gap that may be left behind it.
 
     That is PKiKP where it runs on into PKIKP, as in the Earth. Otherwise Pdiff itself goes on.
@@ -174,21 +178,23 @@ def _across_core_shadow(
     fillers = []
     if innermost_km > model.core_km and layers[len(outside)]["top_eta_s"] < least_s:
         down, up = (tiers[tiers.index(end) : -1] for end in ends)
-        reflected = _route([*_descent(down, innermost_km), *_ascent(up)])
-        fillers = [part for route in reflected for part in _deeper(route, safe_km)]
+        reflected = _ray_code([*_descent(down, innermost_km), *_ascent(up)])
+        fillers = [part for ray_code in reflected for part in _deeper(ray_code, safe_km)]
         # An end on the core itself has no PKiKP.
         safe_km = math.nextafter(model.core_km, 0)
     shallow_km = (-math.inf, just_below(safe_km))
     return [*restricted(limited, shallow_km, shallow_km), *_deeper(diffracted, safe_km), *fillers]
 
 
-def _deeper(route: Route, depth_km: float) -> list[Route]:
+def _deeper(ray_code: RayCode, depth_km: float) -> list[RayCode]:
     """The route where the source or the receiver lies below a depth."""
     shallow_km, deep_km = (-math.inf, just_below(depth_km)), (just_below(depth_km), math.inf)
-    return [*restricted(route, deep_km), *restricted(route, shallow_km, deep_km)]
+    return [*restricted(ray_code, deep_km), *restricted(ray_code, shallow_km, deep_km)]
 
 
-def _route(steps: list[Step], glide_deg: float = 0.0, core_km: float | None = None) -> list[Route]:
+def _ray_code(
+    steps: list[Step], glide_deg: float = 0.0, core_km: float | None = None
+) -> list[RayCode]:
     starts_km = [None, *(step.end_km for step in steps)]
     stretches = [
         Stretch(Leg(tier.wave, motion, start, end), tier.zone_km)

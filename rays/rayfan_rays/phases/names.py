@@ -8,7 +8,7 @@ from rayfan_rays.phases.grammar import Passage, passages
 from rayfan_rays.phases.landmarks import regional_zones_km
 from rayfan_rays.phases.placement import AbsentError, Placer, Setting
 from rayfan_rays.phases.spelling import Mark, Shell, Spelling, Wave, fault, spell
-from rayfan_rays.ray_codes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 
 _SURFACE_WAVE = re.compile(r"(\d{1,9}\.?\d{0,9}|\.\d{1,9})kmps", re.ASCII)
 _CONTINUED = re.compile(r"([ps]?[PS])(?:dif)?")
@@ -28,26 +28,28 @@ OLD_NAMES = {
 }
 
 
-def taup_routes(name: str, setting: Setting) -> list[Route]:
+def taup_ray_codes(name: str, setting: Setting) -> list[RayCode]:
     """A name that only IASPEI has (Pb, PKPdf, P'P', Pdif) means what it does there."""
     if found := _SURFACE_WAVE.fullmatch(name):
         if float(found[1]) == 0:
             raise fault(name, 0, "a surface wave's speed must be above 0")
-        return [Route(name, (), surface_speed_km_s=float(found[1]))]
+        return [RayCode(name, (), surface_speed_km_s=float(found[1]))]
     if found := _CORE_DIFFRACTION.fullmatch(name):
-        routes = taup_routes(f"{found[1]}Kdiff{found[2]}", setting)
-        return [replace(route, name=name) for route in routes]
+        ray_codes = taup_ray_codes(f"{found[1]}Kdiff{found[2]}", setting)
+        return [replace(ray_code, name=name) for ray_code in ray_codes]
     spelling = spell(name)
-    return _routes(spelling, setting, by_region=any(wave.suffix == "b" for wave in spelling.waves))
+    return _ray_codes(
+        spelling, setting, by_region=any(wave.suffix == "b" for wave in spelling.waves)
+    )
 
 
-def iaspei_routes(name: str, setting: Setting) -> list[Route]:
+def iaspei_ray_codes(name: str, setting: Setting) -> list[RayCode]:
     name = OLD_NAMES.get(name, name)
     if _SURFACE_WAVE.fullmatch(name) or _CORE_DIFFRACTION.fullmatch(name) or "diff" in name:
-        return taup_routes(name, setting)
+        return taup_ray_codes(name, setting)
     if found := _CONTINUED.fullmatch(name):
-        turning = _routes(spell(found[1]), setting, by_region=True)
-        return turning + taup_routes(f"{found[1]}dif", setting)
+        turning = _ray_codes(spell(found[1]), setting, by_region=True)
+        return turning + taup_ray_codes(f"{found[1]}dif", setting)
     spelling = spell(name)
     reflecting = {found.start() for found in _MOHO_REFLECTION.finditer(name)}
     marks = tuple(
@@ -56,24 +58,27 @@ def iaspei_routes(name: str, setting: Setting) -> list[Route]:
     )
     # A depth in the name, as in P410s, says where the ray goes.
     by_region = all(mark is None or mark.side == "v" for mark in marks)
-    routes = _routes(replace(spelling, marks=marks), setting, by_region)
+    ray_codes = _ray_codes(replace(spelling, marks=marks), setting, by_region)
     if not spelling.branch and re.fullmatch(r"[ps]?([PS](K+[PS]|'))+", name):
-        routes += taup_routes(f"{name}df", setting)
-    return routes
+        ray_codes += taup_ray_codes(f"{name}df", setting)
+    return ray_codes
 
 
-def _routes(spelling: Spelling, setting: Setting, by_region: bool) -> list[Route]:
+def _ray_codes(spelling: Spelling, setting: Setting, by_region: bool) -> list[RayCode]:
     if spelling.branch:
         spelling = _with_branch(spelling)
     path = passages(spelling)
     placer = Placer(spelling.name, setting)
     try:
-        routes = placer.routes(path, _regional_legs(path, setting) if by_region else None)
+        ray_codes = placer.ray_codes(path, _regional_legs(path, setting) if by_region else None)
         if len(path) == 1 and path[0].motion == Motion.TURN and path[0].wave.shell == Shell.MANTLE:
-            routes += _direct_routes(placer, path[0].wave, by_region)
+            ray_codes += _direct_ray_codes(placer, path[0].wave, by_region)
     except AbsentError:
         return []
-    return [replace(route, caustic_side=_CAUSTIC_SIDES.get(spelling.branch, 0)) for route in routes]
+    return [
+        replace(ray_code, caustic_side=_CAUSTIC_SIDES.get(spelling.branch, 0))
+        for ray_code in ray_codes
+    ]
 
 
 def _regional_legs(path: list[Passage], setting: Setting) -> dict[int, Leg]:
@@ -97,20 +102,20 @@ def _regional_legs(path: list[Passage], setting: Setting) -> dict[int, Leg]:
     return legs
 
 
-def _direct_routes(placer: Placer, wave: Wave, by_region: bool) -> list[Route]:
+def _direct_ray_codes(placer: Placer, wave: Wave, by_region: bool) -> list[RayCode]:
     """The rays of a one-wave name that do not turn."""
     if wave.suffix not in ("", "g", "b", "n") or wave.along:
         return []
     plain = replace(wave, suffix="")
-    (down,) = placer.routes([Passage(plain, Motion.DOWN, None, None)])
+    (down,) = placer.ray_codes([Passage(plain, Motion.DOWN, None, None)])
     if not by_region:
         return [] if wave.suffix == "n" else from_above_sea_level(down)
-    (up,) = placer.routes([Passage(plain, Motion.UP, None, None)])
+    (up,) = placer.ray_codes([Passage(plain, Motion.UP, None, None)])
     zone_km = regional_zones_km(placer.model)[wave.suffix]
     downs = [*from_above_sea_level(down), *to_buried_receivers(down)]
     return [
         *restricted(up, source_km=zone_km),
-        *(part for route in downs for part in restricted(route, receiver_km=zone_km)),
+        *(part for ray_code in downs for part in restricted(ray_code, receiver_km=zone_km)),
     ]
 
 

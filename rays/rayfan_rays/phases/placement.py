@@ -6,11 +6,11 @@ from itertools import pairwise
 
 from rayfan_rays.model import Model
 from rayfan_rays.phases.assembly import EVERYWHERE, Stretch, assemble
+from rayfan_rays.phases.eta_minima import lid_depths_km
 from rayfan_rays.phases.grammar import SURFACE, Junction, Passage, turns_back
 from rayfan_rays.phases.landmarks import Zone, sea_floor_km, shell_zone_km, snapped_km
-from rayfan_rays.phases.eta_minima import lid_depths_km
 from rayfan_rays.phases.spelling import Shell, Wave, fault
-from rayfan_rays.ray_codes import S_WAVE, Leg, Motion, Route
+from rayfan_rays.ray_codes import S_WAVE, Leg, Motion, RayCode
 
 MOST_LISTED = 30
 
@@ -39,7 +39,9 @@ class Placer:
     def model(self) -> Model:
         return self.setting.model
 
-    def routes(self, passages: list[Passage], turning: dict[int, Leg] | None = None) -> list[Route]:
+    def ray_codes(
+        self, passages: list[Passage], turning: dict[int, Leg] | None = None
+    ) -> list[RayCode]:
         """`turning` holds, by index, a leg whose turning zone replaces a wave's TauP suffix."""
         inner_km = [self._junction_km(*pair) for pair in pairwise(passages)]
         depths_km = [None, *inner_km, None]

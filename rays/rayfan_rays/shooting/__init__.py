@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.ray_codes import Route
+from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.shooting.following import leg_records, shoot_into
 from rayfan_rays.shooting.samples import SAMPLE, Point, Ray
 from rayfan_rays.shooting.stepping import NO_RAY
@@ -30,7 +30,7 @@ SHORTEST_STEP_KM = 1e-3
 
 def shoot(
     layers: Records,
-    route: Route,
+    ray_code: RayCode,
     ray_param_s_rad: float,
     source_depth_km: float,
     receiver_depth_km: float = 0.0,
@@ -51,13 +51,13 @@ def shoot(
     _check("step_km", step_km, SHORTEST_STEP_KM, math.inf)
     _check("glide_rad", glide_rad, 0.0, 100 * math.tau)
     if not (
-        route.source_zone_km[0] <= source_depth_km < route.source_zone_km[1]
-        and route.receiver_zone_km[0] <= receiver_depth_km < route.receiver_zone_km[1]
+        ray_code.source_zone_km[0] <= source_depth_km < ray_code.source_zone_km[1]
+        and ray_code.receiver_zone_km[0] <= receiver_depth_km < ray_code.receiver_zone_km[1]
     ):
         return None
     p, step_km = float(ray_param_s_rad), float(step_km)
     depths_km = float(source_depth_km), float(receiver_depth_km)
-    legs, count = leg_records(route), sample_capacity(layers, route, step_km)
+    legs, count = leg_records(ray_code), sample_capacity(layers, ray_code, step_km)
     samples = np.empty(0, SAMPLE)
     while count > len(samples):
         samples = np.empty(count, SAMPLE)
@@ -65,11 +65,11 @@ def shoot(
     return None if count == NO_RAY else Ray.from_samples(samples[:count])
 
 
-def sample_capacity(layers: Records, route: Route, step_km: float) -> int:
+def sample_capacity(layers: Records, ray_code: RayCode, step_km: float) -> int:
     """Room for any ray of the route whose legs are each shorter than half a great circle."""
     steps = math.ceil(math.pi * float(layers[0, -1]["bottom_km"]) / step_km)
     # Interfaces have knots; a leg crosses each at most twice, with a sample on either side.
-    return len(route.legs) * (steps + 4 * (int(layers[0, -1]["knot"]) + 1)) + 2
+    return len(ray_code.legs) * (steps + 4 * (int(layers[0, -1]["knot"]) + 1)) + 2
 
 
 def _check(name: str, value: float, least: float, most: float) -> None:

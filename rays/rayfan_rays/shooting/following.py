@@ -11,7 +11,7 @@ import numpy as np
 from rayfan_rays.arrays import Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.layers import eta_s, layer_at, radius_km
-from rayfan_rays.ray_codes import Motion, Route
+from rayfan_rays.ray_codes import Motion, RayCode
 from rayfan_rays.shooting.samples import Point
 from rayfan_rays.shooting.stepping import (
     NO_RAY,
@@ -48,7 +48,7 @@ SHOT_LEG = np.dtype(
 )
 
 
-def leg_records(route: Route) -> Records:
+def leg_records(ray_code: RayCode) -> Records:
     """The legs of a route as `shoot_into` reads them."""
     rows = [
         (
@@ -56,7 +56,7 @@ def leg_records(route: Route) -> Records:
             *leg.turning_zone_km,
             *(leg.wave, leg.motion, leg.reflects_at_bottom),
         )
-        for leg in route.legs
+        for leg in ray_code.legs
     ]
     return np.array(rows, SHOT_LEG)
 

@@ -135,7 +135,7 @@ def _kernels(inquiry: Inquiry[Any], **arguments: Any) -> rayfan.Paths:
     return _at_points(functools.partial(inquiry.earth.kernels, **pulse), inquiry, arguments)
 
 
-def _add_routes(name: str, question: Any, find: Finder, description: str) -> None:
+def _add_tables(name: str, question: Any, find: Finder, description: str) -> None:
     task = Task(ragged_writer(find), PATH_FORMATS)
     posted: Any = beside_a_table(question)
 
@@ -151,25 +151,25 @@ def _add_routes(name: str, question: Any, find: Finder, description: str) -> Non
     router.post(f"/v1/{name}", name=f"{name}_of_a_table", **with_body)(post)
 
 
-_add_routes("paths", PathsQuery, _paths, "Points along each ray, from source to receiver.")
-_add_routes("pierce_points", PierceQuery, _pierce_points, "Where each ray passes some depths.")
-_add_routes(
+_add_tables("paths", PathsQuery, _paths, "Points along each ray, from source to receiver.")
+_add_tables("pierce_points", PierceQuery, _pierce_points, "Where each ray passes some depths.")
+_add_tables(
     "fresnel_zones",
     FresnelQuery,
     _along_the_ray(rayfan.fresnel_zones, "period_s"),
     "The half-widths of the first Fresnel zone along each ray.",
 )
-_add_routes(
+_add_tables(
     "gaussian_beams",
     BeamQuery,
     _along_the_ray(rayfan.gaussian_beams, "period_s", "half_width_km", "q1_km", "q2_km"),
     "The width, curvature and amplitude of a Gaussian beam along each ray.",
 )
-_add_routes(
+_add_tables(
     "paraxial_rays",
     ParaxialRayQuery,
     _along_the_ray(rayfan.paraxial_rays, "takeoff_change_deg", "sideways_change_deg"),
     "The offsets of a neighbouring ray along each ray.",
 )
-_add_routes("paraxial_times", PointsQuery, _paraxial_times, "Times to points near each ray.")
-_add_routes("kernels", KernelQuery, _kernels, "Each ray's finite-frequency kernel at some points.")
+_add_tables("paraxial_times", PointsQuery, _paraxial_times, "Times to points near each ray.")
+_add_tables("kernels", KernelQuery, _kernels, "Each ray's finite-frequency kernel at some points.")

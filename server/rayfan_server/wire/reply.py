@@ -6,8 +6,8 @@ from typing import IO, Any, cast
 import orjson
 import pyarrow as pa
 
-from rayfan._formats.writing import csv_header, csv_rows, table_writer
 from rayfan._core.threads import run_all
+from rayfan._formats.writing import csv_header, csv_rows, table_writer
 from rayfan_server.pool import Job
 from rayfan_server.problems import BadInput, enforce
 from rayfan_server.transfer import BulkResponse, Bytes

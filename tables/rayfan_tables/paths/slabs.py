@@ -11,6 +11,7 @@ import numpy as np
 
 from rayfan_rays.arrays import Record, Records
 from rayfan_rays.compiled import compiled, inlined, unsigned
+from rayfan_rays.fan import RayFan
 from rayfan_rays.layers import eta_s, jumps_at_top, layer_at, radius_km, velocity_km_s
 from rayfan_rays.quadrature import (
     GAUSS_RULE,
@@ -23,8 +24,8 @@ from rayfan_rays.quadrature import (
     slope_integrand,
     turning_depth_km,
 )
+from rayfan_tables.depth_integrals import FanPosition
 from rayfan_tables.interpolation import interpolate_at_knot
-from rayfan_tables.depth_integrals import Fan, Slot
 
 # In units of the length over which r or v changes by its own size. A quintic then errs by less than
 # a millionth of the slab's length.
@@ -78,10 +79,16 @@ def gain_in_layer(layer: Record, ray_param: float, top_km: float, bottom_km: flo
 
 @inlined
 def descend(
-    fan: Fan, wave: int, slot: Slot, top_km: float, bottom_km: float, slabs: Records, count: int
+    fan: RayFan,
+    wave: int,
+    slot: FanPosition,
+    top_km: float,
+    bottom_km: float,
+    slabs: Records,
+    count: int,
 ) -> int:
     """Append the slabs between two depths, and return the new count, which may exceed the room."""
-    layers, p = fan.shots.layers, slot.ray_param
+    layers, p = fan.layers, slot.ray_param
     above, above_knot = Gain(0.0, 0.0, 0.0, 0.0), -1
     for index in range(layer_at(layers, top_km, False), layers.shape[1]):
         layer = layers[unsigned(wave), unsigned(index)]
@@ -90,7 +97,7 @@ def descend(
             break
         is_whole = (start_km == layer.top_km) & (end_km == layer.bottom_km)
         is_steep = p < GRAZING_SINE * min(layer.top_eta_s, layer.bottom_eta_s)
-        if fan.tallies.size and is_whole and is_steep and _joins_knots(layers, index):
+        if fan.path_integrals.size and is_whole and is_steep and _joins_knots(layers, index):
             if above_knot != layer.knot:
                 above = _gain_to_knot(fan, wave, layer.knot, slot)
             below = _gain_to_knot(fan, wave, layer.knot + 1, slot)
@@ -172,12 +179,12 @@ def _joins_knots(layers: Records, index: int) -> bool:
 
 
 @inlined
-def _gain_to_knot(fan: Fan, wave: int, knot: int, slot: Slot) -> Gain:
-    reach, length_km, _ = interpolate_at_knot(
-        fan.shots, fan.tallies, unsigned(wave), unsigned(knot), slot.interval, slot.place
+def _gain_to_knot(fan: RayFan, wave: int, knot: int, slot: FanPosition) -> Gain:
+    tau_delta, length_km, _ = interpolate_at_knot(
+        fan, fan.path_integrals, unsigned(wave), unsigned(knot), slot.interval, slot.place
     )
-    time_s = reach.delay_s + slot.ray_param * reach.distance_rad
-    return Gain(length_km, time_s, reach.distance_rad, reach.distance_slope)
+    time_s = tau_delta.delay_s + slot.ray_param * tau_delta.distance_rad
+    return Gain(length_km, time_s, tau_delta.distance_rad, tau_delta.distance_slope)
 
 
 @inlined

@@ -8,22 +8,23 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.brackets import BELOW_ONE
 from rayfan_rays.compiled import compiled, inlined, kernel, unsigned
+from rayfan_rays.fan import RayFan
+from rayfan_rays.layers import SURFACE_LAYER, radius_km
 from rayfan_rays.packed_codes import (
     AT_AN_END,
     DIFFRACT,
     TURN,
     UP,
-    End,
-    Itinerary,
+    PackedRayCode,
+    RayEnd,
     apex_layer,
-    leg_course,
+    leg_knots,
     locate_ends,
 )
-from rayfan_rays.layers import SURFACE_LAYER, radius_km
 from rayfan_rays.quadrature import turning_depth_km
-from rayfan_rays.queries import cell
-from rayfan_tables.depth_integrals import Fan, Slot, slot_of
-from rayfan_tables.measures import Rays
+from rayfan_rays.queries import value_at
+from rayfan_tables.depth_integrals import FanPosition, position_in_fan
+from rayfan_tables.measures import SolvedRays
 from rayfan_tables.paths.slabs import Gain, descend, descend_to_turn
 
 # What happens at a point. A waypoint of no other kind is a STEP.
@@ -79,9 +80,9 @@ class Way(NamedTuple):
 
 @kernel
 def lay_tracks(
-    fan: Fan,
-    itinerary: Itinerary,
-    rays: Rays,
+    fan: RayFan,
+    packed_code: PackedRayCode,
+    rays: SolvedRays,
     time_s: Floats,
     chosen: Integers,
     room: Tracks,
@@ -95,16 +96,19 @@ def lay_tracks(
     for number in range(min(len(chosen), len(room.tracks))):
         ray = chosen[number]
         source, receiver = locate_ends(
-            room.layers, itinerary.terms[0], cell(rays.source_km, ray), cell(rays.receiver_km, ray)
+            room.layers,
+            packed_code.header[0],
+            value_at(rays.source_km, ray),
+            value_at(rays.receiver_km, ray),
         )
         p = min(rays.ray_param[ray], min(source.eta_s, receiver.eta_s) * BELOW_ONE)
         ends = source, receiver
-        p, last = _aim(fan, itinerary.legs, ends, p, rays.travelled_rad[ray], room, slabs, first)
+        p, last = _aim(fan, packed_code.legs, ends, p, rays.travelled_rad[ray], room, slabs, first)
         if last >= len(room.waypoints):
             return number
         track = room.tracks[number]
         track.ray, track.first, track.last, track.ray_param = ray, first, last, p
-        if itinerary.terms[0].glide_ray_param > 0:
+        if packed_code.header[0].glide_ray_param > 0:
             _lengthen_glides(room, track, rays.travelled_rad[ray])
         _land(room.waypoints, track, rays.travelled_rad[ray], time_s[ray])
         first = last + 1
@@ -113,9 +117,9 @@ def lay_tracks(
 
 @inlined
 def _aim(
-    fan: Fan,
+    fan: RayFan,
     legs: Records,
-    ends: tuple[End, End],
+    ends: tuple[RayEnd, RayEnd],
     p: float,
     travelled_rad: float,
     room: Tracks,
@@ -123,7 +127,7 @@ def _aim(
     first: int,
 ) -> tuple[float, int]:
     """Lay a track, and lay it again one Newton step on if it misses its receiver by metres."""
-    slot = slot_of(fan.shots, p)
+    slot = position_in_fan(fan, p)
     last = _lay(fan, legs, ends[0], ends[1], slot, room, slabs, first)
     if last >= len(room.waypoints):
         return p, last
@@ -132,10 +136,10 @@ def _aim(
     if not abs(miss_rad) > min(NEAR_MISS_RAD, 1e-9 + 1e-4 * abs(math.sin(travelled_rad))):
         return p, last
     better = p - miss_rad / room.waypoints[last].distance_slope
-    if not fan.shots.rays[0].ray_param <= better < min(ends[0].eta_s, ends[1].eta_s):
+    if not fan.rays[0].ray_param <= better < min(ends[0].eta_s, ends[1].eta_s):
         return p, last
-    other = slot_of(fan.shots, better)
-    if other.gap != slot.gap or better >= fan.shots.rays[other.interval].critical:
+    other = position_in_fan(fan, better)
+    if other.gap != slot.gap or better >= fan.rays[other.interval].critical:
         return p, last
     last = _lay(fan, legs, ends[0], ends[1], other, room, slabs, first)
     if last >= len(room.waypoints):
@@ -147,11 +151,11 @@ def _aim(
 
 @compiled
 def _lay(
-    fan: Fan,
+    fan: RayFan,
     legs: Records,
-    source: End,
-    receiver: End,
-    slot: Slot,
+    source: RayEnd,
+    receiver: RayEnd,
+    slot: FanPosition,
     room: Tracks,
     slabs: Records,
     first: int,
@@ -187,10 +191,10 @@ def _lay(
 
 @inlined
 def _stack_slabs(
-    fan: Fan, leg: Record, source: End, receiver: End, slot: Slot, slabs: Records
+    fan: RayFan, leg: Record, source: RayEnd, receiver: RayEnd, slot: FanPosition, slabs: Records
 ) -> Way:
     """From the upper of a leg's ends down to its lowest point."""
-    layers = fan.shots.layers
+    layers = fan.layers
     start_km = _level_km(layers, leg.start_layer, source)
     end_km = _level_km(layers, leg.end_layer, receiver)
     if leg.arches:
@@ -199,7 +203,7 @@ def _stack_slabs(
     lower_km, turns = max(start_km, end_km), False
     between = count = descend(fan, leg.wave, slot, min(start_km, end_km), lower_km, slabs, 0)
     if leg.motion == TURN:
-        barrier = leg_course(fan.shots, leg, slot.gap, source, receiver).barrier
+        barrier = leg_knots(fan, leg, slot.gap, source, receiver).barrier
         lowest, turns = barrier >> 1, barrier & 1 == 1
         top_km = layers[0, lowest].top_km
         count = descend(fan, leg.wave, slot, lower_km, top_km, slabs, count)
@@ -210,14 +214,14 @@ def _stack_slabs(
 
 
 @inlined
-def _apex_km(fan: Fan, leg: Record, slot: Slot, end: End) -> float:
+def _apex_km(fan: RayFan, leg: Record, slot: FanPosition, end: RayEnd) -> float:
     """A hair above it, so that the integrals see a turning point."""
-    layer = fan.shots.layers[leg.wave, apex_layer(fan.shots, leg, slot.gap, end)]
+    layer = fan.layers[leg.wave, apex_layer(fan, leg, slot.gap, end)]
     return max(turning_depth_km(layer, slot.ray_param) - 1e-9, layer.top_km)
 
 
 @inlined
-def _level_km(layers: Records, layer: int, end: End) -> float:
+def _level_km(layers: Records, layer: int, end: RayEnd) -> float:
     return end.depth_km if layer == AT_AN_END else float(layers[0, layer].top_km)
 
 

@@ -6,7 +6,7 @@ from dataclasses import astuple
 from functools import lru_cache
 from typing import Any
 
-from rayfan_rays.ray_codes import Leg, Motion, Route
+from rayfan_rays.ray_codes import Leg, Motion, RayCode
 from rayfan_tables.store.groups import Group
 
 FORMAT_VERSION = 1
@@ -16,23 +16,23 @@ MODEL_ATTRIBUTES = ("name", "moho_km", "core_km", "inner_core_km", "interpolatio
 
 
 @lru_cache(1024)
-def route_geometry(route: Route) -> str:
+def ray_code_geometry(ray_code: RayCode) -> str:
     """All of a route but its name, which is all that its sheet depends on, as JSON."""
-    return json.dumps(_as_floats(astuple(route)[1:]))
+    return json.dumps(_as_floats(astuple(ray_code)[1:]))
 
 
-def route_key(route: Route) -> str:
-    return hashlib.sha256(route_geometry(route).encode()).hexdigest()[:16]
+def ray_code_key(ray_code: RayCode) -> str:
+    return hashlib.sha256(ray_code_geometry(ray_code).encode()).hexdigest()[:16]
 
 
-def route_of(group: Group) -> Route:
+def ray_code_of(group: Group) -> RayCode:
     legs, sources, receivers, glide_deg, side, speed = json.loads(group.attributes["geometry"])
     legs = [
         Leg(int(wave), Motion(int(motion)), start, end, tuple(zone), bool(reflects))
         for wave, motion, start, end, zone, reflects in legs
     ]
     zones = tuple(sources), tuple(receivers)
-    return Route(group.attributes["phase"], tuple(legs), *zones, glide_deg, int(side), speed)
+    return RayCode(group.attributes["phase"], tuple(legs), *zones, glide_deg, int(side), speed)
 
 
 def _as_floats(value: Any) -> Any:
@@ -50,5 +50,5 @@ def phase_path(name: str) -> str:
     return "phases/" + "".join(marked)
 
 
-def route_path(route: Route) -> str:
-    return f"{phase_path(route.name)}/{route_key(route)}"
+def table_path(ray_code: RayCode) -> str:
+    return f"{phase_path(ray_code.name)}/{ray_code_key(ray_code)}"

@@ -7,24 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.packed_codes import plan_itinerary
+from rayfan_rays.fan import PATH_INTEGRALS, TAU_DELTA, RayFan, assemble_fan
 from rayfan_rays.layers import LAYER
 from rayfan_rays.model import NODE_COLUMNS, Model
-from rayfan_rays.ray_codes import Route
-from rayfan_rays.fan import REACH, Shots, assemble_shots
-from rayfan_tables.interpolation import TALLY
+from rayfan_rays.packed_codes import pack_ray_code
+from rayfan_rays.ray_codes import RayCode
 from rayfan_tables.layout import PANEL, WINDOW, Layout
 from rayfan_tables.lines import draw_lines
-from rayfan_tables.table import RouteTable, route_table
+from rayfan_tables.settings import BuildSettings
 from rayfan_tables.slabs import surface_band
 from rayfan_tables.store.groups import Group, StoreError
-from rayfan_tables.store.names import FORMAT_VERSION, MODEL_ATTRIBUTES, route_of, route_path
+from rayfan_tables.store.names import FORMAT_VERSION, MODEL_ATTRIBUTES, ray_code_of, table_path
 from rayfan_tables.store.packing import (
     NUMBERED_TILE,
     read_columns,
     read_fields,
     unpack_tiles,
 )
+from rayfan_tables.table import TravelTimeTable, travel_time_table
 from rayfan_tables.tiles import RECEIVER_TILE, Tiles
 
 
@@ -48,6 +48,10 @@ class Store:
         self._root = root.checked()
         self.attributes = root.attributes
 
+    @property
+    def settings(self) -> BuildSettings:
+        return BuildSettings(**self.attributes["settings"])
+
     @cached_property
     def model(self) -> Model:
         group = self._part("model")
@@ -56,49 +60,49 @@ class Store:
         return Model(**fields, notes=tuple(group.attributes["notes"]))
 
     @cached_property
-    def shots(self) -> Shots:
+    def fan(self) -> RayFan:
         # The layers are read, not cut anew: each critical ray must match its η to the last bit.
         layers = read_columns(self._part("layers"), "layers", LAYER)
-        fan = self._part("fan")
-        shots = assemble_shots(layers, fan.array("ray_param_s_rad"), read_fields(fan, REACH))
-        shots.rays["is_certified"] = fan.array("is_certified")
-        return shots
+        group = self._part("fan")
+        fan = assemble_fan(layers, group.array("ray_param_s_rad"), read_fields(group, TAU_DELTA))
+        fan.rays["is_certified"] = group.array("is_certified")
+        return fan
 
     @cached_property
-    def tallies(self) -> Records:
-        return read_fields(self._part("fan"), TALLY)
+    def path_integrals(self) -> Records:
+        return read_fields(self._part("fan"), PATH_INTEGRALS)
 
-    def route_group(self, route: Route) -> Group | None:
+    def table_group(self, ray_code: RayCode) -> Group | None:
         """None where the route has not been built on this store's fan."""
         try:
-            group = Group(self.location, route_path(route)).checked()
+            group = Group(self.location, table_path(ray_code)).checked()
         except FileNotFoundError:
             return None
         return group if group.attributes["fan_id"] == self.attributes["fan_id"] else None
 
-    def table(self, group: Group) -> RouteTable:
+    def table(self, group: Group) -> TravelTimeTable:
         """The table of a route's group, for receivers at the surface."""
-        itinerary = plan_itinerary(self.shots.layers, route_of(group))
-        itinerary.caustic_ray_params[:] = group.attributes["caustic_ray_params"] or 0
+        packed_code = pack_ray_code(self.fan.layers, ray_code_of(group))
+        packed_code.caustic_ray_params[:] = group.attributes["caustic_ray_params"] or 0
         layout = Layout(
             np.array(group.attributes["slab_edges_km"], np.float64),
             read_columns(group, "panels", PANEL),
             read_columns(group, "windows", WINDOW),
-            itinerary.caustic_ray_params,
+            packed_code.caustic_ray_params,
         )
-        receivers = surface_band(itinerary)
-        drawing = draw_lines(self.shots, itinerary, layout, receivers)
-        table = route_table(self.shots, itinerary, layout, drawing, receivers)
+        receivers = surface_band(packed_code)
+        drawing = draw_lines(self.fan, packed_code, layout, receivers)
+        table = travel_time_table(self.fan, packed_code, layout, drawing, receivers)
         return table.with_tiles(_tiles(group))
 
-    def route_groups(self) -> Iterator[Group]:
+    def table_groups(self) -> Iterator[Group]:
         for phase in self._folders("phases"):
             for key in self._folders(f"phases/{phase}"):
                 yield self._part(f"phases/{phase}/{key}")
 
     def check_every_array(self) -> int:
         """Read the whole store against its checksums, and return the number of arrays."""
-        groups = [*map(self._part, ("model", "layers", "fan")), *self.route_groups()]
+        groups = [*map(self._part, ("model", "layers", "fan")), *self.table_groups()]
         return sum(
             group.array(name).ndim > 0 for group in groups for name in group.attributes["digests"]
         )

@@ -24,7 +24,7 @@ def check_flag(name: str, flag: object) -> None:
 
 def checked_columns(inputs: Inputs, rules: Mapping[str, Rule]) -> dict[str, Floats]:
     """All rows at once. A value that breaks its column's rule raises."""
-    columns = inputs.block(slice(0, inputs.rows))
+    columns = inputs.chunk(slice(0, inputs.rows))
     ranges = {name: value_range(column) for name, column in columns.items()}
     for fault in find_faults(columns, ranges, rules):
         row = int(fault.rows.argmax())
