@@ -4,12 +4,34 @@ from typing import Any
 
 
 class InvalidInput(ValueError):
-    """Names the row (flattened, from 0; None where no one row is at fault), column and cause."""
+    """An argument is not valid; the message and the attributes say which, where and why.
 
-    def __init__(self, row: int | None, column: str, cause: str) -> None:
+    Parameters
+    ----------
+    row : int or None
+        The first query at fault, counted from 0 in the flattened arguments. None where no one
+        row is at fault.
+    column : str
+        The name of the argument.
+    cause : str
+        What is wrong with it.
+    point : int, optional
+        The point at fault, in a call that takes points beside rays.
+
+    Examples
+    --------
+    >>> import rayfan
+    >>> try:
+    ...     rayfan.open("ak135").times("P", 10, [30, -5])
+    ... except rayfan.InvalidInput as error:
+    ...     print(error.row, error.column, error.cause)
+    1 distance_deg -5 is negative
+    """
+
+    def __init__(self, row: int | None, column: str, cause: str, point: int | None = None) -> None:
         where = column if row is None else f"row {row}, column {column}"
         super().__init__(f"{where}: {cause}")
-        self.row, self.column, self.cause = row, column, cause
+        self.row, self.column, self.cause, self.point = row, column, cause, point
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.row, self.column, self.cause)
+        return type(self), (self.row, self.column, self.cause, self.point)
