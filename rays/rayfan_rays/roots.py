@@ -63,6 +63,16 @@ def travelled_rad(distance_rad: float, half_lap: int) -> float:
 
 
 @inlined
+def way_round(travelled_rad: float) -> float:
+    """Return +1.0 for a ray that leaves toward its receiver, -1.0 for one that leaves away from it.
+
+    It has no branch, so that loops over it can use vector instructions.
+    """
+    laps = travelled_rad * (1 / LAP_RAD)
+    return math.copysign(1.0, laps - np.rint(laps))
+
+
+@inlined
 def half_laps(header: Record, least_rad: float, greatest_rad: float) -> range:
     """The half laps that a range of travelled distance touches."""
     greatest_rad = min(header.greatest_distance_rad, greatest_rad)
