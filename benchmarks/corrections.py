@@ -1,4 +1,4 @@
-"""The crust correction, amplitudes and kernels, on one core."""
+"""The crust correction, amplitudes and sensitivity kernels, on one core."""
 
 from functools import partial
 
@@ -11,6 +11,7 @@ WITH_CRUST = ("ellipticity", "elevation", "crust")
 
 
 def run(report: Report) -> None:
+    """Time each for a million queries or points, and add its line to the report."""
     earth, pairs = rayfan.open("ak135", threads=1), random_pairs(MILLION)
     for phase in ("P", "pP"):
         work = partial(earth.pairs, phase, **pairs, corrections=WITH_CRUST)

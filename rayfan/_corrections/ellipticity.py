@@ -1,7 +1,10 @@
-"""The flattening of the Earth's level surfaces."""
+"""The correction for the flattening of the Earth: Tian et al. (2007), sec. 3.5.3.
 
-import math
-from typing import NamedTuple
+Flattening ε(r) moves each level surface by δr = r ε λ, where λ = 1/3 - sin²(geocentric latitude).
+Along a great circle sin(latitude) = a cos Δ + b sin Δ, so λ is a weighted sum of 1, cos 2Δ and
+sin 2Δ. The correction is linear in λ, and so the same sum of a ray's three ellipticity
+coefficients, which do not depend on where it lies (see `rayfan_rays.integrals.PathIntegrals`).
+"""
 
 import numpy as np
 
@@ -11,25 +14,12 @@ from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.compiled import kernel
 from rayfan_rays.queries import as_column
 from rayfan_rays.ray_codes import Motion, RayCode
-from rayfan_rays.roots import LAP_RAD
+from rayfan_rays.roots import way_round
 from rayfan_tables.integral_fits import EllipticityCoefficients
 
 
-class Start(NamedTuple):
-    """By ray, how it sets out from the event."""
-
-    sine: Floats  # of the geocentric latitude
-    cosine: Floats
-    north: Floats  # the cosine of the station's azimuth
-    travelled_rad: Floats  # which tells whether it leaves toward the station, or away
-
-
 def ellipticity_s(chunk: RayChunk) -> Floats:
-    """Radii stretch by ε λ, where λ = 1/3 - sin²(latitude).
-
-    Along a great circle sin(latitude) = a cos Δ + b sin Δ, so λ is a sum of 1, cos 2Δ and sin 2Δ:
-    the three coefficients that the fan holds (see `rayfan_rays.integrals.Tally`).
-    """
+    """Return the ellipticity correction of each ray, without that of any arc along the core."""
     whole_s = _integrate(chunk, slice(None), chunk.ellipticity, chunk.buffer_for(ellipticity_s))
     if _has_core_arcs(chunk):
         whole_s -= chunk.once(core_arc_ellipticity_s)
@@ -37,7 +27,7 @@ def ellipticity_s(chunk: RayChunk) -> Floats:
 
 
 def core_arc_ellipticity_s(chunk: RayChunk) -> Floats:
-    """The stretch of a diffracted wave's arc along the core.
+    """Return the time that flattening adds to a diffracted wave's arc along the core, p ε ∫ λ dΔ.
 
     `ellipticity_s` leaves it out, as the agencies' table (Kennett & Gudmundsson 1996) does.
     """
@@ -51,16 +41,16 @@ def core_arc_ellipticity_s(chunk: RayChunk) -> Floats:
         for leg in _core_arcs(group.ray_code, core_km):
             ends_rad = chunk.leg_ends_rad[rays]
             start_rad, end_rad = ends_rad[:, leg - 1] * (leg > 0), ends_rad[:, leg]
-            turning = (np.exp(2j * end_rad) - np.exp(2j * start_rad)) / 2j
-            ellipticity = EllipticityCoefficients(
-                end_rad - start_rad, turning.real.copy(), turning.imag.copy()
-            )
-            stretch_rad = flattening * _integrate(chunk, rays, ellipticity, np.empty(len(rays)))
+            # The integrals of 1, cos 2Δ and sin 2Δ over the arc, in radians
+            both = (np.exp(2j * end_rad) - np.exp(2j * start_rad)) / 2j
+            arc = EllipticityCoefficients(end_rad - start_rad, both.real.copy(), both.imag.copy())
+            stretch_rad = flattening * _integrate(chunk, rays, arc, np.empty(len(rays)))
             arc_s[rays] += chunk.found.ray_param[rays] * stretch_rad
     return arc_s
 
 
 def _core_arcs(ray_code: RayCode, core_km: float | None) -> list[int]:
+    """Return the indices of the legs that are diffracted along the core-mantle boundary."""
     return [
         number
         for number, leg in enumerate(ray_code.legs)
@@ -69,30 +59,42 @@ def _core_arcs(ray_code: RayCode, core_km: float | None) -> list[int]:
 
 
 def _has_core_arcs(chunk: RayChunk) -> bool:
-    return any(
-        _core_arcs(ray_code, chunk.solver.model.core_km) for ray_code in chunk.plan.ray_codes
-    )
+    """Return whether any phase of the call is diffracted along the core-mantle boundary."""
+    core_km = chunk.solver.model.core_km
+    return any(_core_arcs(ray_code, core_km) for ray_code in chunk.plan.ray_codes)
 
 
 def _integrate(
     chunk: RayChunk, rays: slice | Integers, ellipticity: EllipticityCoefficients, out: Floats
 ) -> Floats:
-    """The integral of λ along some rays, from those of 1, cos 2Δ and sin 2Δ."""
+    """Integrate λ along some rays into `out`, from their integrals of 1, cos 2Δ and sin 2Δ."""
     geometry = chunk.geometry
     assert geometry is not None
     by_query = geometry.event_sine, geometry.event_cosine, geometry.heading.north
-    columns = (*map(chunk.by_ray, by_query), chunk.found.travelled_rad)
-    start = Start(*(as_column(np.broadcast_to(part_of(each, rays), len(out))) for each in columns))
-    _weigh(start, ellipticity, out)
+    sine, cosine, north, travelled_rad = (
+        as_column(np.broadcast_to(part_of(column, rays), len(out)))
+        for column in (*map(chunk.by_ray, by_query), chunk.found.travelled_rad)
+    )
+    _combine_coefficients(sine, cosine, north, travelled_rad, ellipticity, out)
     return out
 
 
 @kernel
-def _weigh(start: Start, ellipticity: EllipticityCoefficients, out: Floats) -> None:
+def _combine_coefficients(
+    lat_sine: Floats,
+    lat_cosine: Floats,
+    azimuth_cosine: Floats,
+    travelled_rad: Floats,
+    ellipticity: EllipticityCoefficients,
+    out: Floats,
+) -> None:
+    """Fill `out` with each ray's three ellipticity coefficients, weighted as in λ.
+
+    The latitude is the event's, geocentric, and the azimuth is from the event to the station.
+    `travelled_rad` tells whether the ray leaves at that azimuth or the opposite one.
+    """
     for ray in range(len(out)):
-        laps = start.travelled_rad[ray] * (1 / LAP_RAD)
-        way_round = math.copysign(1.0, laps - np.rint(laps))
-        a, b = start.sine[ray], start.cosine[ray] * start.north[ray] * way_round
+        a, b = lat_sine[ray], lat_cosine[ray] * azimuth_cosine[ray] * way_round(travelled_rad[ray])
         out[ray] = (
             (1 / 3 - (a * a + b * b) / 2) * ellipticity.steady_s[ray]
             - (a * a - b * b) / 2 * ellipticity.cosine_s[ray]

@@ -12,12 +12,15 @@ from rayfan_rays.ray_codes import P_WAVE, S_WAVE
 
 
 def mantle_3d_s(chunk: RayChunk, model_3d: Model3D) -> Floats:
-    """0 for a wave of fixed speed, which has no legs."""
+    """Return the delay that a 3-D model's anomalies give each ray, to first order.
+
+    It is 0 for a wave of fixed speed, such as 4kmps, which has no legs.
+    """
     delay_s = np.where(np.isnan(chunk.found.time_s), np.nan, 0.0)
     circles, groups = circles_of(chunk).records, list(chunk.groups())
     for wave in (P_WAVE, S_WAVE):
-        having = [each for each in groups if any(leg.wave == wave for leg in each.ray_code.legs)]
-        if having:
+        with_wave = [each for each in groups if any(leg.wave == wave for leg in each.ray_code.legs)]
+        if with_wave:
             nodes = nodes_of(model_3d, wave, chunk.solver.model)
-            add_delays(tracks_of(chunk, having), circles, nodes, wave, delay_s)
+            add_delays(tracks_of(chunk, with_wave), circles, nodes, wave, delay_s)
     return delay_s

@@ -1,4 +1,4 @@
-"""What a wave loses on its way."""
+"""Anelastic attenuation along a ray."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rayfan_rays.arrays import Floats
 
 
 def tstar_s(chunk: RayChunk) -> Floats:
+    """Return t* = ∫ ds / (v Q) of each ray: Tian et al. (2007), sec. 3.5.4."""
     model = chunk.solver.model
     if not model.has_q:
         raise InvalidInput(

@@ -1,7 +1,8 @@
-"""The points at which users ask about what lies beside some rays."""
+"""The points near rays at which a call asks for sensitivity kernels or paraxial times."""
 
 import math
 from collections.abc import Callable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,28 +16,31 @@ from rayfan._core.threads import report_work, run_all
 from rayfan._paths.circles import unit_vectors
 from rayfan._paths.result import DYNAMIC_FIELDS, POINT_FIELDS, Paths, TooManyPoints
 from rayfan_rays.arrays import Floats
+from rayfan_rays.compiled import inlined
 from rayfan_rays.model import Model
 
-TILE_SIZE = 1 << 14  # rays times points
+PAIRS_PER_TASK = 1 << 14  # pairs of a ray and a point
 
 
-class Points(NamedTuple):
+class NearbyPoints(NamedTuple):
+    """A call's points, flattened, with what is needed to place them in the frame of each ray."""
+
     shape: tuple[int, ...]  # of the rays, then of the points
-    position_km: Floats  # [point, axis]
+    position_km: Floats  # [point, axis], Cartesian from the centre
     depth_km: Floats
-    axes: Floats  # [ray, its axis, the axis of the positions]
+    axes: Floats  # [ray, 3, 3]: the rotation from the axes of `position_km` to the ray's frame
 
 
-class Tile(NamedTuple):
-    """A share of the work."""
+class RayFramePosition(NamedTuple):
+    """The Cartesian position of a point in the frame of one ray: see `rayfan._waves.frames`."""
 
-    first_ray: int
-    stop_ray: int
-    first_point: int
-    stop_point: int
+    x_km: float
+    y_km: float
+    left_km: float  # out of the ray's plane: q₂
 
 
 def require_dynamic(paths: Paths) -> None:
+    """Raise `InvalidInput` unless the paths hold the propagator and all their other fields."""
     if not isinstance(paths, Paths) or not {*POINT_FIELDS, *DYNAMIC_FIELDS} <= set(paths.fields):
         cause = "must come from paths or pair_paths, with dynamic=True and all their fields"
         raise InvalidInput(None, "paths", cause)
@@ -51,8 +55,12 @@ def place_points(
     lat: ArrayLike | None,
     lon: ArrayLike | None,
     max_points: int | None,
-) -> Points:
-    """At `distance_deg` along each ray's circle and `offset_deg` to its left, or on the map."""
+) -> NearbyPoints:
+    """Check the paths and the coordinates of a call's points, and make the points Cartesian.
+
+    They are given either by `lat` and `lon`, or relative to each ray: `distance_deg` along its
+    great circle from the source, and `offset_deg` to the left of it.
+    """
     require_dynamic(paths)
     if paths._model_digest not in (None, model.digest):
         raise InvalidInput(None, "paths", f"are rays of another model than {model.name}")
@@ -73,31 +81,43 @@ def place_points(
         cause = f"the rays times the points are {count:,}, and the limit is {max_points:,}"
         raise TooManyPoints(None, "max_points", cause)
     columns = checked_columns(inputs, _rules(model)).values()
-    rise_deg, turn_deg, depths_km = (np.broadcast_to(each, inputs.rows).copy() for each in columns)
-    directions = unit_vectors(rise_deg, turn_deg, tangent_ratio(model) if is_on_map else 1.0)
+    # Offset and distance are a latitude and a longitude, with the ray on the equator.
+    lat_deg, lon_deg, depths_km = (np.broadcast_to(each, inputs.rows).copy() for each in columns)
+    directions = unit_vectors(lat_deg, lon_deg, tangent_ratio(model) if is_on_map else 1.0)
     axes = _axes_of(model, paths) if is_on_map else np.tile(np.eye(3), (len(paths), 1, 1))
     position_km = directions * (model.radius_km - depths_km)[:, None]
-    return Points(paths.rays.shape + inputs.shape, position_km, depths_km, axes)
+    return NearbyPoints(paths.rays.shape + inputs.shape, position_km, depths_km, axes)
 
 
-def fill_tiles(fill: Callable[[Tile], None], points: Points, threads: int) -> None:
-    """Cover every ray and point, in tiles of about one size."""
+@inlined
+def position_of(points: NearbyPoints, point: int, ray: int) -> RayFramePosition:
+    """Return the position of point number `point` in the frame of ray number `ray`."""
+    x, y, z = points.position_km[point]
+    axes = points.axes[ray]
+    return RayFramePosition(
+        axes[0, 0] * x + axes[0, 1] * y + axes[0, 2] * z,
+        axes[1, 0] * x + axes[1, 1] * y + axes[1, 2] * z,
+        axes[2, 0] * x + axes[2, 1] * y + axes[2, 2] * z,
+    )
+
+
+def fill_in_parallel(
+    fill: Callable[[slice, slice], None], points: NearbyPoints, threads: int
+) -> None:
+    """Call `fill(rays, points)` in threads, on slices of about one size that cover every pair."""
     rays, count = len(points.axes), len(points.depth_km)
-    step = max(TILE_SIZE // max(count, 1), 1)
-    tiles = [
-        Tile(ray, min(ray + step, rays), point, min(point + TILE_SIZE, count))
-        for ray in range(0, rays, step)
-        for point in range(0, count, TILE_SIZE)
-    ]
+    step = max(PAIRS_PER_TASK // max(count, 1), 1)
 
-    def work(tile: Tile) -> None:
-        report_work(0)
-        fill(tile)
+    def work(first: tuple[int, int]) -> None:
+        ray, point = first
+        report_work(0)  # gives a supervisor the chance to stop the call
+        fill(slice(ray, min(ray + step, rays)), slice(point, min(point + PAIRS_PER_TASK, count)))
 
-    run_all(work, tiles, threads)
+    run_all(work, list(product(range(0, rays, step), range(0, count, PAIRS_PER_TASK))), threads)
 
 
 def _rules(model: Model) -> dict[str, Rule]:
+    """Return the allowed range of each coordinate of a point."""
     known = input_rules(model)
     return {
         "lat": known["event_lat"],
@@ -109,7 +129,11 @@ def _rules(model: Model) -> dict[str, Rule]:
 
 
 def _axes_of(model: Model, paths: Paths) -> Floats:
-    """From each source and the point furthest from its axis; any will do for a vertical ray."""
+    """Return the axes of each ray's frame as geocentric unit vectors, by [ray, axis, component].
+
+    The plane of a ray is found from its source, and the sample whose distance has the greatest
+    absolute sine. Any plane will do for a vertical ray.
+    """
     axes = np.tile(np.eye(3), (len(paths), 1, 1))
     sines = np.sin(np.radians(paths["distance_deg"]))
     lat, lon = paths["lat"], paths["lon"]

@@ -1,4 +1,4 @@
-"""Finite-frequency kernels: their integral, their shape, and Tian's (2) by quadrature."""
+"""Sensitivity kernels: integral, shape, and Tian et al. (2007), eq. 2 by quadrature."""
 
 import numpy as np
 import pytest

@@ -31,7 +31,7 @@ def test_spreading_against_neighbouring_rays(ak135, phase, distance_deg, method)
     ("there", "back", "distance_deg"), [("P", "P", 50), ("ScP", "PcS", 40), ("SKP", "PKS", 140)]
 )
 def test_reciprocity(ak135, there, back, distance_deg):
-    """Červený's (16): the spreading times the source's velocity is the same both ways."""
+    """Červený et al. (1988), eq. 16: spreading times the source's speed is the same both ways."""
 
     def relative_spreading(phase, source_km, receiver_km):
         options = {"receiver_depth_km": receiver_km, "method": "trace"}

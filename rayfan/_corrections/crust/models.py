@@ -1,4 +1,4 @@
-"""Models of the real crust: a stack of uniform layers under each cell of a map."""
+"""Models of the real crust, CRUST2.0 and CRUST1.0: uniform layers under each cell of a map."""
 
 import functools
 import os
@@ -11,6 +11,7 @@ import numpy as np
 from rayfan._core.errors import InvalidInput
 from rayfan_rays.arrays import Floats
 
+# Indices of layers. Crusts differ in their number of sediments, so the deeper count from the end.
 WATER, ICE, UPPER_CRUST, MANTLE = 0, 1, -4, -1
 CRUST1_SHAPE = (180, 360, 9)
 CRUST1_FILES = ("crust1.bnds", "crust1.vp", "crust1.vs")
@@ -18,9 +19,10 @@ CRUST1_FILES = ("crust1.bnds", "crust1.vp", "crust1.vs")
 
 @dataclass(frozen=True, eq=False)
 class Crust:
-    """Arrays by [row, column, layer], with rows from the north pole and columns from 180° W.
+    """A global model of the crust, as arrays by [row, column, layer].
 
-    The layers are water, ice, any number of sediments, upper, middle and lower crust, and mantle.
+    Rows start at the north pole and columns at 180° W. The layers are water, ice, any number of
+    sediments, upper, middle and lower crust, and mantle.
     """
 
     name: str
@@ -30,14 +32,19 @@ class Crust:
 
     @property
     def map_shape(self) -> tuple[int, int]:
+        """The number of rows and of columns in the map."""
         return self.top_km.shape[0], self.top_km.shape[1]
 
 
+# What the argument `crust` may be: see `load_crust`
 CrustChoice = Crust | str | os.PathLike[str] | None
 
 
 def load_crust(crust: CrustChoice = None) -> Crust:
-    """CRUST2.0, or CRUST1.0 from the folder of its files. Each is read once."""
+    """Return CRUST2.0 for None, CRUST1.0 for the folder of its files, or a `Crust` as it is.
+
+    Files are read again only if they have changed.
+    """
     if isinstance(crust, Crust):
         return crust
     if crust is None:
@@ -50,7 +57,10 @@ def load_crust(crust: CrustChoice = None) -> Crust:
 
 @functools.cache
 def _crust2() -> Crust:
-    """Bassin, Laske & Masters (2000). Each cell has an elevation and one of 360 profiles."""
+    """Read the built-in CRUST2.0 (Bassin, Laske & Masters 2000).
+
+    The file gives each cell an elevation and one of 360 profiles.
+    """
     with (
         resources.files(__package__).joinpath("crust2.npz").open("rb") as file,
         np.load(file) as stored,
@@ -63,6 +73,7 @@ def _crust2() -> Crust:
 
 
 def _crust1_paths(folder: Path) -> tuple[Path, ...]:
+    """Return the paths of `CRUST1_FILES` in a folder, whether named in upper or lower case."""
     wanted = f"give the folder that holds CRUST1.0's {', '.join(CRUST1_FILES)}"
     if not folder.is_dir():
         raise InvalidInput(None, "crust", f"{folder} is not a folder; {wanted}")
@@ -74,7 +85,10 @@ def _crust1_paths(folder: Path) -> tuple[Path, ...]:
 
 @functools.lru_cache(2)
 def _crust1(paths: tuple[Path, ...], modified_ns: tuple[int, ...]) -> Crust:
-    """Laske, Masters, Ma & Pasyanos (2013)."""
+    """Read and check CRUST1.0 (Laske, Masters, Ma & Pasyanos 2013).
+
+    `modified_ns` serves only as a key of the cache, so that changed files are read again.
+    """
     height_km, vp_km_s, vs_km_s = map(_read_crust1, paths)
     thickness_km = -np.diff(height_km, append=-np.inf)
     is_plausible = (thickness_km >= 0) & (height_km > -150) & (height_km < 10)
@@ -87,11 +101,12 @@ def _crust1(paths: tuple[Path, ...], modified_ns: tuple[int, ...]) -> Crust:
 
 
 def _read_crust1(path: Path) -> Floats:
+    """Read one file of CRUST1.0 as an array by [row, column, layer]."""
     from rayfan._formats.decoding import utf8_lines
 
     try:
         with path.open("rb") as file:
-            numbers = _numbers(b"".join(utf8_lines(file)))
+            numbers = _parse_numbers(b"".join(utf8_lines(file)))
     except ValueError as error:
         cause = f"{path} is not a table of numbers: {error!s:.200}"
         raise InvalidInput(None, "crust", cause) from None
@@ -101,7 +116,8 @@ def _read_crust1(path: Path) -> Floats:
     return numbers.reshape(CRUST1_SHAPE)
 
 
-def _numbers(text: bytes) -> Floats:
+def _parse_numbers(text: bytes) -> Floats:
+    """Return all the numbers in a text, or raise a `ValueError` that names the first bad line."""
     try:
         return np.array(text.split(), np.float64)
     except ValueError:
@@ -115,6 +131,7 @@ def _numbers(text: bytes) -> Floats:
 
 
 def _require(is_right: np.ndarray, path: Path, what: str) -> None:
+    """Raise `InvalidInput` for the first line of a CRUST1.0 file with a value that is not right."""
     if not is_right.all():
         line = int(is_right.all(axis=-1).argmin()) + 1
         raise InvalidInput(None, "crust", f"line {line} of {path} does not hold {what}")
