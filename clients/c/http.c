@@ -50,7 +50,7 @@ static void prepare(rayfan_client *client, const char *url, const text *body,
     }
 }
 
-/* As long as Retry-After says, or else longer at each attempt. */
+/* Waits as long as Retry-After says, or else longer at each attempt. */
 static void pause_after(rayfan_client *client, long attempt) {
     curl_off_t asked_s = 0;
     curl_easy_getinfo(client->curl, CURLINFO_RETRY_AFTER, &asked_s);
@@ -67,7 +67,7 @@ static int code_of(long status) {
     case 404: return RAYFAN_NOT_FOUND;
     case 413: return RAYFAN_OVER_LIMIT;
     case 422: return RAYFAN_BAD_INPUT;
-    case 502: case 503: return RAYFAN_BUSY; /* 502 is a proxy's word for a restarting server */
+    case 502: case 503: return RAYFAN_BUSY; /* a proxy answers 502 while its server restarts */
     default: return RAYFAN_SERVER_ERROR;
     }
 }
@@ -109,7 +109,7 @@ static bool own_connection(rayfan_client *client) {
     return client->curl;
 }
 
-/* A POST if there is a body. */
+/* Sends a request, with retries, and keeps the reply. It is a POST if there is a body. */
 int rayfan__request(rayfan_client *client, const char *url, const text *body) {
     struct curl_slist *headers = NULL;
     int code = RAYFAN_NO_MEMORY;

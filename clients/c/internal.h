@@ -24,7 +24,7 @@ typedef struct {
 
 struct rayfan_client {
     CURL *curl;
-    pid_t process; /* whose connection curl holds */
+    pid_t process; /* the process that opened curl's connection */
     char *url, *token, *options[OPTION_COUNT];
     long retries, timeout_s, rows_per_request;
     size_t max_rows, max_body_bytes, max_traced_queries; /* the server's; max_rows is 0 until known */

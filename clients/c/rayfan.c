@@ -11,7 +11,7 @@
 #endif
 
 enum { RETRIES = 120, TIMEOUT_S = 900, ROWS_PER_REQUEST = 100000 };
-enum option { MODEL, NAMING, METHOD, ON_INVALID, CORRECTIONS, MODEL_3D }; /* the last two: pairs */
+enum option { MODEL, NAMING, METHOD, ON_INVALID, CORRECTIONS, MODEL_3D }; /* last two: pairs only */
 
 static const char *const OPTIONS[OPTION_COUNT] = {"model",      "naming",      "method",
                                                   "on_invalid", "corrections", "model_3d"};
@@ -154,7 +154,7 @@ static void blame_row(rayfan_client *client, size_t start, size_t stop) {
     rayfan__fail(client, RAYFAN_BAD_INPUT, "row %lld, column %s: %s", client->error_row, column, cause);
 }
 
-/* How much tracing a row needs is not known beforehand, so a refused stretch is halved. */
+/* How much tracing a row needs is not known beforehand, so an oversized request is halved. */
 static int ask_in_stretches(rayfan_client *client, const char *url, text *body, size_t rows,
                             const rayfan_queries *queries, const rayfan_answers *answers) {
     size_t size = planned_rows(client);

@@ -51,8 +51,8 @@ typedef struct {
 /* The caller's arrays, for the first arrival of each row. What is NULL is not computed. */
 typedef struct {
     double *time_s;
-    double *ray_param_s_deg; /* by distance */
-    double *dtdz_s_km;       /* by the source's depth */
+    double *ray_param_s_deg; /* derivative of time by distance */
+    double *dtdz_s_km;       /* derivative by the source's depth */
     double *takeoff_deg, *incidence_deg;
     double *dtdlat_s_deg, *dtdlon_s_deg; /* by the event's place; these five are for pairs */
     double *distance_deg, *azimuth_deg, *back_azimuth_deg;

@@ -11,7 +11,7 @@ enum use { REFUSED, OPTIONAL, REQUIRED };
 typedef struct {
     const char *name;
     size_t offset;
-    enum use use[2]; /* by route */
+    enum use use[2]; /* indexed by enum route */
 } column;
 
 #define INPUT(name, times, pairs) {#name, offsetof(rayfan_queries, name), {times, pairs}}
@@ -110,7 +110,7 @@ static void write_row(text *body, const rayfan_queries *queries, size_t row) {
     rayfan__add(body, "\n");
 }
 
-/* As many rows as fit, and at least one. Returns the row after the last. */
+/* Writes as many rows as fit, and at least one. Returns the row after the last. */
 size_t rayfan__write(text *body, const rayfan_queries *queries, size_t start, size_t stop,
                      size_t max_bytes) {
     rayfan__clear(body);
@@ -139,7 +139,7 @@ static char *unquoted(char *cell) {
     return cell + 1;
 }
 
-/* Cuts the next line into cells, in place. Ours hold no commas. Returns 0 for a broken line. */
+/* Cuts the next line into cells, in place. No cell holds a comma. Returns 0 for a broken line. */
 static size_t split_line(char **rest, char **cells, size_t most) {
     char *cell = *rest, *end = strchr(cell, '\n');
     size_t count = 0;
@@ -156,7 +156,7 @@ static size_t split_line(char **rest, char **cells, size_t most) {
     return cell ? 0 : count;
 }
 
-/* `count` if it is absent. */
+/* Returns the index of the named column, or `count` if it is absent. */
 static size_t position_of(const char *name, const char *const *names, size_t count) {
     size_t k = 0;
     while (k < count && strcmp(name, names[k])) k++;
@@ -170,7 +170,7 @@ static bool read_number(const char *cell, double *value) {
     return !*end;
 }
 
-/* False unless the reply has exactly the rows and the columns that were asked for. */
+/* Reads the reply. Returns false unless it has exactly the rows and columns asked for. */
 bool rayfan__read(char *reply, const rayfan_answers *answers, size_t start, size_t stop) {
     char *cells[COUNT(OUTPUTS) + 4];
     size_t width = split_line(&reply, cells, COUNT(cells)), at[COUNT(OUTPUTS)];

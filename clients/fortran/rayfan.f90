@@ -24,7 +24,7 @@ module rayfan
   type, public :: rayfan_client
     private
     type(c_ptr) :: handle = c_null_ptr
-    character(:), allocatable :: own_fault  ! one that was found before C was called
+    character(:), allocatable :: own_fault  ! an error found before C was called
   contains
     procedure :: open => open_client, close => close_client
     procedure :: set, times, pairs, message, error_row
@@ -53,7 +53,7 @@ contains
     self%own_fault = ""
   end subroutine
 
-  ! The settings of rayfan.h. A blank value restores the default.
+  ! Changes one of the settings of rayfan.h. A blank value restores the default.
   subroutine set(self, name, value, code)
     class(rayfan_client), intent(inout) :: self
     character(*), intent(in) :: name, value
@@ -117,7 +117,7 @@ contains
     call ask(self, .true., phase, rows, queries, answers, code)
   end subroutine
 
-  ! Of the last call; "" after success.
+  ! The message of the last call; "" after success.
   function message(self) result(text)
     class(rayfan_client), intent(in) :: self
     character(:), allocatable :: text
@@ -128,7 +128,7 @@ contains
       return
     end if
     text = from_c(c_message(self%handle))
-    if (self%error_row() > 0) then  ! C's starts with "row N," counted from 0
+    if (self%error_row() > 0) then  ! C's message starts with "row N," counted from 0
       write (row, "(a, i0)") "row ", self%error_row()
       text = trim(row)//text(index(text, ","):)
     end if

@@ -56,6 +56,7 @@ class Relay(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         self.server.posts += 1
+        self.server.last_post = self.path
         mishap = self.server.mishaps.pop(0) if self.server.mishaps else None
         if isinstance(mishap, int):
             self.reply(mishap, "text/html", b"<h1>No</h1>")

@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -233,7 +234,6 @@ def test_a_bad_row_has_its_number_in_the_whole_call(client, earth, bad):
         ({"depth_km": 1j}, "real numbers"),
         ({"arrivals": "some"}, "arrivals"),
         ({"fields": ["tim_s"]}, "tim_s"),
-        ({"feilds": ["time_s"]}, "feilds: is not a parameter"),
         ({"frequency_hz": [1, 2]}, "frequency_hz: has no effect"),
         ({"fields": "amplitude", "moment_tensor_n_m": [1, 2]}, "last axis"),
     ],
@@ -241,6 +241,51 @@ def test_a_bad_row_has_its_number_in_the_whole_call(client, earth, bad):
 def test_bad_input_names_its_cause(client, arguments, message):
     with pytest.raises(InvalidInput, match=message):
         client.times(**{"phase": "P", "depth_km": 10, "distance_deg": 40, **arguments})
+
+
+@pytest.mark.parametrize("name", ["feilds", "model", "format", "keep", "station_elevation_m"])
+def test_an_unknown_keyword_is_refused_by_name(client, name):
+    with pytest.raises(TypeError, match=name):
+        client.times("P", 10, 40, **{name: "time_s"})
+
+
+def test_the_crust_is_the_servers(client):
+    with pytest.raises(InvalidInput, match="crust: is not a parameter"):
+        client.pairs("P", 0, 0, 10, 0, 40, crust="crust1.0")
+
+
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"cause": "point 2: bad"},
+        {"cause": "bad", "point": 2},
+        {"cause": "point 2: bad", "point": 2},
+    ],
+)
+def test_a_bad_point_is_named_by_a_member_or_in_the_cause(tight_server, relay, members):
+    client = Client(relay.url, token=tight_server.token)
+    paths = client.paths("P", 0, 40, step_km=100)
+    relay.mishaps = [{"row": None, "column": "point_depth_km", **members}]
+    with pytest.raises(InvalidInput, match=r"^row 2, column depth_km: bad$") as caught:
+        client.paraxial_times(paths, depth_km=[700, 800, 900], distance_deg=20)
+    assert pickle.loads(pickle.dumps(caught.value)).point == 2
+
+
+def test_options_at_their_defaults_are_left_to_the_server(tight_server, relay):
+    """Its default corrections depend on the planet."""
+    client = Client(relay.url, token=tight_server.token)
+    stated = {"corrections": ("ellipticity", "elevation"), "naming": "iaspei"}
+    for options in ({}, stated):
+        client.pairs("P", 0, 0, 10, 0, [40, 50], **options)
+        sent = {*parse_qs(urlsplit(relay.last_post).query)}
+        arguments = {"phase", "event_lat", "event_lon", "station_lat", *options}
+        assert sent == {"model", "format", "keep", *arguments}
+
+
+def test_a_beam_may_replace_the_options_of_its_paths(client):
+    other = client.paths("P", 0, 50, step_km=500, naming="iaspei")
+    replaced = client.gaussian_beams(other, 2, 100, distance_deg=40, step_km=100, naming="taup")
+    assert_same(replaced, client.gaussian_beams(client.paths("P", 0, 40, step_km=100), 2, 100))
 
 
 def test_limits_that_no_splitting_meets(client, random_pairs):
@@ -318,19 +363,27 @@ with multiprocessing.get_context("fork").Pool(4) as pool:
 @pytest.mark.parametrize(
     "reply", [b"", b"<html>", lambda real: real[:-8], lambda real: real[:-40] + real[-8:]]
 )
-def test_a_senseless_reply_gives_no_numbers(tight_server, relay, reply):
+def test_a_damaged_reply_gives_no_numbers(tight_server, relay, reply):
     relay.mishaps = [reply]
     with pytest.raises(ServerError, match="the reply is"):
         Client(relay.url, token=tight_server.token).times("P", 0, [20, 40], arrivals="all")
 
 
 def test_the_arguments_are_the_librarys():
-    def positional(function):
+    """In name, order, kind and default; only `max_points` has no default limit here."""
+
+    def arguments(function, **defaults):
         parameters = inspect.signature(function).parameters.values()
-        return [each.name for each in parameters if each.kind is each.POSITIONAL_OR_KEYWORD]
+        return [
+            (each.name, each.kind, defaults.get(each.name, each.default)) for each in parameters
+        ]
 
     shared = [name for name in vars(Client) if name[0] != "_" and hasattr(rayfan.Earth, name)]
     methods = [name for name in shared if callable(getattr(Client, name))]
     assert len(methods) >= 11
     for name in methods:
-        assert positional(getattr(Client, name)) == positional(getattr(rayfan.Earth, name)), name
+        expected = arguments(getattr(rayfan.Earth, name), max_points=None)
+        assert arguments(getattr(Client, name)) == expected, name
+    for name in ("fresnel_zones", "gaussian_beams", "paraxial_rays"):
+        expected = arguments(getattr(rayfan, name))
+        assert arguments(getattr(Client, name))[1 : len(expected) + 1] == expected, name

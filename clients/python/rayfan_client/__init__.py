@@ -1,4 +1,4 @@
-"""The methods of `rayfan.Earth`, answered by a rayfan server. Nothing here needs numba."""
+"""A client with the methods of `rayfan.Earth`, which a rayfan server answers. It needs no numba."""
 
 from rayfan_client._client import Client
 from rayfan_client._errors import InvalidInput, OverLimit, ServerError, Unreachable

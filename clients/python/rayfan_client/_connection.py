@@ -1,4 +1,4 @@
-"""One request and its reply: the token, trying again, and refusals as exceptions."""
+"""One HTTP request and its reply: the token, retries, and error statuses as exceptions."""
 
 import contextlib
 import functools
@@ -12,22 +12,25 @@ import pyarrow as pa
 import urllib3
 from urllib3.exceptions import HTTPError, ProtocolError, ReadTimeoutError
 
-from rayfan_client._errors import InvalidInput, OverLimit, ServerError, Unreachable
+from rayfan_client._calls import Body
+from rayfan_client._errors import OverLimit, ServerError, Unreachable
 
 CONNECT_TIMEOUT_S = 10.0
 LOST_CONNECTION_RETRIES = 3
-CHUNK_BYTES = 1 << 18  # it stays in the processor's cache
-BUSY = (502, 503)  # 502 is a proxy's word for a server that is restarting
+CHUNK_BYTES = 1 << 18  # read at a time; small enough to stay in the processor's cache
+BUSY_STATUSES = (502, 503)  # a proxy answers 502 while its server restarts
 
 
 class Connection:
+    """A pool of HTTP connections to one server, which threads and forked processes may share."""
+
     def __init__(self, url: str, token: str | None, timeout_s: float, retries: int) -> None:
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.query:
             raise ValueError(f"{url!r} is not a server's address, such as http://127.0.0.1:8000")
         if retries < 0:
             raise ValueError(f"retries must be 0 or more, not {retries}")
-        token = (token or "").strip()  # as read from a file
+        token = (token or "").strip()  # one read from a file ends in a newline
         if not token.isprintable():
             raise ValueError("the token holds a control character")
         self.url = url.rstrip("/")
@@ -41,7 +44,7 @@ class Connection:
             read=LOST_CONNECTION_RETRIES,
             other=0,
             allowed_methods=None,  # a query changes nothing, so a POST may be repeated
-            status_forcelist=BUSY,
+            status_forcelist=BUSY_STATUSES,
             backoff_factor=0.1,
             backoff_max=2,
             raise_on_status=False,
@@ -50,14 +53,17 @@ class Connection:
         self._cut_reply_retries = min(retries, LOST_CONNECTION_RETRIES)
         self._pools: dict[int, urllib3.PoolManager] = {}
 
-    def ask(
+    def request(
         self,
         route: str,
         parameters: Mapping[str, str] | None = None,
-        body: list[bytes | pa.Buffer] | None = None,
+        body: Body | None = None,
         media_type: str = "application/json",
     ) -> memoryview:
-        """A POST if there is a body, which is the sum of its parts."""
+        """Send a request to ``/v1/route`` and return the reply's body; a POST if `body` is given.
+
+        Raises `ServerError` for any status but 200, and `Unreachable` if no whole reply comes.
+        """
         query = f"?{urlencode(parameters, safe=',')}" if parameters else ""
         headers = dict(self._headers)
         if body is not None:
@@ -72,32 +78,38 @@ class Connection:
             preload_content=False,
         )
         try:
-            for _ in range(self._cut_reply_retries):  # urllib3's own retries end with the head
+            # urllib3 retries only until the headers have come, and not a body that is cut off.
+            for _ in range(self._cut_reply_retries):
                 with contextlib.suppress(ProtocolError, ReadTimeoutError):
-                    return _content(send())
-            return _content(send())
+                    return _read_body(send())
+            return _read_body(send())
         except HTTPError as error:
             cause = getattr(error, "reason", error)
             raise Unreachable(f"no answer from {self.url}: {cause}") from None
 
     def _pool(self) -> urllib3.PoolManager:
-        """A forked process that used its parent's sockets would read the replies of others."""
+        """Return this process's own pool: on its parent's sockets it would read others' replies."""
         if (process := os.getpid()) not in self._pools:
             pool = urllib3.PoolManager(retries=self._retry, timeout=self._timeout, maxsize=8)
             self._pools.setdefault(process, pool)
         return self._pools[process]
 
     def close(self) -> None:
+        """Close this process's open sockets."""
         self._pool().clear()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._settings
 
 
-def _content(reply: urllib3.BaseHTTPResponse) -> memoryview:
-    """In Arrow's memory where we can: it is used again, and Python's must be paged in each time."""
+def _read_body(reply: urllib3.BaseHTTPResponse) -> memoryview:
+    """Return the body of a successful reply, or raise the error of any other.
+
+    It goes into Arrow's memory if its length is known. Arrow reuses that memory, whereas Python's
+    must be paged in for each reply.
+    """
     if reply.status != 200:
-        raise _refusal(reply)
+        raise _server_error(reply)
     if not reply.length_remaining or "Content-Encoding" in reply.headers:
         return memoryview(reply.data)
     content = pa.allocate_buffer(reply.length_remaining)
@@ -106,7 +118,8 @@ def _content(reply: urllib3.BaseHTTPResponse) -> memoryview:
     return memoryview(content)
 
 
-def _refusal(reply: urllib3.BaseHTTPResponse) -> Exception:
+def _server_error(reply: urllib3.BaseHTTPResponse) -> ServerError:
+    """Return the exception for an error status, with the server's problem document if any."""
     moved, content = reply.get_redirect_location(), reply.data
     problem: dict[str, Any] = {
         "detail": f"the server has moved to {moved}" if moved else reply.reason
@@ -114,6 +127,4 @@ def _refusal(reply: urllib3.BaseHTTPResponse) -> Exception:
     if reply.headers.get("Content-Type", "").startswith("application/problem+json"):
         with contextlib.suppress(ValueError, TypeError):
             problem |= json.loads(content)
-    if reply.status == 422 and "cause" in problem:
-        return InvalidInput(problem.get("row"), problem.get("column"), problem["cause"])
     return (OverLimit if reply.status == 413 else ServerError)(reply.status, problem)
