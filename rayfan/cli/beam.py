@@ -1,20 +1,20 @@
-"""`rayfan beam`."""
+"""``rayfan beam``: Fresnel zones, Gaussian beams and paraxial rays along a ray."""
 
 from pathlib import Path
 
 import click
 
 import rayfan
-from rayfan.cli import _near
+from rayfan.cli._ray_commands import output_option, ray_options, write_table
 
 
 @click.command()
-@_near.ray_options
-@click.option("--period-s", type=float, help="For the Fresnel zone's half-widths.")
-@click.option("--half-width-km", type=float, help="And a Gaussian beam this wide at the source.")
-@click.option("--takeoff-change-deg", default=0.0, help="For a ray that leaves this much higher,")
-@click.option("--sideways-change-deg", default=0.0, help="and this much to the left.")
-@_near.output_option
+@ray_options
+@click.option("--period-s", type=float, help="Period, for the Fresnel zone and the beam.")
+@click.option("--half-width-km", type=float, help="A Gaussian beam's half-width at the source.")
+@click.option("--takeoff-change-deg", default=0.0, help="A paraxial ray leaves this much higher.")
+@click.option("--sideways-change-deg", default=0.0, help="It leaves this much to the left.")
+@output_option
 def command(
     earth: rayfan.Earth,
     paths: rayfan.Paths,
@@ -32,4 +32,4 @@ def command(
     elif half_width_km is not None or not parts:
         raise click.UsageError("give --period-s, or for a paraxial ray alone, a change of angle")
     columns = {name: part[name] for part in parts for name in part.fields}
-    _near.write(rayfan.Paths(paths.rays, paths.offsets, columns, tuple(columns)).points(), output)
+    write_table(rayfan.Paths(paths.rays, paths.offsets, columns, tuple(columns)).points(), output)

@@ -1,4 +1,4 @@
-"""`rayfan build`."""
+"""``rayfan build``: build a model's tables ahead of their first use."""
 
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from rayfan_tables.store.locations import store_path, tables_folder
     "-o", "--output", metavar="DIR", help="The folder of stores, or a store ending in .zarr."
 )
 @click.option("--tolerance-ms", type=float, help="The largest error of a time; 0.1 in a new store.")
-@click.option("--greatest-depth-km", type=float, help="Of a source; 800 in a new store.")
+@click.option("--greatest-depth-km", type=float, help="The deepest source; 800 in a new store.")
 @click.option("--force", is_flag=True, help="Replace the store, damaged or not.")
 @opening_options
 def command(

@@ -1,4 +1,4 @@
-"""`rayfan kernel`."""
+"""``rayfan kernel``: a ray's finite-frequency sensitivity kernel at given points."""
 
 from pathlib import Path
 from typing import Any
@@ -6,17 +6,25 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan.cli import _near
+from rayfan.cli._ray_commands import (
+    FILE,
+    output_option,
+    point_options,
+    ray_options,
+    ray_point_table,
+    read_columns,
+    write_table,
+)
 
 SPECTRUM_ALIASES = {"frequency_hz": ["frequency", "freq", "freqhz"], "power": []}
 
 
 @click.command()
-@_near.ray_options
-@_near.point_options
+@ray_options
+@point_options
 @click.option("--period-s", type=float, help="The dominant period of the pulse.")
-@click.option("--spectrum", type=_near.FILE, help="Or a table of frequency_hz and power.")
-@_near.output_option
+@click.option("--spectrum", type=FILE, help="Or its spectrum: a table of frequency_hz, power.")
+@output_option
 def command(
     earth: rayfan.Earth,
     paths: rayfan.Paths,
@@ -25,9 +33,9 @@ def command(
     spectrum: Any,
     output: Path | None,
 ) -> None:
-    """Write a ray's finite-frequency travel-time kernel at some points."""
+    """Write a ray's finite-frequency sensitivity kernel for travel time, at some points."""
     if spectrum:
-        columns = _near.read_columns(spectrum, SPECTRUM_ALIASES, *SPECTRUM_ALIASES)
+        columns = read_columns(spectrum, SPECTRUM_ALIASES, *SPECTRUM_ALIASES)
         spectrum = columns["frequency_hz"], columns["power"]
     values = earth.kernels(paths, period_s=period_s, spectrum=spectrum, **points)
-    _near.write(_near.by_ray_and_point(paths, points, values), output)
+    write_table(ray_point_table(paths, points, values), output)

@@ -1,4 +1,4 @@
-"""`rayfan paraxial`."""
+"""``rayfan paraxial``: times to points near a ray, by the paraxial approximation."""
 
 from pathlib import Path
 from typing import Any
@@ -6,16 +6,22 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan.cli import _near
+from rayfan.cli._ray_commands import (
+    output_option,
+    point_options,
+    ray_options,
+    ray_point_table,
+    write_table,
+)
 
 
 @click.command()
-@_near.ray_options
-@_near.point_options
-@_near.output_option
+@ray_options
+@point_options
+@output_option
 def command(
     earth: rayfan.Earth, paths: rayfan.Paths, points: dict[str, Any], output: Path | None
 ) -> None:
     """Write the paraxial times and ray parameters at points near a ray."""
     values = earth.paraxial_times(paths, **points)
-    _near.write(_near.by_ray_and_point(paths, points, values), output)
+    write_table(ray_point_table(paths, points, values), output)

@@ -1,4 +1,4 @@
-"""`rayfan path`."""
+"""``rayfan path``: points along rays, or their pierce points."""
 
 import json
 from pathlib import Path
@@ -8,38 +8,36 @@ import click
 import numpy as np
 
 import rayfan
-from rayfan.cli._near import take_places
-from rayfan.cli._options import Numbers, earth_options, method_option, naming_option
+from rayfan.cli import _options as shared
+from rayfan.cli._options import FloatList
+from rayfan.cli._ray_commands import geometry_options, pop_geometry
 
 FORMATS = ("text", "csv", "parquet", "arrow", "geojson")
 
 
 @click.command()
-@click.option("--phase", default="P", help="Names or groups, between commas.")
-@click.option("--depth-km", type=Numbers(), default="0", help="Of the source.")
-@click.option("--distance-deg", type=Numbers(), help="Or else give an event and stations.")
-@click.option("--event-lat", type=Numbers())
-@click.option("--event-lon", type=Numbers())
-@click.option("--station-lat", type=Numbers())
-@click.option("--station-lon", type=Numbers())
-@click.option("--receiver-depth-km", default=0.0)
-@click.option("--step-km", type=float, help="Between points; inf leaves the steps out [20].")
+@shared.phase_option(default="P")
+@shared.depth_option(type=FloatList(), default="0")
+@geometry_options(FloatList())
+@click.option("--step-km", type=float, help="Length of ray between points; inf for no steps [20].")
 @click.option("--dynamic", is_flag=True, help="Add the propagator and the Hessians.")
 @click.option("--pierce", is_flag=True, help="Only the points on the model's interfaces.")
-@click.option("--pierce-depth-km", type=Numbers(), help="Only the points at these depths.")
-@click.option("--arrivals", type=click.Choice(["first", "all"]), default="all")
+@click.option("--pierce-depth-km", type=FloatList(), help="Only the points at these depths.")
+@shared.arrivals_option(default="all")
 @click.option("--fields", help="The columns, between commas.")
 @click.option("-o", "--output", type=click.Path(dir_okay=False, allow_dash=True), default="-")
-@click.option("--format", type=click.Choice(FORMATS), help="By the output's name, else text.")
-@naming_option
-@method_option
-@earth_options
+@click.option(
+    "--format", type=click.Choice(FORMATS), help="By default from the output's name, or text."
+)
+@shared.naming_option
+@shared.method_option
+@shared.earth_options
 def command(earth: rayfan.Earth, output: str, format: str | None, **given: Any) -> None:
-    """Print or save the points along rays, a line for each.
+    """Print or save the points along rays, a line for each point.
 
-    Each depth is taken with each distance. Lists of places go together, item by item.
+    Each depth is taken with each distance. Lists of coordinates are paired item by item.
     """
-    places = take_places(given)
+    places = pop_geometry(given)
     options = {name: value for name, value in given.items() if value is not None}
     is_pair = "distance_deg" not in places
     if not is_pair:
@@ -56,6 +54,7 @@ def command(earth: rayfan.Earth, output: str, format: str | None, **given: Any) 
 
 
 def _write(paths: rayfan.Paths, path: Path | None, format: str | None, fields: str) -> None:
+    """Write paths to a file or standard output; the rays' own `fields` repeat at each point."""
     from rayfan._formats.output import format_of, whole_file
     from rayfan._formats.writing import table_writer
 

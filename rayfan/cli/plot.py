@@ -1,19 +1,25 @@
-"""`rayfan plot`."""
+"""``rayfan plot``: a subcommand for each function of `rayfan.plots`."""
 
-import functools
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
 import rayfan
-from rayfan.cli._options import Command, Numbers, earth_options, method_option, naming_option
+from rayfan.cli import _options as shared
+from rayfan.cli._options import FloatList, phase_option
 
-depth_option = click.option("--depth-km", default=0.0, help="Of the source.")
-receiver_option = click.option("--receiver-depth-km", default=0.0)
-least_option = click.option("--min-distance-deg", default=0.0)
-greatest_option = click.option("--max-distance-deg", default=180.0)
+_WAVES = click.Choice(["P", "S"])
+_DISTANCE_RANGE = (
+    click.option("--min-distance-deg", default=0.0),
+    click.option("--max-distance-deg", default=180.0),
+)
+_RAY_OPTIONS = (
+    shared.depth_option(default=0.0),
+    shared.receiver_option,
+    shared.naming_option,
+    shared.method_option,
+)
 
 
 @click.group()
@@ -21,116 +27,80 @@ def command() -> None:
     """Draw a picture into a PNG, PDF or SVG file."""
 
 
-def picture(*options: Callable[[Command], Command]) -> Callable[[Command], click.Command]:
-    """A subcommand for the function of its name in `rayfan.plots`.
+def _add_picture(name: str, help_text: str, *options: shared.Decorator) -> None:
+    """Add the subcommand that passes its `options` to the function `name` of `rayfan.plots`."""
 
-    What it decorates gives that function's arguments, from the options.
-    """
+    def draw(earth: rayfan.Earth, output: Path, dpi: int | None, **given: Any) -> None:
+        from rayfan import plots
+        from rayfan._formats.output import whole_file
 
-    def decorate(arguments_of: Command) -> click.Command:
-        @functools.wraps(arguments_of)
-        def draw(earth: rayfan.Earth, output: Path, dpi: int | None, **given: Any) -> None:
-            from rayfan import plots
-            from rayfan._formats.output import whole_file
+        with whole_file(output) as file:
+            figure = getattr(plots, name)(earth, **given)
+            figure.savefig(file, format=output.suffix[1:].lower() or "png", dpi=dpi)
+        click.echo(f"Wrote {output}", err=True)
 
-            with whole_file(output) as file:
-                figure = getattr(plots, arguments_of.__name__)(earth, **arguments_of(**given))
-                figure.savefig(file, format=output.suffix[1:].lower() or "png", dpi=dpi)
-            click.echo(f"Wrote {output}", err=True)
-
-        path = click.Path(dir_okay=False, path_type=Path)
-        saving = (
-            click.option("-o", "--output", type=path, default=f"{arguments_of.__name__}.png"),
-            click.option("--dpi", type=click.IntRange(10, 1200), help="Dots per inch."),
-        )
-        decorated: Command = draw
-        for option in reversed((*options, *saving, earth_options)):
-            decorated = option(decorated)
-        return command.command()(decorated)
-
-    return decorate
+    path = click.Path(dir_okay=False, path_type=Path)
+    output = click.option("-o", "--output", type=path, default=f"{name}.png")
+    dpi = click.option("--dpi", type=click.IntRange(10, 1200), help="Dots per inch.")
+    with_options = shared.add_options(draw, *options, output, dpi, shared.earth_options)
+    command.command(name, help=help_text)(with_options)
 
 
-def _phase(default: str) -> Callable[[Command], Command]:
-    return click.option("--phase", default=default, help="Names or groups, between commas.")
-
-
-def _wave(default: str) -> Callable[[Command], Command]:
-    return click.option("--wave", type=click.Choice(["P", "S"]), default=default)
-
-
-_RAY_OPTIONS = (depth_option, receiver_option, naming_option, method_option)
-
-
-@picture(
-    _phase("ttbasic"),
-    least_option,
-    greatest_option,
-    click.option("--reduction-s-deg", default=0.0, help="Take this times distance from the time."),
+_add_picture(
+    "curves",
+    "Draw travel-time curves.",
+    phase_option(default="ttbasic"),
+    *_DISTANCE_RANGE,
+    click.option("--reduction-s-deg", default=0.0, help="Subtract this slowness times distance."),
     *_RAY_OPTIONS,
 )
-def curves(**given: Any) -> dict[str, Any]:
-    """Travel-time curves."""
-    return given
-
-
-@picture(
-    _phase("P,S,PP,PcP,ScS,SKS,PKP,PKIKP"),
-    click.option("--distance-deg", type=Numbers(), default="40,95,150"),
-    click.option("--arrivals", type=click.Choice(["first", "all"]), default="all"),
+_add_picture(
+    "rays",
+    "Draw rays in a section through the planet.",
+    phase_option(default="P,S,PP,PcP,ScS,SKS,PKP,PKIKP"),
+    click.option("--distance-deg", type=FloatList(), default="40,95,150"),
+    shared.arrivals_option(default="all"),
     *_RAY_OPTIONS,
 )
-def rays(**given: Any) -> dict[str, Any]:
-    """Rays through the planet."""
-    return given
-
-
-@picture(_wave("P"), click.option("--count", type=click.IntRange(2), default=60, help="Of rays."))
-def fan(**given: Any) -> dict[str, Any]:
-    """The fan of reference rays, with its knots."""
-    return given
-
-
-@picture(
-    _phase("P"),
+_add_picture(
+    "fan",
+    "Draw the fan of reference rays, with its knots.",
+    click.option("--wave", type=_WAVES, default="P"),
+    click.option("--count", type=click.IntRange(2), default=60, help="How many rays to draw."),
+)
+_add_picture(
+    "kernel",
+    "Draw a finite-frequency sensitivity kernel in its ray's plane.",
+    phase_option(default="P"),
     click.option("--distance-deg", default=60.0),
-    click.option("--period-s", default=10.0),
+    click.option("--period-s", default=10.0, help="The dominant period of the pulse."),
     *_RAY_OPTIONS,
 )
-def kernel(**given: Any) -> dict[str, Any]:
-    """A finite-frequency kernel in the plane of its ray."""
-    return given
-
-
-@picture(
-    _phase("P"),
-    least_option,
-    greatest_option,
-    click.option("--greatest-depth-km", default=700.0),
-    naming_option,
+_add_picture(
+    "errors",
+    "Draw the error of a table, by source depth and distance.",
+    phase_option(default="P"),
+    *_DISTANCE_RANGE,
+    click.option("--greatest-depth-km", default=700.0, help="The deepest source."),
+    shared.naming_option,
 )
-def errors(**given: Any) -> dict[str, Any]:
-    """The error of a table, by source depth and distance."""
-    return given
-
-
-@picture(
-    click.option("--phase", default="P,PP,PcP,PKP", help="A panel for each."),
+_add_picture(
+    "hessians",
+    "Draw the summed Hessians of travel time along some rays.",
+    phase_option(
+        default="P,PP,PcP,PKP",
+        callback=lambda context, parameter, names: [name.strip() for name in names.split(",")],
+        help="Phases between commas; each gets a panel.",
+    ),
     click.option(
-        "--distance-deg", type=Numbers(), default="60,120,60,150", help="Likewise; or one for all."
+        "--distance-deg", type=FloatList(), default="60,120,60,150", help="For each panel, or all."
     ),
     *_RAY_OPTIONS,
 )
-def hessians(phase: str, **given: Any) -> dict[str, Any]:
-    """The summed Hessians along some rays."""
-    return {"phase": [name.strip() for name in phase.split(",")], **given}
-
-
-@picture(
-    _wave("S"),
-    click.option("--incidence-deg", type=Numbers(), default="0,40", help="A map for each."),
+_add_picture(
+    "crust",
+    "Draw maps of the crust correction.",
+    click.option("--wave", type=_WAVES, default="S"),
+    click.option("--incidence-deg", type=FloatList(), default="0,40", help="Each gets a map."),
     click.option("--crust", metavar="DIR", help="CRUST1.0's files, in place of CRUST2.0."),
 )
-def crust(**given: Any) -> dict[str, Any]:
-    """Maps of the crust correction."""
-    return given

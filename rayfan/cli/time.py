@@ -1,4 +1,4 @@
-"""`rayfan time`."""
+"""``rayfan time``: a table of arrivals at some depths and distances."""
 
 from typing import Any
 
@@ -9,33 +9,40 @@ import rayfan
 from rayfan._core.labels import Labels
 from rayfan._core.options import as_names
 from rayfan._core.result import Column
-from rayfan.cli._options import Numbers, earth_options, method_option, naming_option
+from rayfan.cli import _options as shared
+from rayfan.cli._options import FloatList
 
-SHOWN = ("phase", "branch", "time_s", "ray_param_s_deg", "takeoff_deg", "incidence_deg", "method")
-AMPLITUDES = ("amplitude_up", "amplitude_radial", "amplitude_transverse", "amplitude_reason")
-FOR_AMPLITUDES = ("frequency_hz", "moment_tensor_n_m", "azimuth_deg")
+DEFAULT_FIELDS = (
+    "phase",
+    "branch",
+    "time_s",
+    "ray_param_s_deg",
+    "takeoff_deg",
+    "incidence_deg",
+    "method",
+)
+AMPLITUDE_FIELDS = ("amplitude_up", "amplitude_radial", "amplitude_transverse", "amplitude_reason")
+AMPLITUDE_OPTIONS = ("frequency_hz", "moment_tensor_n_m", "azimuth_deg")
 
 
 @click.command()
-@click.option("--phase", default="ttbasic", help="Names or groups, between commas.")
-@click.option("--depth-km", type=Numbers(), default="0", help="Of the source.")
-@click.option("--distance-deg", type=Numbers(), required=True)
-@click.option("--receiver-depth-km", default=0.0)
+@shared.phase_option(default="ttbasic")
+@shared.depth_option(type=FloatList(), default="0")
+@click.option("--distance-deg", type=FloatList(), required=True, help="Epicentral distances.")
+@shared.receiver_option
 @click.option("--frequency-hz", type=float, help="Applies t* to the amplitude fields.")
 @click.option(
     "--moment-tensor-n-m",
-    type=Numbers(),
+    type=FloatList(),
     metavar="MRR,MTT,MPP,MRT,MRP,MTP",
     help="The source of the amplitude fields.",
 )
-@click.option("--azimuth-deg", type=float, help="Of the receiver, with a moment tensor.")
-@click.option(
-    "--arrivals", type=click.Choice(["first", "all"]), help="All, but for first_P and first_S."
-)
-@click.option("--fields", help=f"The columns, between commas [{', '.join(SHOWN)}].")
-@naming_option
-@method_option
-@earth_options
+@click.option("--azimuth-deg", type=float, help="From source to receiver, for a moment tensor.")
+@shared.arrivals_option(help="By default all, except for the phases first_P and first_S.")
+@click.option("--fields", help=f"The columns, between commas [{', '.join(DEFAULT_FIELDS)}].")
+@shared.naming_option
+@shared.method_option
+@shared.earth_options
 def command(
     earth: rayfan.Earth,
     phase: str,
@@ -49,14 +56,12 @@ def command(
 
     With a frequency or a moment tensor, the default fields include the ground's amplitudes.
     """
-    depths_km, distances_deg = (
-        grid.ravel() for grid in np.meshgrid(depth_km, distance_deg, indexing="ij")
-    )
+    depths_km, distances_deg = map(np.ravel, np.meshgrid(depth_km, distance_deg, indexing="ij"))
     arrivals = arrivals or ("first" if phase.strip() in ("first_P", "first_S") else "all")
-    for_amplitudes = {name: options.pop(name) for name in FOR_AMPLITUDES}
+    amplitude_options = {name: options.pop(name) for name in AMPLITUDE_OPTIONS}
     if fields is None:
-        wants_amplitudes = any(value is not None for value in for_amplitudes.values())
-        names = [*SHOWN, *AMPLITUDES] if wants_amplitudes else [*SHOWN]
+        wants_amplitudes = any(value is not None for value in amplitude_options.values())
+        names = [*DEFAULT_FIELDS, *AMPLITUDE_FIELDS] if wants_amplitudes else [*DEFAULT_FIELDS]
     else:
         names = as_names("fields", fields)
     result = earth.times(
@@ -65,33 +70,38 @@ def command(
         distances_deg,
         arrivals=arrivals,
         fields=["row", "status", *names],
-        **for_amplitudes,
+        **amplitude_options,
         **options,
     )
-    lines = [line for line in result.records() if line["status"] == "ok"]
-    rows = np.array([line["row"] for line in lines], int)
+    found = [ray for ray in result.records() if ray["status"] == "ok"]
+    rows = np.array([ray["row"] for ray in found], int)
     columns: dict[str, Column] = {"depth_km": depths_km[rows], "distance_deg": distances_deg[rows]}
-    columns |= {name: _column([line[name] for line in lines]) for name in names}
+    columns |= {name: _column([ray[name] for ray in found]) for name in names}
     click.echo(rayfan.Result(columns, rows.shape).to_text())
     for row in np.setdiff1d(np.arange(len(depths_km)), rows):
-        click.echo(_no_ray(earth, phase, depths_km[row], distances_deg[row], options), err=True)
+        click.echo(
+            _no_ray_message(earth, phase, depths_km[row], distances_deg[row], options), err=True
+        )
 
 
 def _column(values: list[Any]) -> Column:
+    """Convert a list of numbers or of strings to a column of a `Result`."""
     if values and isinstance(values[0], str):
         return Labels(np.arange(len(values)), tuple(values))
     return np.array(values)
 
 
-def _no_ray(
+def _no_ray_message(
     earth: rayfan.Earth, phase: str, depth_km: float, distance_deg: float, options: dict[str, Any]
 ) -> str:
-    """TauP calls the upgoing wave p, which is the usual reason that P is not found."""
+    """Return the message for a query without a ray, naming the first arrival there if there is one.
+
+    The usual reason that P is not found is that TauP calls the upgoing wave p.
+    """
     message = f"No {phase} from {depth_km:g} km depth at {distance_deg:g}°."
     group = "first_S" if phase.strip().lower().startswith("s") else "first_P"
     first = earth.times(group, depth_km, distance_deg, **{**options, "method": "trace"})
     if first["status"] != "ok":
         return message
-    return (
-        f"{message} The first arrival there is {first['phase']}: --phase {group} finds it anywhere."
-    )
+    hint = f"The first arrival there is {first['phase']}: --phase {group} finds it anywhere."
+    return f"{message} {hint}"

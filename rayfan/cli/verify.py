@@ -1,4 +1,4 @@
-"""`rayfan verify`."""
+"""``rayfan verify``: check a store against its checksums and against newly traced rays."""
 
 from pathlib import Path
 

@@ -1,4 +1,7 @@
-"""Pictures. Each function returns a matplotlib figure; `pip install rayfan[plot]` brings that."""
+"""Pictures of travel times, rays and sensitivity kernels, as matplotlib figures.
+
+``pip install 'rayfan[plot]'`` brings matplotlib.
+"""
 
 from importlib.util import find_spec
 
@@ -6,8 +9,8 @@ if find_spec("matplotlib") is None:
     raise ImportError("pictures need matplotlib: pip install 'rayfan[plot]'")
 
 from rayfan.plots._charts import curves, errors
+from rayfan.plots._finite_frequency import hessians, kernel
 from rayfan.plots._maps import crust
 from rayfan.plots._sections import fan, rays
-from rayfan.plots._tubes import hessians, kernel
 
 __all__ = ["crust", "curves", "errors", "fan", "hessians", "kernel", "rays"]

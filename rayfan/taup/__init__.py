@@ -1,8 +1,8 @@
-"""For scripts written against `obspy.taup`: its names, units and conventions, without ObsPy."""
+"""The interface of ``obspy.taup``, with its names, units and conventions, but without ObsPy."""
 
 from rayfan.taup._arrivals import Arrival, Arrivals, TimeDist, TimeDistGeo
+from rayfan.taup._distance_plots import plot_ray_paths, plot_travel_times
 from rayfan.taup._model import TauPyModel
-from rayfan.taup._sweeps import plot_ray_paths, plot_travel_times
 
 __all__ = [
     "Arrival",

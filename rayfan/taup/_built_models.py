@@ -1,4 +1,4 @@
-"""The `.npz` files of ObsPy's `build_taup_model`, which keep the velocity model's layers."""
+"""Reading the velocity model from the ``.npz`` files that ObsPy's ``build_taup_model`` writes."""
 
 import os
 from importlib.util import find_spec
@@ -7,27 +7,34 @@ from typing import Any
 
 import numpy as np
 
-from rayfan.taup._planet import LAYER_COLUMNS
+from rayfan.taup._tau_model import LAYER_COLUMNS
 from rayfan_rays.model import Model, ModelError
 from rayfan_rays.models import built_in_name, model_from_arrays
 
-# Not Q: ObsPy makes one up for a model that has none.
-_COLUMNS = {ours: theirs for ours, theirs in LAYER_COLUMNS.items() if ours not in ("qp", "qs")}
+# Q is not read, since ObsPy makes one up for a model that has none.
+_COLUMNS = {
+    rayfan_name: obspy_name
+    for rayfan_name, obspy_name in LAYER_COLUMNS.items()
+    if rayfan_name not in ("qp", "qs")
+}
 _BOUNDARIES = {"moho_km": "moho_depth", "core_km": "cmb_depth", "inner_core_km": "iocb_depth"}
 
 
-def model_named(model: Any) -> Any:
-    """What `rayfan.open` takes for one of ObsPy's names or `.npz` files."""
+def resolve_model(model: Any) -> Any:
+    """Return the `Model` in one of ObsPy's files, given by path or name; pass anything else on."""
     if not isinstance(model, str | os.PathLike) or built_in_name(model):
         return model
     if Path(model).suffix.lower() == ".npz":
-        return _read(Path(model).expanduser())
-    built = None if Path(model).exists() else _among_obspys(os.fspath(model))
-    return _read(built) if built else model
+        return _read_npz(Path(model).expanduser())
+    built = None if Path(model).exists() else _obspy_model_file(os.fspath(model))
+    return _read_npz(built) if built else model
 
 
-def _among_obspys(name: str) -> Path | None:
-    """`build_taup_model` saves into ObsPy's own folder by default, and scripts give the name."""
+def _obspy_model_file(name: str) -> Path | None:
+    """Return the file of this model in ObsPy's own data folder, if there is one.
+
+    ``build_taup_model`` saves there by default, and scripts then give only the name.
+    """
     package = find_spec("obspy")
     if package is None or package.origin is None:
         return None
@@ -35,13 +42,17 @@ def _among_obspys(name: str) -> Path | None:
     return path if path.is_file() else None
 
 
-def _read(path: Path) -> Model:
+def _read_npz(path: Path) -> Model:
+    """Convert the layers and named boundaries in one of ObsPy's files to a `Model`."""
     with path.open("rb") as file:
         try:
             with np.load(file) as archive:
                 layers, header = archive["v_mod.layers"], archive["v_mod"]
             ends = [(layers[f"top_{name}"], layers[f"bot_{name}"]) for name in _COLUMNS.values()]
-            depths_km = {ours: float(header[theirs]) for ours, theirs in _BOUNDARIES.items()}
+            depths_km = {
+                rayfan_name: float(header[obspy_name])
+                for rayfan_name, obspy_name in _BOUNDARIES.items()
+            }
             radius_km = float(header["radius_of_planet"])
         except Exception as error:  # zipfile, zlib and NumPy each raise several kinds
             raise ModelError(

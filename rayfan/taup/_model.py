@@ -1,8 +1,11 @@
-"""ObsPy's `TauPyModel`, one query at a time."""
+"""ObsPy's `TauPyModel`, which answers one query a call through `rayfan.Earth`."""
+
+from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from geographiclib.geodesic import Geodesic
@@ -13,54 +16,98 @@ from rayfan._earth import Earth
 from rayfan._opening import open as open_earth
 from rayfan._paths import Paths
 from rayfan.taup._arrivals import Arrival, Arrivals, TimeDist, TimeDistGeo
-from rayfan.taup._built_models import model_named
+from rayfan.taup._built_models import resolve_model
 from rayfan.taup._names import phase_names, purist_name
-from rayfan.taup._planet import Planet
+from rayfan.taup._tau_model import TauModel
+from rayfan_rays.model import Interpolation
 
-ALL = ("ttall",)
+ALL_PHASES = ("ttall",)
 FIELDS = ("phase", "time_s", "ray_param_s_deg", "takeoff_deg", "incidence_deg", "travelled_deg")
-POINT_FIELDS = ("path_km", "distance_deg", "depth_km", "point", "wave")
+PATH_FIELDS = (*FIELDS, "path_km", "distance_deg", "depth_km", "point", "wave")
 PATH_STEP_KM = 20.0
-SAME_POINT_KM = 1e-4
+SAME_POINT_KM = 1e-4  # points closer than this along a ray are listed once
 
 
-class _Query(NamedTuple):
-    phases: list[str]
-    depth_km: float
-    distance_deg: float  # ObsPy takes any angle
-    receiver_depth_km: float
+class _TauPQuery:
+    """The checked arguments of one call of a `TauPyModel` method.
 
-    @classmethod
-    def of(cls, depth: Any, distance: Any, phase_list: Iterable[str], receiver: Any) -> "_Query":
-        return cls(
-            phase_names(phase_list),
-            _number("source_depth_in_km", depth),
-            _number("distance_in_degree", distance),
-            _number("receiver_depth_in_km", receiver),
-        )
+    `arguments` holds the same query as keywords of `Earth.times` and `Earth.paths`. If there is no
+    phase, they hold no row.
+    """
 
-    @property
-    def arguments(self) -> dict[str, Any]:
-        """The library's. Without a phase they hold no row."""
-        turn_deg = abs(self.distance_deg) % 360
-        return {
-            "phase": ",".join(self.phases) or [],
+    def __init__(self, depth: Any, distance: Any, phase_list: Iterable[str], receiver: Any) -> None:
+        phases = phase_names(phase_list)
+        self.depth_km = _finite_number("source_depth_in_km", depth)
+        self.distance_deg = _finite_number("distance_in_degree", distance)
+        self.receiver_depth_km = _finite_number("receiver_depth_in_km", receiver)
+        angle_deg = abs(self.distance_deg) % 360  # ObsPy takes any angle
+        self.arguments: dict[str, Any] = {
+            "phase": ",".join(phases) or [],
             "depth_km": self.depth_km,
-            "distance_deg": min(turn_deg, 360 - turn_deg),
+            "distance_deg": min(angle_deg, 360 - angle_deg),
             "receiver_depth_km": self.receiver_depth_km,
             "arrivals": "all",
         }
 
 
 class TauPyModel:
-    """`earth` is the `rayfan.Earth` beneath, and `options` are those of `rayfan.open`.
+    """A velocity model with the methods of ``obspy.taup.TauPyModel``.
 
-    Tables that are there are used, and the rest is traced, so no call waits for a build. `verbose`,
-    `cache`, `ray_param_tol` and `resample` have no effect: rays are exact, and paths dense.
+    It uses the tables that exist and traces the other rays, so no call waits for tables to be
+    built. For many queries, give arrays to the methods of `earth`, which is far faster. The
+    keyword-only parameters are those of :func:`rayfan.open`.
+
+    Parameters
+    ----------
+    model : str, path-like or rayfan.Model, default "iasp91"
+        One of ObsPy's model names, a ``.npz`` file from its ``build_taup_model``, or anything that
+        `rayfan.open` takes.
+    verbose : bool, default False
+        Has no effect.
+    planet_flattening : float, default 0
+        Flattening of the ellipsoid on which the ``_geo`` methods find distances and places. Rays
+        and times remain those of a sphere.
+    cache : object, optional
+        Has no effect.
+    threads : int, optional
+        How many threads work on one call; by default one for each core.
+    interpolation : {"linear", "spline"}, optional
+        How velocity varies between nodes; by default as in the store or `model`, or else linear.
+    tables : str or path-like, optional
+        Folder of stores; by default ``RAYFAN_TABLES``, or the user's cache folder.
+    build : bool, default False
+        Whether missing tables are built on first use.
+    continue_with : str, optional
+        Model to put under a model that stops short of the centre.
+    radius_km : float, optional
+        The planet's radius in km, for such a model.
+    q_from : str, optional
+        Model whose Q to borrow.
+    diffraction_deg, head_wave_deg : float, default 60 and 20
+        How far diffracted waves and head waves run along their interface, in degrees.
+
+    Attributes
+    ----------
+    earth : rayfan.Earth
+        The opened model that answers the queries.
+    model : TauModel
+        What scripts read from ObsPy's: ``radius_of_planet``, ``moho_depth``, ``cmb_depth`` and
+        ``iocb_depth`` in km, ``get_branch_depths()``, and the velocity model ``s_mod.v_mod``.
+    planet_flattening : float
+        As given.
+
+    Examples
+    --------
+    >>> from rayfan.taup import TauPyModel
+    >>> model = TauPyModel("ak135")
+    >>> round(model.get_travel_times(100, 40, ["P"])[0].time, 1)
+    444.9
+    >>> model.model.cmb_depth
+    2891.5
     """
 
     earth: Earth
-    model: Planet
+    model: TauModel
     planet_flattening: float
 
     def __init__(
@@ -69,64 +116,181 @@ class TauPyModel:
         verbose: bool = False,
         planet_flattening: float = 0.0,
         cache: Any = None,
-        **options: Any,
+        *,
+        threads: int | None = None,
+        interpolation: Interpolation | None = None,
+        tables: str | os.PathLike[str] | None = None,
+        build: bool = False,
+        continue_with: str | None = None,
+        radius_km: float | None = None,
+        q_from: str | None = None,
+        diffraction_deg: float = 60.0,
+        head_wave_deg: float = 20.0,
     ) -> None:
-        self.earth = open_earth(model_named(model), **{"build": False, **options})
-        self.model = Planet(self.earth.model)
+        self.earth = open_earth(
+            resolve_model(model),
+            threads=threads,
+            interpolation=interpolation,
+            tables=tables,
+            build=build,
+            continue_with=continue_with,
+            radius_km=radius_km,
+            q_from=q_from,
+            diffraction_deg=diffraction_deg,
+            head_wave_deg=head_wave_deg,
+        )
+        self.model = TauModel(self.earth.model)
         self.verbose, self.planet_flattening = verbose, planet_flattening
 
     def get_travel_times(
         self,
         source_depth_in_km: float,
         distance_in_degree: float | None = None,
-        phase_list: Iterable[str] = ALL,
+        phase_list: Iterable[str] = ALL_PHASES,
         receiver_depth_in_km: float = 0.0,
         ray_param_tol: float = 0.1,
     ) -> Arrivals:
-        """Every arrival, in order of time."""
-        query = _Query.of(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
+        """Return every arrival of some phases at one distance, in order of time.
+
+        Parameters
+        ----------
+        source_depth_in_km : float
+            Source depth in km.
+        distance_in_degree : float
+            Epicentral distance in degrees, which must be given. Any angle will do: 320 means 40.
+        phase_list : iterable of str, default ("ttall",)
+            Phase names, or groups such as ``"ttbasic"``.
+        receiver_depth_in_km : float, default 0
+            Receiver depth in km.
+        ray_param_tol : float, default 0.1
+            Has no effect, since rays are exact for the model.
+
+        Returns
+        -------
+        Arrivals
+            An `Arrival` for each ray; empty if there is none.
+
+        Raises
+        ------
+        ValueError
+            For an impossible phase name, depth or distance.
+
+        Examples
+        --------
+        >>> from rayfan.taup import TauPyModel
+        >>> model = TauPyModel("ak135")
+        >>> for arrival in model.get_travel_times(100, 40, ["P", "S"]):
+        ...     print(arrival.name, round(arrival.time, 1))
+        P 444.9
+        S 803.0
+        """
+        query = _TauPQuery(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
         return self._arrivals(self.earth.times(**query.arguments, fields=FIELDS), query)
 
     def get_pierce_points(
         self,
         source_depth_in_km: float,
         distance_in_degree: float,
-        phase_list: Iterable[str] = ALL,
+        phase_list: Iterable[str] = ALL_PHASES,
         receiver_depth_in_km: float = 0.0,
         add_depth: Iterable[float] | None = (),
         ray_param_tol: float = 1e-6,
     ) -> Arrivals:
-        """With `pierce`: the ends and turns of each ray, and where it passes a discontinuity, the
-        depth of the source or the receiver, or an added depth."""
-        query = _Query.of(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
-        corners = self.earth.paths(
-            **query.arguments, step_km=math.inf, fields=FIELDS + POINT_FIELDS
-        )
+        """Return every arrival at one distance, with the points at which it pierces interfaces.
+
+        The points are the ends and turns of each ray, and where it passes a discontinuity, the
+        depth of the source or the receiver, or an added depth.
+
+        Parameters
+        ----------
+        source_depth_in_km : float
+            Source depth in km.
+        distance_in_degree : float
+            Epicentral distance in degrees, which must be given. Any angle will do: 320 means 40.
+        phase_list : iterable of str, default ("ttall",)
+            Phase names, or groups such as ``"ttbasic"``.
+        receiver_depth_in_km : float, default 0
+            Receiver depth in km.
+        add_depth : iterable of float, default ()
+            Further depths to pierce, in km.
+        ray_param_tol : float, default 1e-6
+            Has no effect, since rays are exact for the model.
+
+        Returns
+        -------
+        Arrivals
+            In order of time, each with its points in ``pierce``.
+
+        Raises
+        ------
+        ValueError
+            For an impossible phase name, depth or distance.
+
+        Examples
+        --------
+        >>> from rayfan.taup import TauPyModel
+        >>> model = TauPyModel("ak135")
+        >>> pierce = model.get_pierce_points(100, 40, ["P"])[0].pierce
+        >>> pierce["time"][pierce["depth"] == 410].round(1)  # on the way down, and on the way up
+        array([ 48.7, 379.6])
+        """
+        query = _TauPQuery(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
+        paths = self.earth.paths(**query.arguments, step_km=math.inf, fields=PATH_FIELDS)
         depths_km = [*self.model.get_branch_depths(), query.depth_km, query.receiver_depth_km]
         depths_km.extend(() if add_depth is None else add_depth)
-        passes = self.earth.pierce_points(**query.arguments, pierce_depth_km=depths_km)
-        arrivals = self._arrivals(corners.rays, query)
+        pierced = self.earth.pierce_points(**query.arguments, pierce_depth_km=depths_km)
+        arrivals = self._arrivals(paths.rays, query)
         for number, arrival in enumerate(arrivals):
-            arrival.pierce = _pierce_records(arrival, corners, passes, number)
+            arrival.pierce = _pierce_records(arrival, paths, pierced, number)
         return arrivals
 
     def get_ray_paths(
         self,
         source_depth_in_km: float,
         distance_in_degree: float | None = None,
-        phase_list: Iterable[str] = ALL,
+        phase_list: Iterable[str] = ALL_PHASES,
         receiver_depth_in_km: float = 0.0,
         ray_param_tol: float = 1e-6,
     ) -> Arrivals:
-        """With `path`: points along each ray."""
-        query = _Query.of(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
-        paths = self.earth.paths(
-            **query.arguments, step_km=PATH_STEP_KM, fields=FIELDS + POINT_FIELDS
-        )
+        """Return every arrival at one distance, with points every 20 km along its ray.
+
+        Parameters
+        ----------
+        source_depth_in_km : float
+            Source depth in km.
+        distance_in_degree : float
+            Epicentral distance in degrees, which must be given. Any angle will do: 320 means 40.
+        phase_list : iterable of str, default ("ttall",)
+            Phase names, or groups such as ``"ttbasic"``.
+        receiver_depth_in_km : float, default 0
+            Receiver depth in km.
+        ray_param_tol : float, default 1e-6
+            Has no effect, since rays are exact for the model.
+
+        Returns
+        -------
+        Arrivals
+            In order of time, each with its points in ``path``. Interfaces and turns get points too.
+
+        Raises
+        ------
+        ValueError
+            For an impossible phase name, depth or distance.
+
+        Examples
+        --------
+        >>> from rayfan.taup import TauPyModel
+        >>> model = TauPyModel("ak135")
+        >>> path = model.get_ray_paths(100, 40, ["P"])[0].path
+        >>> round(path["depth"].max())  # the turning depth in km
+        968
+        """
+        query = _TauPQuery(source_depth_in_km, distance_in_degree, phase_list, receiver_depth_in_km)
+        paths = self.earth.paths(**query.arguments, step_km=PATH_STEP_KM, fields=PATH_FIELDS)
         arrivals = self._arrivals(paths.rays, query)
         for number, arrival in enumerate(arrivals):
             points = paths.ray(number)
-            arrival.path, arrival._is_s = _records(arrival, points), points["wave"] == "S"
+            arrival.path, arrival._is_s = _time_dist(arrival, points), points["wave"] == "S"
         return arrivals
 
     def get_travel_times_geo(
@@ -136,15 +300,43 @@ class TauPyModel:
         source_longitude_in_deg: float,
         receiver_latitude_in_deg: float,
         receiver_longitude_in_deg: float,
-        phase_list: Iterable[str] = ALL,
+        phase_list: Iterable[str] = ALL_PHASES,
         ray_param_tol: float = 0.1,
     ) -> Arrivals:
-        """`planet_flattening` affects only the distance. `Earth.pairs` corrects the time too."""
-        line = self._line(
-            _place("source", source_latitude_in_deg, source_longitude_in_deg),
-            _place("receiver", receiver_latitude_in_deg, receiver_longitude_in_deg),
-        )
-        return self.get_travel_times(source_depth_in_km, line.a13, phase_list)
+        """Return every arrival between two places on the map, in order of time.
+
+        The model's ``planet_flattening`` affects only the distance. :meth:`rayfan.Earth.pairs`
+        corrects the time for ellipticity too.
+
+        Parameters
+        ----------
+        source_depth_in_km : float
+            Source depth in km.
+        source_latitude_in_deg, source_longitude_in_deg : float
+            Place of the source, in degrees.
+        receiver_latitude_in_deg, receiver_longitude_in_deg : float
+            Place of the receiver, in degrees. It is at the surface.
+        phase_list : iterable of str, default ("ttall",)
+            Phase names, or groups such as ``"ttbasic"``.
+        ray_param_tol : float, default 0.1
+            Has no effect, since rays are exact for the model.
+
+        Returns
+        -------
+        Arrivals
+            An `Arrival` for each ray; empty if there is none.
+
+        Examples
+        --------
+        >>> from rayfan.taup import TauPyModel
+        >>> model = TauPyModel("ak135")
+        >>> arrival = model.get_travel_times_geo(29, 38.3, 142.4, 48.3, 8.3, ["P"])[0]
+        >>> round(arrival.distance, 1), round(arrival.time, 1)
+        (84.3, 749.0)
+        """
+        source = source_latitude_in_deg, source_longitude_in_deg
+        geodesic = self._geodesic(source, (receiver_latitude_in_deg, receiver_longitude_in_deg))
+        return self.get_travel_times(source_depth_in_km, geodesic.a13, phase_list)
 
     def get_pierce_points_geo(
         self,
@@ -153,18 +345,49 @@ class TauPyModel:
         source_longitude_in_deg: float,
         receiver_latitude_in_deg: float,
         receiver_longitude_in_deg: float,
-        phase_list: Iterable[str] = ALL,
+        phase_list: Iterable[str] = ALL_PHASES,
         resample: bool = False,
         add_depth: Iterable[float] | None = (),
         ray_param_tol: float = 1e-6,
     ) -> Arrivals:
-        """Pierce points with their `lat` and `lon`."""
-        line = self._line(
-            _place("source", source_latitude_in_deg, source_longitude_in_deg),
-            _place("receiver", receiver_latitude_in_deg, receiver_longitude_in_deg),
+        """Return every arrival between two places, with its pierce points on the map.
+
+        Parameters
+        ----------
+        source_depth_in_km : float
+            Source depth in km.
+        source_latitude_in_deg, source_longitude_in_deg : float
+            Place of the source, in degrees.
+        receiver_latitude_in_deg, receiver_longitude_in_deg : float
+            Place of the receiver, in degrees. It is at the surface.
+        phase_list : iterable of str, default ("ttall",)
+            Phase names, or groups such as ``"ttbasic"``.
+        resample : bool, default False
+            Has no effect, since paths are dense already.
+        add_depth : iterable of float, default ()
+            Further depths to pierce, in km.
+        ray_param_tol : float, default 1e-6
+            Has no effect, since rays are exact for the model.
+
+        Returns
+        -------
+        Arrivals
+            As from `get_pierce_points`, with ``azimuth``, and ``lat`` and ``lon`` in ``pierce``.
+
+        Examples
+        --------
+        >>> from rayfan.taup import TauPyModel
+        >>> model = TauPyModel("ak135")
+        >>> pierce = model.get_pierce_points_geo(29, 38.3, 142.4, 48.3, 8.3, ["P"])[0].pierce
+        >>> pierce["lat"][pierce["depth"] == 410].round(1)
+        array([39.6, 49.6])
+        """
+        source = source_latitude_in_deg, source_longitude_in_deg
+        geodesic = self._geodesic(source, (receiver_latitude_in_deg, receiver_longitude_in_deg))
+        arrivals = self.get_pierce_points(
+            source_depth_in_km, geodesic.a13, phase_list, 0.0, add_depth
         )
-        arrivals = self.get_pierce_points(source_depth_in_km, line.a13, phase_list, 0.0, add_depth)
-        return _placed(arrivals, "pierce", line)
+        return _with_coordinates(arrivals, "pierce", geodesic)
 
     def get_ray_paths_geo(
         self,
@@ -173,23 +396,52 @@ class TauPyModel:
         source_longitude_in_deg: float,
         receiver_latitude_in_deg: float,
         receiver_longitude_in_deg: float,
-        phase_list: Iterable[str] = ALL,
+        phase_list: Iterable[str] = ALL_PHASES,
         resample: bool = False,
         ray_param_tol: float = 1e-6,
     ) -> Arrivals:
-        """Paths with each point's `lat` and `lon`."""
-        line = self._line(
-            _place("source", source_latitude_in_deg, source_longitude_in_deg),
-            _place("receiver", receiver_latitude_in_deg, receiver_longitude_in_deg),
-        )
-        return _placed(self.get_ray_paths(source_depth_in_km, line.a13, phase_list), "path", line)
+        """Return every arrival between two places, with its ray's path on the map.
 
-    def _line(self, source: tuple[float, float], receiver: tuple[float, float]) -> Any:
-        """The geodesic between two places. ObsPy's distance is its arc, `a13`."""
-        figure = Geodesic(self.model.radius_of_planet, self.planet_flattening)
-        return figure.InverseLine(*source, *receiver)
+        Parameters
+        ----------
+        source_depth_in_km : float
+            Source depth in km.
+        source_latitude_in_deg, source_longitude_in_deg : float
+            Place of the source, in degrees.
+        receiver_latitude_in_deg, receiver_longitude_in_deg : float
+            Place of the receiver, in degrees. It is at the surface.
+        phase_list : iterable of str, default ("ttall",)
+            Phase names, or groups such as ``"ttbasic"``.
+        resample : bool, default False
+            Has no effect, since paths are dense already.
+        ray_param_tol : float, default 1e-6
+            Has no effect, since rays are exact for the model.
 
-    def _arrivals(self, rays: Result, query: _Query) -> Arrivals:
+        Returns
+        -------
+        Arrivals
+            As from `get_ray_paths`, with ``azimuth``, and ``lat`` and ``lon`` in ``path``.
+
+        Examples
+        --------
+        >>> from rayfan.taup import TauPyModel
+        >>> model = TauPyModel("ak135")
+        >>> path = model.get_ray_paths_geo(29, 38.3, 142.4, 48.3, 8.3, ["P"])[0].path
+        >>> print(path["lat"].max().round(1))  # the great circle's northernmost point
+        67.9
+        """
+        source = source_latitude_in_deg, source_longitude_in_deg
+        geodesic = self._geodesic(source, (receiver_latitude_in_deg, receiver_longitude_in_deg))
+        arrivals = self.get_ray_paths(source_depth_in_km, geodesic.a13, phase_list)
+        return _with_coordinates(arrivals, "path", geodesic)
+
+    def _geodesic(self, source: tuple[float, float], receiver: tuple[float, float]) -> Any:
+        """Return the geodesic between two (lat, lon). Its arc ``a13`` is ObsPy's distance."""
+        ends_deg = *_lat_lon("source", *source), *_lat_lon("receiver", *receiver)
+        return Geodesic(self.model.radius_of_planet, self.planet_flattening).InverseLine(*ends_deg)
+
+    def _arrivals(self, rays: Result, query: _TauPQuery) -> Arrivals:
+        """Convert the rays that were found to ObsPy's objects and units."""
         arrivals = Arrivals([], self.model)
         for ray in rays.records():
             if math.isnan(ray["time_s"]):
@@ -211,7 +463,8 @@ class TauPyModel:
         return arrivals
 
 
-def _number(name: str, value: Any) -> float:
+def _finite_number(name: str, value: Any) -> float:
+    """Return the argument `name` as one finite float, or raise `InvalidInput`."""
     try:
         number = float(np.asarray(value, float).item())
     except (TypeError, ValueError):
@@ -221,36 +474,41 @@ def _number(name: str, value: Any) -> float:
     return number
 
 
-def _place(end: str, latitude: Any, longitude: Any) -> tuple[float, float]:
-    lat = _number(f"{end}_latitude_in_deg", latitude)
+def _lat_lon(end: str, latitude: Any, longitude: Any) -> tuple[float, float]:
+    """Check and return the coordinates of one `end` of a ray, "source" or "receiver"."""
+    lat = _finite_number(f"{end}_latitude_in_deg", latitude)
     if abs(lat) > 90:
         raise InvalidInput(None, f"{end}_latitude_in_deg", f"{lat:g} is not between -90 and 90")
-    return lat, _number(f"{end}_longitude_in_deg", longitude)
+    return lat, _finite_number(f"{end}_longitude_in_deg", longitude)
 
 
-def _records(arrival: Arrival, points: Any) -> np.ndarray:
+def _time_dist(arrival: Arrival, points: Any) -> np.ndarray:
+    """Convert the points of one ray to ObsPy's `TimeDist` records."""
     records = np.empty(len(points["time_s"]), TimeDist)
     records["p"], records["time"] = arrival.ray_param, points["time_s"]
     records["dist"], records["depth"] = np.radians(points["distance_deg"]), points["depth_km"]
     return records
 
 
-def _pierce_records(arrival: Arrival, corners: Paths, passes: Paths, ray: int) -> np.ndarray:
-    own, passed = corners.ray(ray), passes.ray(ray)
-    is_corner = own["point"] != "crossing"
-    gaps_km = np.abs(passed["path_km"][:, np.newaxis] - own["path_km"][is_corner])
-    is_new = gaps_km.min(axis=1) > SAME_POINT_KM
-    records = np.append(_records(arrival, own)[is_corner], _records(arrival, passed)[is_new])
+def _pierce_records(arrival: Arrival, paths: Paths, pierced: Paths, ray: int) -> np.ndarray:
+    """Merge the ends and turns of ray number `ray` with its `pierced` depths, in order of time."""
+    on_path, at_depths = paths.ray(ray), pierced.ray(ray)
+    is_end_or_turn = on_path["point"] != "crossing"
+    apart_km = np.abs(at_depths["path_km"][:, np.newaxis] - on_path["path_km"][is_end_or_turn])
+    is_new = apart_km.min(axis=1) > SAME_POINT_KM
+    ends_and_turns = _time_dist(arrival, on_path)[is_end_or_turn]
+    records = np.append(ends_and_turns, _time_dist(arrival, at_depths)[is_new])
     return records[records["time"].argsort(kind="stable")]
 
 
-def _placed(arrivals: Arrivals, attribute: str, line: Any) -> Arrivals:
+def _with_coordinates(arrivals: Arrivals, attribute: str, geodesic: Any) -> Arrivals:
+    """Give each arrival its azimuth, and coordinates in its `attribute`, "pierce" or "path"."""
     for arrival in arrivals:
         is_long_way = arrival.purist_distance % 360 > 180
-        arrival.azimuth = (line.azi1 + 180) % 360 if is_long_way else line.azi1
+        arrival.azimuth = (geodesic.azi1 + 180) % 360 if is_long_way else geodesic.azi1
         points = getattr(arrival, attribute)
         arcs_deg = np.degrees(-points["dist"] if is_long_way else points["dist"])
-        places = map(line.ArcPosition, arcs_deg.tolist())
+        places = map(geodesic.ArcPosition, arcs_deg.tolist())
         rows = zip(points.tolist(), places, strict=True)
         records = [(*point, place["lat2"], place["lon2"]) for point, place in rows]
         setattr(arrival, attribute, np.array(records, TimeDistGeo))

@@ -1,4 +1,4 @@
-"""ObsPy's names of phases."""
+"""Phase names as ObsPy lists and spells them."""
 
 import re
 from collections.abc import Iterable
@@ -7,17 +7,18 @@ from rayfan._core.options import as_names
 from rayfan_rays.model import Model
 from rayfan_rays.phases import GROUPS
 
+# A depth in a phase name: a number, or the m for Moho of PvmP
 _DEPTH = re.compile(r"\d+\.?\d*|\.\d+|(?<=[v^])m")
 
 
 def phase_names(phase_list: Iterable[str]) -> list[str]:
-    """Each once, with the groups spelled out."""
+    """Return the distinct names of a list in sorted order, with groups such as ttbasic expanded."""
     listed = as_names("phase_list", phase_list)
     return sorted({member for name in listed for member in GROUPS.get(name.lower(), [name])})
 
 
 def purist_name(name: str, model: Model) -> str:
-    """With each depth replaced by that of the interface it means, in ObsPy's spelling."""
+    """Replace each depth in a phase name by that of the nearest interface, in ObsPy's spelling."""
 
     def true_depth(found: re.Match[str]) -> str:
         named_km = (model.moho_km or 0.0) if found[0] == "m" else float(found[0])

@@ -74,11 +74,20 @@ def test_the_arguments_and_defaults_are_obspys(name):
         return [
             (each.name, tuple(each.default) if isinstance(each.default, list) else each.default)
             for each in listed
-            if each.kind != each.VAR_KEYWORD
+            if each.kind != each.KEYWORD_ONLY
         ]
 
     assert len(METHODS) == 6
     assert arguments(rayfan.taup) == arguments(obspy.taup.tau)
+
+
+def test_the_further_keywords_are_those_of_open():
+    def keywords(function):
+        listed = inspect.signature(function).parameters.values()
+        return {each.name: each.default for each in listed if each.kind == each.KEYWORD_ONLY}
+
+    assert keywords(TauPyModel) == keywords(rayfan.open) | {"build": False}
+    assert TauPyModel(diffraction_deg=1).get_travel_times(0, 120, ["Pdiff"]) == []
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """`rayfan kernel`, `paraxial`, `beam` and `plot`, and what the pictures hold."""
 
 import io
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -111,9 +112,21 @@ def test_refusals_name_the_cause_and_leave_no_file(line, message, tmp_path, monk
 )
 def test_each_picture_is_drawn_in_colour(line, tmp_path, monkeypatch):
     monkeypatch.setattr("rayfan.plots._charts.ERROR_CELLS", (8, 30))
-    monkeypatch.setattr("rayfan.plots._tubes.KERNEL_PIXELS", 100)
+    monkeypatch.setattr("rayfan.plots._finite_frequency.KERNEL_PIXELS", 100)
     assert run(f"plot {line} --dpi 50 -o", tmp_path / "picture.png").exit_code == 0
     assert (np.ptp(imread(tmp_path / "picture.png")[..., :3], axis=-1) > 0.15).sum() > 200
+
+
+@pytest.mark.parametrize("picture", ["curves", "rays", "kernel", "hessians", "errors"])
+def test_a_picture_passes_its_options_on(ak135, picture):
+    arguments = {"curves": (), "errors": ()}.get(picture, ("P", 0, 60))
+    for name in ("naming", "method", "on_invalid"):
+        with pytest.raises(rayfan.InvalidInput, match=f"{name}: 'other'"):
+            getattr(plots, picture)(ak135, *arguments, **{name: "other"})
+
+
+def test_the_version_is_printed():
+    assert run("--version").stdout.split()[-1] == version("rayfan")
 
 
 def test_curves_pass_through_the_times(ak135):

@@ -1,4 +1,4 @@
-"""What `rayfan path`, `kernel`, `paraxial` and `beam` share: rays, points, and their tables."""
+"""Options, point files and output shared by ``path``, ``kernel``, ``paraxial`` and ``beam``."""
 
 import functools
 from collections.abc import Mapping
@@ -9,10 +9,11 @@ import click
 import numpy as np
 
 import rayfan
-from rayfan.cli._options import Command, Numbers, earth_options, method_option, naming_option
+from rayfan.cli import _options as shared
+from rayfan.cli._options import Command, FloatList
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-PLACES = ("event_lat", "event_lon", "station_lat", "station_lon")
+EVENT_AND_STATION = ("event_lat", "event_lon", "station_lat", "station_lon")
 RAY_OPTIONS = ("phase", "depth_km", "receiver_depth_km", "step_km", "arrivals", "naming", "method")
 POINT_ALIASES = {
     "depth_km": ["depth"],
@@ -30,11 +31,22 @@ output_option = click.option(
 )
 
 
-def take_places(given: dict[str, Any]) -> dict[str, Any]:
-    """Remove from a command's options those that place its rays: a distance, or both ends."""
-    taken = {name: given.pop(name) for name in ("distance_deg", *PLACES)}
+def geometry_options(value_type: Any) -> shared.Decorator:
+    """Return a decorator that adds the options for distance, coordinates and receiver depth.
+
+    `value_type` is the click type of the distance and the coordinates.
+    """
+    option = functools.partial(click.option, type=value_type)
+    distance = option("--distance-deg", help="Distance; or else give the event and the station.")
+    ends = [option(f"--{name.replace('_', '-')}") for name in EVENT_AND_STATION]
+    return lambda command: shared.add_options(command, distance, *ends, shared.receiver_option)
+
+
+def pop_geometry(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove and return a command's distance, or else its coordinates of event and station."""
+    taken = {name: given.pop(name) for name in ("distance_deg", *EVENT_AND_STATION)}
     places = {name: value for name, value in taken.items() if value is not None}
-    if tuple(places) not in (("distance_deg",), PLACES):
+    if tuple(places) not in (("distance_deg",), EVENT_AND_STATION):
         raise click.UsageError(
             "give either --distance-deg, or --event-lat, --event-lon, --station-lat and "
             "--station-lon"
@@ -43,24 +55,19 @@ def take_places(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def ray_options(command: Command) -> Command:
-    """The command gets the `earth` and its dynamic `paths` from one source to one receiver."""
+    """Add options for a source and receiver; the command gets ``earth`` and dynamic ``paths``."""
 
-    @click.option("--phase", required=True, help="Names or groups, between commas.")
-    @click.option("--depth-km", default=0.0, help="Of the source.")
-    @click.option("--distance-deg", type=float, help="Or give the event and the station.")
-    @click.option("--event-lat", type=float)
-    @click.option("--event-lon", type=float)
-    @click.option("--station-lat", type=float)
-    @click.option("--station-lon", type=float)
-    @click.option("--receiver-depth-km", default=0.0)
-    @click.option("--step-km", default=20.0)
-    @click.option("--arrivals", type=click.Choice(["first", "all"]), default="first")
-    @naming_option
-    @method_option
-    @earth_options
+    @shared.phase_option(required=True)
+    @shared.depth_option(default=0.0)
+    @geometry_options(float)
+    @click.option("--step-km", default=20.0, help="Length of ray between points.")
+    @shared.arrivals_option(default="first")
+    @shared.naming_option
+    @shared.method_option
+    @shared.earth_options
     @functools.wraps(command)
-    def traced(earth: rayfan.Earth, **given: Any) -> Any:
-        places, options = take_places(given), {name: given.pop(name) for name in RAY_OPTIONS}
+    def with_paths(earth: rayfan.Earth, **given: Any) -> Any:
+        places, options = pop_geometry(given), {name: given.pop(name) for name in RAY_OPTIONS}
         find = earth.paths if "distance_deg" in places else earth.pair_paths
         paths = find(**places, **options, dynamic=True)
         if not paths.offsets[-1]:
@@ -69,14 +76,17 @@ def ray_options(command: Command) -> Command:
             click.echo("A diffracted or head wave has no ray tube: its values are empty.", err=True)
         return command(earth=earth, paths=paths, **given)
 
-    return traced
+    return with_paths
 
 
 def point_options(command: Command) -> Command:
-    """The command gets flat columns, `points`: a file's, or every combination of the options."""
+    """Add the options that give points; the command gets ``points``, a dictionary of flat columns.
+
+    They are the rows of a file, or every combination of the coordinates listed in the options.
+    """
 
     @functools.wraps(command)
-    def gathered(points_file: Path | None, **given: Any) -> Any:
+    def with_points(points_file: Path | None, **given: Any) -> Any:
         listed = {name: given.pop(f"point_{name}") for name in POINT_ALIASES}
         axes = {name: values for name, values in listed.items() if values}
         if points_file and not axes:
@@ -87,14 +97,18 @@ def point_options(command: Command) -> Command:
         return command(points=dict(zip(axes, grids, strict=True)), **given)
 
     help_text = "A table of depth_km with distance_deg and offset_deg, or with lat and lon."
-    decorated: Command = gathered
-    for name in reversed(POINT_ALIASES):
-        decorated = click.option(f"--point-{name.replace('_', '-')}", type=Numbers())(decorated)
-    return click.option("--points", "points_file", type=FILE, help=help_text)(decorated)
+    file = click.option("--points", "points_file", type=FILE, help=help_text)
+    flags = (f"--point-{name.replace('_', '-')}" for name in POINT_ALIASES)
+    return shared.add_options(
+        with_points, file, *(click.option(flag, type=FloatList()) for flag in flags)
+    )
 
 
 def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> dict[str, Any]:
-    """Those of these columns of numbers that a table has."""
+    """Read from a table file those of the numeric columns named in `aliases` that it has.
+
+    `aliases` gives each column's other spellings. It is an error if one of `needed` is absent.
+    """
     from rayfan._formats import open_table
     from rayfan._formats.cells import parse_numbers
 
@@ -103,9 +117,8 @@ def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> 
         for block in source.blocks:
             for row, cause in block.faults.items():
                 raise ValueError(f"{path}, row {block.first_row + row}: {cause}")
-            for name, position in _positions(
-                path, block.table.column_names, aliases, needed
-            ).items():
+            positions = _column_positions(path, block.table.column_names, aliases, needed)
+            for name, position in positions.items():
                 column = block.table.column(position)
                 numbers = parse_numbers(column, f"_{name}")
                 for row in np.flatnonzero(numbers.unreadable).tolist():
@@ -117,25 +130,27 @@ def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> 
     return {name: np.concatenate(values) for name, values in parts.items()}
 
 
-def _positions(
+def _column_positions(
     path: Path, headers: list[str], aliases: Mapping[str, list[str]], needed: tuple[str, ...]
 ) -> dict[str, int]:
+    """Return the index among `headers` of each column of `aliases` that is there."""
     from rayfan._formats.headers import find_headers, listed, plain
 
     found = find_headers(headers, aliases)
     for name in needed:
         if name not in found:
             raise ValueError(f"{path} has no {name} among {listed(headers)}")
-    if "offset_deg" in aliases.keys() - found.keys():  # it would be taken for 0
+    if "offset_deg" in aliases.keys() - found.keys():  # an offset in other units would be read as 0
         for header in headers:
             if plain(header).startswith("offset"):
                 raise ValueError(f"{path} has {header!r:.60}: give it in degrees, as offset_deg")
     return {name: header.position for name, header in found.items()}
 
 
-def by_ray_and_point(
+def ray_point_table(
     paths: rayfan.Paths, points: Mapping[str, np.ndarray], values: rayfan.Result
 ) -> rayfan.Result:
+    """Return a line for each ray and point, with the ray, the point's coordinates and `values`."""
     count = len(points["depth_km"])
     columns = {
         "ray": np.arange(len(paths)).repeat(count),
@@ -146,7 +161,8 @@ def by_ray_and_point(
     return rayfan.Result(columns, (len(values),))
 
 
-def write(result: rayfan.Result, output: Path | None) -> None:
+def write_table(result: rayfan.Result, output: Path | None) -> None:
+    """Write a result in the format that the file's name says, or as CSV to standard output."""
     from rayfan._formats.output import format_of, whole_file
     from rayfan._formats.writing import table_writer
 
