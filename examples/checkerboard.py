@@ -19,20 +19,22 @@ SHOWN_DEPTHS_KM = (750, 2250)
 
 
 def checkers_percent(lat, lon, depth_km):
-    """Fast and slow patches, 30° wide and 1,500 km deep."""
+    """Return δv/v in per cent of a checkerboard with cells 30° wide and 1,500 km deep."""
     across = np.sin(np.radians(6 * lat)) * np.sin(np.radians(6 * lon))
     return 1.5 * across * np.sin(np.pi * depth_km / 1500)
 
 
-def scattered(random, count, southernmost_deg):
-    rise = random.uniform(np.sin(np.radians(southernmost_deg)), 1, count)
-    return np.degrees(np.arcsin(rise)), random.uniform(-180, 180, count)
+def random_places(random, count, southernmost_deg):
+    """Return latitudes and longitudes spread uniformly over the globe north of some latitude."""
+    sin_lat = random.uniform(np.sin(np.radians(southernmost_deg)), 1, count)
+    return np.degrees(np.arcsin(sin_lat)), random.uniform(-180, 180, count)
 
 
 def main(picture: Path) -> float:
+    """Run the test, and return the correlation of the true and the recovered model."""
     earth, random = rayfan.open("ak135"), np.random.default_rng(0)
-    event_lat, event_lon = (column[:, None] for column in scattered(random, EVENTS, -60))
-    stations = scattered(random, STATIONS, -15)  # few are in the south, as on Earth
+    event_lat, event_lon = (column[:, None] for column in random_places(random, EVENTS, -60))
+    stations = random_places(random, STATIONS, -15)  # few are in the south, as on Earth
     picks = "P", event_lat, event_lon, random.uniform(0, 600, (EVENTS, 1)), *stations
 
     lat, lon, depth_km = np.arange(-90, 91, 3), np.arange(-180, 180, 3), np.arange(0, 2901, 145)
@@ -57,16 +59,17 @@ def main(picture: Path) -> float:
 
 
 def draw(picture, grid, true_percent, found_percent, stations):
+    """Save maps of the true and the recovered model at two depths, with the stations."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(9, 5), layout="constrained")
     panels = figure.subplots(2, 2, subplot_kw={"projection": "mollweide"})
     edges = np.radians(grid.lon_edges), np.radians(grid.lat_edges)
     for row, depth_km in zip(panels, SHOWN_DEPTHS_KM, strict=True):
-        slab = grid.depth_edges_km.searchsorted(depth_km) - 1
+        layer = grid.depth_edges_km.searchsorted(depth_km) - 1
         models = {"Input": true_percent, "Recovered": found_percent}
         for panel, (name, percent) in zip(row, models.items(), strict=True):
-            mesh = panel.pcolormesh(*edges, percent[slab], cmap="RdBu", vmin=-1.5, vmax=1.5)
+            mesh = panel.pcolormesh(*edges, percent[layer], cmap="RdBu", vmin=-1.5, vmax=1.5)
             panel.set(title=f"{name}, {depth_km:,} km", xticks=[], yticks=[])
     panels[0, 1].plot(*np.radians(stations[::-1]), "k^", markersize=1.5)
     figure.colorbar(mesh, ax=panels, shrink=0.6, label="δv/v of P (%)")

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from relocate import Hypocentre, Picks, connected, locate, separation_km
+from relocate import EventPicks, Hypocentre, connected, locate, separation_km
 
 from rayfan.files import read_picks
 from rayfan_client import Client
@@ -29,24 +29,29 @@ SIGMA_FIRST_P_S, SIGMA_OTHER_S = 1.0, 2.0
 GRID_POINTS, GRID_PICKS, START_DEPTH_KM = 4000, 25, 33.0
 
 
-class Event(NamedTuple):
+class BulletinEvent(NamedTuple):
+    """An event of the bulletin: its id, its listed hypocentre, its count of stations, its picks."""
+
     name: str
     listed: Hypocentre
     stations: int
-    picks: Picks
+    picks: EventPicks
 
 
-class Outcome(NamedTuple):
-    event: Event
+class Relocation(NamedTuple):
+    """An event, and the hypocentre that was found for it."""
+
+    event: BulletinEvent
     found: Hypocentre
 
     @property
     def shift_km(self) -> float:
+        """The distance from the bulletin's epicentre to the one found."""
         return separation_km(self.found, self.event.listed)
 
 
-def read_events(path: str) -> Iterator[Event]:
-    """Without the picks that have a bad cell or no time."""
+def read_events(path: str) -> Iterator[BulletinEvent]:
+    """Yield the events of a file, without the picks that have a bad cell or no time."""
     file = read_picks(path, naming="iaspei", on_invalid="flag")
     names = (name.lower().replace(" ", "_") for name in file.table.column_names)
     labels = dict(zip(names, map(np.asarray, file.table.columns), strict=True))
@@ -55,18 +60,20 @@ def read_events(path: str) -> Iterator[Event]:
     numbers = {"station_elevation_m": np.zeros(len(file.table)), **file.arguments}
     phase = np.array(file.arguments["phase"].to_pylist())
     sigma_s = np.where(np.isin(phase, FIRST_P), SIGMA_FIRST_P_S, SIGMA_OTHER_S)
-    picks = Picks(phase, *(numbers[name] for name in STATION), file.observed_time_s, sigma_s)
-    is_sound = np.isfinite(numbers["depth_km"] + picks.time_s)
-    if not is_sound.all():
-        print(f"{np.sum(~is_sound)} picks are left out; `rayfan batch` says why", file=sys.stderr)
-    for name in dict.fromkeys(labels["event_id"][is_sound]):
-        rows = np.flatnonzero(is_sound & (labels["event_id"] == name))
+    picks = EventPicks(phase, *(numbers[name] for name in STATION), file.observed_time_s, sigma_s)
+    is_usable = np.isfinite(numbers["depth_km"] + picks.time_s)
+    if not is_usable.all():
+        print(f"{np.sum(~is_usable)} picks are left out; `rayfan batch` says why", file=sys.stderr)
+    for name in dict.fromkeys(labels["event_id"][is_usable]):
+        rows = np.flatnonzero(is_usable & (labels["event_id"] == name))
         listed = Hypocentre(*(numbers[column][rows[0]] for column in HYPOCENTRE), origin_s=0.0)
         stations = len(set(labels["station"][rows]))
-        yield Event(str(name), listed, stations, Picks(*(column[rows] for column in picks)))
+        own_picks = EventPicks(*(column[rows] for column in picks))
+        yield BulletinEvent(str(name), listed, stations, own_picks)
 
 
-def is_well_recorded(client: Client, event: Event) -> bool:
+def is_well_recorded(client: Client, event: BulletinEvent) -> bool:
+    """Return whether an event has enough stations and first P picks, and no wide azimuthal gap."""
     if event.stations < FEWEST_STATIONS or len(first_picks(event.picks).phase) < 4:
         return False
     stations = event.picks.station_lat, event.picks.station_lon
@@ -75,21 +82,19 @@ def is_well_recorded(client: Client, event: Event) -> bool:
     return bool(np.diff(azimuths_deg, append=azimuths_deg[0] + 360).max() < WIDEST_GAP_DEG)
 
 
-def first_picks(picks: Picks) -> Picks:
-    """The first P waves, whatever they were called, which have a ray from everywhere."""
-    chosen = Picks(*(column[np.isin(picks.phase, FIRST_P)] for column in picks))
+def first_picks(picks: EventPicks) -> EventPicks:
+    """Return the first P picks renamed to first_P, which has a ray from every trial hypocentre."""
+    chosen = EventPicks(*(column[np.isin(picks.phase, FIRST_P)] for column in picks))
     return chosen._replace(phase=np.full(len(chosen.phase), "first_P"))
 
 
-def grid_start(client: Client, picks: Picks) -> Hypocentre:
-    """The best of points spread evenly over the globe, and of the station reached first."""
-    turns, earliest = np.arange(GRID_POINTS), picks.time_s.argmin()
-    lat = np.degrees(np.arcsin((2 * turns + 1) / GRID_POINTS - 1))
-    lon = turns * 180 * (3 - np.sqrt(5)) % 360 - 180  # by the golden angle
-    lat, lon = (
-        np.append(lat, picks.station_lat[earliest]),
-        np.append(lon, picks.station_lon[earliest]),
-    )
+def grid_start(client: Client, picks: EventPicks) -> Hypocentre:
+    """Return the best start among points spread over the globe and the station reached first."""
+    indices, earliest = np.arange(GRID_POINTS), picks.time_s.argmin()
+    lat = np.degrees(np.arcsin((2 * indices + 1) / GRID_POINTS - 1))
+    lon = indices * 180 * (3 - np.sqrt(5)) % 360 - 180  # by the golden angle
+    lat = np.append(lat, picks.station_lat[earliest])
+    lon = np.append(lon, picks.station_lon[earliest])
     some = np.linspace(0, len(picks.time_s) - 1, GRID_PICKS).astype(int)
     events = lat[:, np.newaxis], lon[:, np.newaxis], START_DEPTH_KM
     stations = picks.station_lat[some], picks.station_lon[some]
@@ -100,29 +105,34 @@ def grid_start(client: Client, picks: Picks) -> Hypocentre:
     return Hypocentre(lat[best], lon[best], START_DEPTH_KM, origin_s[best])
 
 
-def relocate(client: Client, event: Event) -> Outcome:
-    """First P waves bring the search near; only there do the names of the other picks hold."""
+def relocate(client: Client, event: BulletinEvent) -> Relocation:
+    """Locate an event from its first P picks, and then from all of them.
+
+    The names of the other picks hold only near the true hypocentre.
+    """
     firsts = first_picks(event.picks)
-    near = locate(client, firsts, grid_start(client, firsts), holds_depth=True)[-1].at
-    near = locate(client, firsts, near)[-1].at
-    return Outcome(event, locate(client, event.picks, near)[-1].at)
+    near = locate(client, firsts, grid_start(client, firsts), holds_depth=True)[-1].hypocentre
+    near = locate(client, firsts, near)[-1].hypocentre
+    return Relocation(event, locate(client, event.picks, near)[-1].hypocentre)
 
 
-def well_recorded_events(client: Client, path: str) -> list[Event]:
+def well_recorded_events(client: Client, path: str) -> list[BulletinEvent]:
+    """Return the well-recorded events of a file, those with the most stations first."""
     events = [event for event in read_events(path) if is_well_recorded(client, event)]
     return sorted(events, key=lambda event: -event.stations)
 
 
-def report(outcomes: list[Outcome]) -> None:
+def report(relocations: list[Relocation]) -> None:
+    """Print each relocation, and how far epicentres and depths moved in the median."""
     print("    event  stations       lat       lon  depth_km  listed_km  shift_km")
-    for outcome in outcomes:
-        event, found = outcome
+    for relocation in relocations:
+        event, found = relocation
         print(
             f"{event.name:>9}{event.stations:10}{found.lat:10.3f}{found.lon:10.3f}"
-            f"{found.depth_km:10.1f}{event.listed.depth_km:11.1f}{outcome.shift_km:10.1f}"
+            f"{found.depth_km:10.1f}{event.listed.depth_km:11.1f}{relocation.shift_km:10.1f}"
         )
     for fewest in (FEWEST_STATIONS, 100):
-        if chosen := [each for each in outcomes if each.event.stations >= fewest]:
+        if chosen := [each for each in relocations if each.event.stations >= fewest]:
             shifts_km = [each.shift_km for each in chosen]
             depths_km = [abs(each.found.depth_km - each.event.listed.depth_km) for each in chosen]
             print(
@@ -133,6 +143,7 @@ def report(outcomes: list[Outcome]) -> None:
 
 
 def main() -> None:
+    """Relocate the events of the file named on the command line."""
     parser = argparse.ArgumentParser(description="Relocate a bulletin's well-recorded events.")
     parser.add_argument("picks", help=f"a table with the columns {', '.join(COLUMNS)}")
     parser.add_argument("--url", help="of a running server that serves ak135")

@@ -34,15 +34,15 @@ def test_the_example_runs_with_a_server_of_its_own(tmp_path):
 
 def test_exact_picks_give_the_true_hypocentre_in_few_steps(example, client):
     relocate = example("relocate")
-    fits = relocate.locate(client, relocate.invented_picks(client, noise=0), relocate.FIRST_GUESS)
+    fits = relocate.locate(client, relocate.synthetic_picks(client, noise=0), relocate.FIRST_GUESS)
     assert len(fits) <= 8
-    assert relocate.separation_km(fits[-1].at, relocate.TRUTH) < 0.01
-    assert fits[-1].at[2:] == pytest.approx(relocate.TRUTH[2:], abs=0.01)
+    assert relocate.separation_km(fits[-1].hypocentre, relocate.TRUTH) < 0.01
+    assert fits[-1].hypocentre[2:] == pytest.approx(relocate.TRUTH[2:], abs=0.01)
 
 
 def test_the_blunder_stands_out(example, client):
     relocate = example("relocate")
-    fit = relocate.locate(client, relocate.invented_picks(client), relocate.FIRST_GUESS)[-1]
+    fit = relocate.locate(client, relocate.synthetic_picks(client), relocate.FIRST_GUESS)[-1]
     assert np.flatnonzero(np.abs(fit.residuals) > 5).tolist() == [0]
 
 
@@ -55,8 +55,8 @@ def test_an_event_at_the_surface_and_one_beyond_the_pole(
 ):
     relocate = example("relocate")
     monkeypatch.setattr(relocate, "TRUTH", relocate.Hypocentre(*truth))
-    picks = relocate.invented_picks(client, noise=0)
-    found = relocate.locate(client, picks, relocate.Hypocentre(*start))[-1].at
+    picks = relocate.synthetic_picks(client, noise=0)
+    found = relocate.locate(client, picks, relocate.Hypocentre(*start))[-1].hypocentre
     assert relocate.separation_km(found, relocate.TRUTH) < 0.1
     assert found.depth_km == pytest.approx(truth[2], abs=0.1)
 
@@ -66,12 +66,12 @@ def test_well_recorded_events_land_near_iscs_epicentres(example, shared, capsys)
     bulletin = example("relocate_bulletin")
     with bulletin.connected(None, bulletin.TABLED_PHASES) as client:
         events = bulletin.well_recorded_events(client, shared / "data/bulletins/isc_picks.csv")
-        outcomes = [bulletin.relocate(client, event) for event in events[3::4]]
-    shifts_km = [outcome.shift_km for outcome in outcomes]
+        relocations = [bulletin.relocate(client, event) for event in events[3::4]]
+    shifts_km = [relocation.shift_km for relocation in relocations]
     assert len(events) == 33
     assert np.median(shifts_km) < 6
     assert max(shifts_km) < 20
-    bulletin.report(outcomes)
+    bulletin.report(relocations)
     assert f"median of {np.median(shifts_km):.1f} km" in capsys.readouterr().out
 
 
