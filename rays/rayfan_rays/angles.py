@@ -19,6 +19,7 @@ _GREATEST_SINE = math.sin(math.pi / 8)
 
 @inlined
 def sine_cosine(angle_deg: float) -> tuple[float, float]:
+    """Return the sine and cosine of an angle, by series about the nearest multiple of 90°."""
     quarters = np.rint(angle_deg * (1 / 90))
     x = math.radians(angle_deg - 90 * quarters)
     sine = cosine = 0.0
@@ -31,7 +32,8 @@ def sine_cosine(angle_deg: float) -> tuple[float, float]:
 
 @inlined
 def angle_deg(sine: float, cosine: float) -> float:
-    """The angle from 0 to 180° that has this cosine, and this sine but for its sign."""
+    """Return the angle from 0 to 180° that has this cosine and, apart from its sign, this sine."""
+    # Mirror the angle into 0-22.5°, where the series converges fast, and mirror it back at the end.
     is_steep = abs(sine) > abs(cosine)
     lesser, greater = (abs(cosine), abs(sine)) if is_steep else (abs(sine), abs(cosine))
     is_diagonal = lesser > _GREATEST_SINE

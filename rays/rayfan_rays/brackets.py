@@ -1,4 +1,9 @@
-"""A route between two neighbouring shots, for one source and one receiver."""
+"""Brackets: the rays of a ray code within one interval of the fan, for one source and receiver.
+
+All rays of a bracket take the same way through the layers, and their Δ is smooth in w. Each ray's
+Δ and τ are a sum from knot to knot, corrected at the source and at the receiver by the integral
+from the knot above. Intervals, gaps and w are defined in `rayfan_rays.fan`.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,10 +18,14 @@ BELOW_ONE = 1 - 2.0**-53  # multiplying by it gives the next float down
 
 
 class Bracket(NamedTuple):
-    """`low` and `high` are the two shots' sums from knot to knot, without the ends' last bits."""
+    """The rays of a ray code between two neighbouring reference rays, for one source and receiver.
 
-    exists: bool
-    interval: int
+    `low` and `high` belong to the reference rays with the smaller and the greater p. They are
+    summed from knot to knot, and `with_ends` completes them.
+    """
+
+    exists: bool  # if not, `low` and `high` mean nothing
+    interval: int  # of the fan, between its rays `interval` and `interval + 1`
     source: RayEnd
     receiver: RayEnd
     low: TauDelta
@@ -24,7 +33,11 @@ class Bracket(NamedTuple):
 
 
 class RayParamLimits(NamedTuple):
-    """The ray parameters of a bracket that can exist, and the singularity next above them."""
+    """The range of p in which a bracket has rays, which is empty if ``least > greatest``.
+
+    `critical` is the next singularity of Δ(p) above that range, from which w is measured: the gap's
+    critical ray parameter, or η at the source or receiver if that is less.
+    """
 
     least: float
     greatest: float
@@ -33,6 +46,7 @@ class RayParamLimits(NamedTuple):
 
 @inlined
 def stored_tau_delta(fan: RayFan, wave: int, knot: int, ray: int) -> TauDelta:
+    """Return a reference ray's Δ, ∂Δ/∂p and τ from the top of the model to a knot."""
     stored = fan.tau_delta[wave, knot, ray]
     return TauDelta(stored.distance_rad, stored.distance_slope, stored.delay_s)
 
@@ -41,13 +55,14 @@ def stored_tau_delta(fan: RayFan, wave: int, knot: int, ray: int) -> TauDelta:
 def open_bracket(
     fan: RayFan, legs: Records, interval: int, source: RayEnd, receiver: RayEnd
 ) -> Bracket:
+    """Make the bracket of an interval, by summing its two reference rays over the legs."""
     low = high = zero_tau_delta()
     for leg in legs:
-        course = leg_knots(fan, leg, fan.rays[interval].gap, source, receiver)
-        if not course.exists:
+        knots = leg_knots(fan, leg, fan.rays[interval].gap, source, receiver)
+        if not knots.exists:
             return Bracket(False, interval, source, receiver, low, high)
-        knots = ((2.0, course.lowest_knot), (-1.0, course.start_knot), (-1.0, course.end_knot))
-        for factor, knot in knots:
+        terms = ((2.0, knots.lowest_knot), (-1.0, knots.start_knot), (-1.0, knots.end_knot))
+        for factor, knot in terms:
             low = add_tau_delta(low, factor, stored_tau_delta(fan, leg.wave, knot, interval))
             high = add_tau_delta(high, factor, stored_tau_delta(fan, leg.wave, knot, interval + 1))
     return Bracket(True, interval, source, receiver, low, high)
@@ -57,12 +72,17 @@ def open_bracket(
 def bracket_limits(
     fan: RayFan, packed_code: PackedRayCode, interval: int, source: RayEnd, receiver: RayEnd
 ) -> RayParamLimits:
+    """Return the part of an interval in which a ray code can have rays between these ends.
+
+    A ray must have p below η at both ends, the ray parameter of its glide if it has one, and a p
+    on the right side of the caustic if the ray code names one.
+    """
     low, high = fan.rays[interval], fan.rays[interval + 1]
     critical = min(low.critical, source.eta_s, receiver.eta_s)
     least, greatest = low.ray_param, min(high.ray_param, critical * BELOW_ONE)
     header = packed_code.header[0]
     if header.glide_ray_param > 0:
-        if not len(packed_code.legs):
+        if not len(packed_code.legs):  # a wave along the surface
             return RayParamLimits(header.glide_ray_param, header.glide_ray_param, math.inf)
         least, greatest = max(least, header.glide_ray_param), min(greatest, header.glide_ray_param)
     if header.caustic_side > 0:
@@ -74,7 +94,7 @@ def bracket_limits(
 
 @inlined
 def tau_delta_to_end(layers: Records, end: RayEnd, ray_param: float) -> TauDelta:
-    """From the knot above an end down to it."""
+    """Integrate Δ, ∂Δ/∂p and τ from the knot above a source or receiver down to it."""
     first = layers[0, end.layer].knot_layer
     if end.depth_km == layers[0, first].top_km:
         return zero_tau_delta()
@@ -83,7 +103,7 @@ def tau_delta_to_end(layers: Records, end: RayEnd, ray_param: float) -> TauDelta
 
 @inlined
 def with_ends(layers: Records, bracket: Bracket, ray_param: float, total: TauDelta) -> TauDelta:
-    """Complete a sum from knot to knot with the bits at the source and the receiver."""
+    """Complete a sum from knot to knot with the parts from the knots to the source and receiver."""
     for end in (bracket.source, bracket.receiver):
         total = add_tau_delta(total, float(end.sign), tau_delta_to_end(layers, end, ray_param))
     return total
@@ -91,47 +111,54 @@ def with_ends(layers: Records, bracket: Bracket, ray_param: float, total: TauDel
 
 @inlined
 def distance_bounds_rad(fan: RayFan, bracket: Bracket) -> tuple[float, float]:
-    """Loose bounds that need no integral: each end lies somewhere between two knots."""
+    """Return loose lower and upper bounds on the distance that a bracket's rays travel.
+
+    They need no quadrature, since each end lies somewhere between two knots.
+    """
     low, high = bracket.interval, bracket.interval + 1
     least_rad, greatest_rad = _bounds_rad(fan.rays, low, bracket.low, bracket.high)
     for end in (bracket.source, bracket.receiver):
         knot = fan.layers[0, end.layer].knot
-        low_gain, high_gain = _gain(fan, end.wave, knot, low), _gain(fan, end.wave, knot, high)
-        shift_rad = end.sign * _bounds_rad(fan.rays, low, low_gain, high_gain)[1]
+        low_step = _to_next_knot(fan, end.wave, knot, low)
+        high_step = _to_next_knot(fan, end.wave, knot, high)
+        shift_rad = end.sign * _bounds_rad(fan.rays, low, low_step, high_step)[1]
         least_rad += min(shift_rad, 0.0)
         greatest_rad += max(shift_rad, 0.0)
     return least_rad, greatest_rad
 
 
 @inlined
-def _gain(fan: RayFan, wave: int, knot: int, ray: int) -> TauDelta:
-    return add_tau_delta(
-        stored_tau_delta(fan, wave, knot + 1, ray), -1.0, stored_tau_delta(fan, wave, knot, ray)
-    )
+def _to_next_knot(fan: RayFan, wave: int, knot: int, ray: int) -> TauDelta:
+    """Return a reference ray's Δ, ∂Δ/∂p and τ from one knot down to the next."""
+    below = stored_tau_delta(fan, wave, knot + 1, ray)
+    return add_tau_delta(below, -1.0, stored_tau_delta(fan, wave, knot, ray))
 
 
 @inlined
 def _bounds_rad(rays: Records, interval: int, low: TauDelta, high: TauDelta) -> tuple[float, float]:
-    """Between two shots Δ(w) strays less far than the steeper of their tangents."""
-    low_root, high_root = rays[interval].root, rays[interval + 1].root
-    rate = 2 * max(abs(low.distance_slope) * low_root, abs(high.distance_slope) * high_root)
-    bulge_rad = rate * (low_root - high_root) + 1e-6
+    """Return bounds on Δ within an interval, given its value and slope at the two reference rays.
+
+    Δ(w) is taken to stray from those values by less than the steeper of their tangents would.
+    """
+    low_w, high_w = rays[interval].root, rays[interval + 1].root
+    steepest = 2 * max(abs(low.distance_slope) * low_w, abs(high.distance_slope) * high_w)
+    margin_rad = steepest * (low_w - high_w) + 1e-6
     ends_rad = low.distance_rad, high.distance_rad
-    return min(ends_rad) - bulge_rad, max(ends_rad) + bulge_rad
+    return min(ends_rad) - margin_rad, max(ends_rad) + margin_rad
 
 
 @compiled
 def traced_tau_delta(fan: RayFan, legs: Records, bracket: Bracket, ray_param: float) -> TauDelta:
-    """The whole ray, by quadrature through every layer."""
+    """Return Δ, ∂Δ/∂p and τ of a whole ray of the bracket, by quadrature through every layer."""
     low, high = fan.rays[bracket.interval], fan.rays[bracket.interval + 1]
     if ray_param == low.ray_param or ray_param == high.ray_param:
-        shot = bracket.low if ray_param == low.ray_param else bracket.high
-        return with_ends(fan.layers, bracket, ray_param, shot)
+        to_knots = bracket.low if ray_param == low.ray_param else bracket.high
+        return with_ends(fan.layers, bracket, ray_param, to_knots)
     total = zero_tau_delta()
     for leg in legs:
-        course = leg_knots(fan, leg, low.gap, bracket.source, bracket.receiver)
-        bottom_km = knot_top(fan.layers, course.lowest_knot)[1]
-        for knot in (course.start_knot, course.end_knot):
+        knots = leg_knots(fan, leg, low.gap, bracket.source, bracket.receiver)
+        bottom_km = knot_top(fan.layers, knots.lowest_knot)[1]
+        for knot in (knots.start_knot, knots.end_knot):
             first = knot_top(fan.layers, knot)[0]
             part = tau_delta_down(fan.layers, leg.wave, first, ray_param, bottom_km)
             total = add_tau_delta(total, 1.0, part)
@@ -140,7 +167,7 @@ def traced_tau_delta(fan: RayFan, legs: Records, bracket: Bracket, ray_param: fl
 
 @compiled
 def knot_top(layers: Records, knot: int) -> tuple[int, float]:
-    """The layer below a knot, and the knot's depth."""
+    """Return the number of the layer below a knot, and the knot's depth in km."""
     for index in range(knot, layers.shape[1]):
         if layers[0, index].knot == knot:
             return index, layers[0, index].top_km

@@ -1,8 +1,13 @@
-"""Where compiled code is kept, in place of numba's own cache.
+"""A disk cache of compiled kernels, in place of numba's own.
 
-That one keeps a stale caller when a callee in another file changes, and needs a writable folder at
-import. It also numbers its files through an index, so two processes that compile at once for
-different processors can swap their code. Here a file's name says all that its content depends on.
+Numba's cache keeps a stale caller when a callee in another file changes, and needs a writable
+folder at import. It also numbers its files through an index, so two processes that compile at once
+for different processors can swap their code. Here a file's path is a digest of all that its content
+depends on: the source, the argument types, the processor, and the versions of Python and numba.
+
+The source is that of the kernel's module and of the modules that it imports from. Only unindented
+imports of the form ``from rayfan_x.module import name`` are followed. Any other form leaves stale
+machine code when the imported module changes.
 """
 
 import contextlib
@@ -17,7 +22,7 @@ import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import platformdirs
@@ -28,9 +33,10 @@ _IMPORTED_MODULE = re.compile(rb"\nfrom (rayfan[\w.]*) import")
 
 
 def _number_symbols_at_random() -> None:
-    """Numba tells closures of one name apart by a count that starts at 1 in every process.
+    """Start numba's numbering of functions at a random value.
 
-    The linker would take two such closures, cached by two processes, for one function.
+    Numba tells closures of one name apart by a count that starts at 1 in every process. The linker
+    would take two such closures, cached by two processes, for one function.
     """
     bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(48))
 
@@ -41,70 +47,74 @@ if hasattr(os, "register_at_fork"):
 
 
 def cache_folder() -> Path:
-    """The folder of compiled code: `RAYFAN_COMPILED`, or one in the user's cache folder."""
+    """Return the folder of compiled code: ``RAYFAN_COMPILED``, or one in the user's cache."""
     chosen = os.environ.get("RAYFAN_COMPILED")
     return Path(chosen) if chosen else platformdirs.user_cache_path("rayfan") / "compiled"
 
 
 class CodeCache(caching.NullCache):  # type: ignore[misc]
-    """One kernel's machine code. A folder that cannot be read or written only costs time."""
+    """The cache of one kernel's machine code, with a file for each signature.
+
+    A folder that cannot be read or written is no error: the kernel is compiled again.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name, self._module_name = function.__name__, function.__module__
-        # Now, while the source on disk is still that which was imported
-        self._stamp = _stamp(function.__module__)
+        self._name = function.__name__
+        # Hashed at import, while the source on disk is still the source that Python has read.
+        self._subfolder = f"{function.__module__}-{_source_digest(function.__module__)}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the kernel compiled for a signature, or None if its file is missing or damaged."""
         try:
             packed = self._file(signature, context.codegen()).read_bytes()
             parts = pickle.loads(zlib.decompress(packed))
         except (OSError, zlib.error):
             return None
-        # Numba would first import all of its compiler, which takes longer than all the rest.
+        # Start only numba's runtime. Its own cache imports the whole compiler here, which takes
+        # longer than all the rest of loading.
         rtsys.initialize(context)
         return compiler.CompileResult._rebuild(context, *parts)
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Write a compiled kernel to its file, atomically."""
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         file = self._file(signature, result.codegen)
-        draft = file.with_name(f".{secrets.token_hex(8)}")
+        temporary = file.with_name(f".{secrets.token_hex(8)}")
         with contextlib.suppress(OSError):
             file.parent.mkdir(parents=True, exist_ok=True)
             try:
-                draft.write_bytes(zlib.compress(serialize.dumps(result._reduce())))
-                draft.replace(file)
+                temporary.write_bytes(zlib.compress(serialize.dumps(result._reduce())))
+                temporary.replace(file)
             finally:
-                draft.unlink(missing_ok=True)
+                temporary.unlink(missing_ok=True)
 
     def _file(self, signature: Any, codegen: Any) -> Path:
+        """Return the path of the code for these argument types, this processor and these tools."""
         tools = sys.implementation.cache_tag, numba.__version__, numba.config.BOUNDSCHECK
         variant = _digest(f"{signature} {codegen.magic_tuple()} {tools}".encode())
-        return cache_folder() / f"{self._module_name}-{self._stamp}" / f"{self._name}-{variant}"
-
-
-class _Source(NamedTuple):
-    digest: str
-    imported: frozenset[str]
+        return cache_folder() / self._subfolder / f"{self._name}-{variant}"
 
 
 @functools.cache
-def _source(module_name: str) -> _Source:
+def _digest_and_imports(module_name: str) -> tuple[str, list[str]]:
+    """Return a digest of one module's source, and the rayfan modules that it imports from."""
     path = getattr(sys.modules.get(module_name), "__file__", None)
     text = b"\n" + (Path(path).read_bytes() if path else b"")
-    return _Source(_digest(text), frozenset(map(bytes.decode, _IMPORTED_MODULE.findall(text))))
+    return _digest(text), [name.decode() for name in _IMPORTED_MODULE.findall(text)]
 
 
 @functools.cache
-def _stamp(module_name: str) -> str:
-    """A digest of a module's source and of all that it imports from rayfan."""
-    seen, waiting = {module_name}, [module_name]
+def _source_digest(module_name: str) -> str:
+    """Return a digest of the source of a module and of every rayfan module that it depends on."""
+    digests, waiting = {}, [module_name]
     while waiting:
-        imported = _source(waiting.pop()).imported
-        waiting += imported - seen
-        seen |= imported
-    return _digest(" ".join(_source(name).digest for name in sorted(seen)).encode())
+        if (name := waiting.pop()) not in digests:
+            digests[name], imported = _digest_and_imports(name)
+            waiting += imported
+    return _digest(" ".join(digests[name] for name in sorted(digests)).encode())
 
 
 def _digest(content: bytes) -> str:
+    """Return 16 hexadecimal digits of the SHA-256 hash."""
     return hashlib.sha256(content).hexdigest()[:16]

@@ -1,4 +1,7 @@
-"""How rayfan compiles with numba."""
+"""The decorators with which rayfan compiles functions by numba.
+
+Compiled code cannot allocate arrays and does not check array bounds.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -14,12 +17,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # them. Compiled code therefore cannot allocate arrays; callers pass them in. Of fast math only
 # fused multiply-add is allowed, so that NaN keeps its meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_INTERNAL = {"no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache its machine code on disk."""
-    dispatcher = numba.njit(**_OPTIONS, **_INTERNAL)(function)
+    dispatcher = numba.njit(function, **_OPTIONS, no_cfunc_wrapper=True)
     if not numba.config.DISABLE_JIT:
         dispatcher._cache = CodeCache(function)
     return cast(Function, dispatcher)
@@ -27,15 +29,15 @@ def kernel(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile a function that kernels call. It is cached as part of them."""
-    return cast(Function, numba.njit(**_OPTIONS, **_INTERNAL)(function))
+    return cast(Function, numba.njit(function, **_OPTIONS, no_cfunc_wrapper=True))
 
 
 def inlined(function: Function) -> Function:
-    """Like `compiled`, for a small function on a hot path."""
-    return cast(Function, numba.njit(**_OPTIONS, **_INTERNAL, forceinline=True)(function))
+    """Compile a small function on a hot path into each function that calls it."""
+    return cast(Function, numba.njit(function, **_OPTIONS, no_cfunc_wrapper=True, forceinline=True))
 
 
-# An index of this type is spared numba's test for counting from the end.
+# Casts for compiled code. An unsigned index is spared numba's test for a negative one.
 unsigned: Callable[[Any], int] = cast(Any, np.uint64)
-# One type for all other whole numbers, so that a function is compiled once.
+# Every other integer is passed as int64, so that a function is compiled for one signature only.
 signed: Callable[[Any], int] = cast(Any, np.int64)

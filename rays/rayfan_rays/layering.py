@@ -1,4 +1,4 @@
-"""Cutting a model into layers, and choosing the knots among their tops."""
+"""Cut a model into the layers of `rayfan_rays.layers`, and choose the knots among their tops."""
 
 import math
 from collections.abc import Iterable
@@ -7,31 +7,29 @@ from itertools import pairwise
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.figure import flattening_profile
-from rayfan_rays.layers import (
-    HIGHEST_KM,
-    LAYER,
-)
+from rayfan_rays.flattening import flattening_profile
+from rayfan_rays.layers import HIGHEST_KM, LAYER
 from rayfan_rays.model import Model, ModelError
 
 THICKEST_LAYER_IN_RADII = 0.01
-# A fan grows as its layers times its knots. A model of many layers therefore has knots closely
-# spaced only where sources are.
+# The size of a ray fan is proportional to its layers times its knots. A model of many layers
+# therefore has closely spaced knots only down to `SHALLOW_KM`, where sources are.
 MANY_LAYERS = 250
 KNOT_SPACING_IN_RADII, SHALLOW_SPACING_IN_RADII, DEEP_SPACING_IN_RADII = 0.0075, 0.004, 0.04
 SHALLOW_KM = 830.0  # on any planet: moonquakes are as deep as earthquakes
 
 
 def cut_into_layers(model: Model) -> Records:
-    """The `LAYER` records of a model, indexed by [wave, layer]."""
+    """Return the `LAYER` records of a model, indexed by [wave, layer]."""
     radius = model.radius_km
-    solid = np.flatnonzero(np.diff(model.depth_km) > 0)
+    # The upper node of each pair that is not an interface
+    upper_nodes = np.flatnonzero(np.diff(model.depth_km) > 0)
     cubics = [_velocity_cubics(model, speeds) for speeds in (model.vp_km_s, model.vs_km_s)]
     cuts = [
         _cuts_km(model.depth_km[node : node + 2], [cubic[node] for cubic in cubics], radius)
-        for node in solid
+        for node in upper_nodes
     ]
-    nodes = np.repeat(solid, [len(depths) - 1 for depths in cuts])
+    nodes = np.repeat(upper_nodes, [len(depths) - 1 for depths in cuts])
     top_km = np.concatenate([depths[:-1] for depths in cuts])
     bottom_km = np.concatenate([depths[1:] for depths in cuts])
 
@@ -42,9 +40,11 @@ def cut_into_layers(model: Model) -> Records:
     for end, depth_km in (("top", top_km), ("bottom", bottom_km)):
         x = depth_km - model.depth_km[nodes]
         share = x / np.diff(model.depth_km)[nodes]
-        inside[f"{end}_density_g_cm3"] = _between(model.density_g_cm3, nodes, share)
-        with np.errstate(divide="ignore"):  # 1/Q is what adds up along a ray
-            inside[f"{end}_q"] = [1 / _between(1 / q, nodes, share) for q in (model.qp, model.qs)]
+        inside[f"{end}_density_g_cm3"] = _interpolate(model.density_g_cm3, nodes, share)
+        with np.errstate(divide="ignore"):  # 1/Q is interpolated, since it is what t* sums
+            inside[f"{end}_q"] = [
+                1 / _interpolate(1 / q, nodes, share) for q in (model.qp, model.qs)
+            ]
         inside[f"{end}_flattening"] = flattening(depth_km)
         for wave, speeds in enumerate((model.vp_km_s, model.vs_km_s)):
             v0, v1, v2, v3 = cubics[wave][nodes].T
@@ -61,16 +61,18 @@ def cut_into_layers(model: Model) -> Records:
     return layers
 
 
-def _between(values: Floats, nodes: np.ndarray, share: Floats) -> Floats:
+def _interpolate(values: Floats, nodes: np.ndarray, share: Floats) -> Floats:
+    """Interpolate linearly, a fraction `share` of the way from each of `nodes` to the next node."""
     return np.asarray(values[nodes] * (1 - share) + values[nodes + 1] * share)
 
 
 def _eta_s(radius: Floats, speed: Floats) -> Floats:
+    """Return η = r/v, or 0 where the velocity is 0."""
     return np.asarray(np.divide(radius, speed, out=np.zeros_like(speed), where=speed > 0))
 
 
 def _velocity_cubics(model: Model, speeds: Floats) -> Floats:
-    """For each node, the coefficients v0..v3 that hold down to the next."""
+    """Return the velocity from each node to the next as v0..v3 of a cubic in km below the node."""
     depth_km = model.depth_km
     thickness_km = np.diff(depth_km)
     cubics = np.zeros((len(thickness_km), 4))
@@ -79,25 +81,25 @@ def _velocity_cubics(model: Model, speeds: Floats) -> Floats:
     if model.interpolation == "spline":
         from scipy.interpolate import CubicSpline
 
-        # Comer splines each stretch between interfaces, with Forsythe's ends; ours are not-a-knot.
+        # One spline for each stretch between interfaces, as in Comer (1984). He uses the end
+        # conditions of Forsythe's routine; these are not-a-knot.
         for stretch in np.split(np.arange(len(depth_km)), np.flatnonzero(thickness_km == 0) + 1):
             if len(stretch) > 2 and speeds[stretch].all():
                 spline = CubicSpline(depth_km[stretch], speeds[stretch])
-                _check_spline(model, spline(np.linspace(spline.x[0], spline.x[-1], 10_000)))
+                if spline(np.linspace(spline.x[0], spline.x[-1], 10_000)).min() <= 0:
+                    raise ModelError(
+                        f"a spline through the nodes of {model.name} swings to a negative velocity;"
+                        ' use interpolation="linear", or mark its steep steps as interfaces'
+                    )
                 cubics[stretch[:-1]] = spline.c[::-1].T
     return cubics
 
 
-def _check_spline(model: Model, speeds: Floats) -> None:
-    if speeds.min() <= 0:
-        raise ModelError(
-            f"a spline through the nodes of {model.name} swings to a negative velocity; "
-            'use interpolation="linear", or mark its steep steps as interfaces'
-        )
-
-
 def _cuts_km(ends_km: Floats, cubics: list[Floats], radius: float) -> Floats:
-    """Depths that cut one pair of nodes into thin layers in which η is monotonic."""
+    """Return depths that cut the range between two nodes into thin layers with monotonic η.
+
+    `cubics` holds the velocity cubics of P and of S there. Both nodes are among the depths.
+    """
     top_km, bottom_km = ends_km
     cuts_km = {top_km, bottom_km}
     top_radius = radius - top_km
@@ -111,15 +113,16 @@ def _cuts_km(ends_km: Floats, cubics: list[Floats], radius: float) -> Floats:
 
 
 def subdivide(depths_km: Iterable[float], thickest_km: float) -> Floats:
-    """The depths, with others spaced evenly between any two that lie too far apart."""
-    pieces = [
+    """Return the depths, with others spaced evenly between any two that lie too far apart."""
+    parts = [
         np.linspace(top, bottom, max(math.ceil((bottom - top) / thickest_km - 0.01), 1) + 1)
         for top, bottom in pairwise(depths_km)
     ]
-    return np.unique(np.concatenate(pieces))
+    return np.unique(np.concatenate(parts))
 
 
 def _continue_upward(layers: Records, radius: float) -> None:
+    """Fill in layer 0, above the surface, with the values that hold at the surface."""
     above = layers[:, 0]
     above["top_km"], above["v0"] = -HIGHEST_KM, layers[:, 1]["v0"]
     above["top_eta_s"] = _eta_s(np.full(2, radius + HIGHEST_KM), above["v0"])
@@ -129,14 +132,15 @@ def _continue_upward(layers: Records, radius: float) -> None:
 
 
 def _place_knots(layers: Records, model: Model) -> None:
-    """A knot on each layer top, thinned out where a model has many close nodes.
+    """Fill in each layer's knot: one on each top, thinned out where a model has many close nodes.
 
-    Interfaces keep theirs, since legs end there. So do the minima of η: a ray that has turned
-    then has the same values at the next knot down as at its turning point.
+    Interfaces keep theirs, since legs end there. So do the minima of η. A ray that has turned then
+    cannot reappear above the next knot down, so its integrals there are those at its turning point.
     """
     top_km = layers[0]["top_km"]
     trend = np.sign(layers["bottom_eta_s"] - layers["top_eta_s"])
     needed = np.isin(top_km, (-HIGHEST_KM, 0.0, *model.interfaces_km))
+    # Where η stops falling with depth, for P or for S
     needed[1:] |= (trend[:, 1:] > trend[:, :-1]).any(axis=0)
     spacing = np.full(len(top_km), KNOT_SPACING_IN_RADII)
     if len(top_km) > MANY_LAYERS:

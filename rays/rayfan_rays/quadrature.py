@@ -1,8 +1,21 @@
-"""Gauss-Legendre points for the ray integrals within one layer.
+"""Gauss-Legendre quadrature of the ray integrals within one layer.
 
-Every ray integral has the form ∫ f dr / q, with q = sqrt(η² - p²). The clearance g = r - p v
-vanishes where q does, and with w = sqrt(g) as the variable the turning point is a regular point.
-Only the part of a layer where g > 0 counts, so a sum over layers stops at the turning point.
+Every ray integral has the form ∫ f dr / q, with q = sqrt(η² - p²), which is singular where the ray
+turns. The *clearance* g = r - p v = r (1 - sin i) vanishes there too, since (q v)² = g (r + p v),
+and it is linear in r where v is. With u = sqrt(g) as the variable of integration the turning point
+is a regular point. Only the part of a layer where g > 0 counts, so an integral stops at the turning
+point. In a spline layer u is taken from the chord of g, and the weights make up the difference.
+
+A caller takes the `Clearance` at two depths, gets one `GaussInterval` after another from
+`next_gauss_interval` while `ray_exists_between` them, and sums over the `gauss_point` of each.
+
+Differentiating by p gives ∫ vⁿ r dr / (v³ q³), with n = 1 for ∂Δ/∂p and n = 2 for (∂s/∂p) / p; n is
+the argument `power`. That diverges at a turning point. Integrated by parts it is::
+
+    -[ψ/q] + ∫ (dψ/dr) dr / q,    ψ = vⁿ / a,    a = v - r dv/dr = v² dη/dr,
+
+with no end term where the ray turns. Where η is nearly constant this form fails, but then q hardly
+changes and the plain one serves.
 """
 
 import math
@@ -20,165 +33,180 @@ from rayfan_rays.layers import (
 
 # (position, weight) on [0, 1]. Three points reach 1e-8 where r and v change by 5 % at most.
 GAUSS_RULE = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
-GREATEST_CHANGE = 0.05
-# Of the clearance, below its chord. Only rounding goes further, where a ray grazes a minimum of η.
+GREATEST_CHANGE = 0.05  # relative, across one Gauss interval
+# The greatest fraction by which the clearance may lie below its chord. Only rounding takes it
+# further, where a ray grazes a minimum of η.
 GREATEST_SAG = 0.9
 
 
-class Level(NamedTuple):
+class Clearance(NamedTuple):
+    """A radius, and the ray's clearance there: positive where the ray can be, 0 where it turns."""
+
     radius_km: float
-    clearance_km: float
+    clearance_km: float  # g = r - p v
 
 
-class Piece(NamedTuple):
-    """A stretch that one Gauss rule covers. The roots are w at its ends."""
+class GaussInterval(NamedTuple):
+    """A range of radius within a layer, short enough for one three-point Gauss rule in u."""
 
     top_radius_km: float
     thickness_km: float
-    top_root: float
-    bottom_root: float
+    top_u: float  # u = sqrt(g)
+    bottom_u: float
 
 
-class Point(NamedTuple):
+class GaussPoint(NamedTuple):
+    """The values at one Gauss point from which every ray integrand is formed."""
+
     radius_km: float
     velocity_km_s: float
     vertical_squared_km2: float  # (q v)²
-    measure: float  # the point's share of dr / (q r v²)
+    measure: float  # the point's weight in ∫ f dr / (q r v²)
 
 
 @inlined
-def level_at(layer: Record, ray_param: float, depth_km: float) -> Level:
+def level_at(layer: Record, ray_param: float, depth_km: float) -> Clearance:
+    """Return the clearance g = r - p v of a ray at a depth in the layer."""
     # Taken from η, so that a ray one bit below a node's η does pass that node.
     clearance_km = velocity_km_s(layer, depth_km) * (eta_s(layer, depth_km) - ray_param)
-    return Level(radius_km(layer, depth_km), clearance_km)
+    return Clearance(radius_km(layer, depth_km), clearance_km)
 
 
 @inlined
-def is_open(top: Level, bottom: Level) -> bool:
-    """Whether the ray exists anywhere between two levels of a layer."""
+def is_open(top: Clearance, bottom: Clearance) -> bool:
+    """Return whether the ray exists anywhere between two radii of a layer."""
     return top.radius_km > bottom.radius_km and max(top.clearance_km, bottom.clearance_km) > 0
 
 
 @inlined
-def next_piece(layer: Record, ray_param: float, top: Level, end: Level) -> tuple[Piece, Level]:
-    """The first piece on the way from `top` down to `end`, and the level below it."""
+def next_piece(
+    layer: Record, ray_param: float, top: Clearance, end: Clearance
+) -> tuple[GaussInterval, Clearance]:
+    """Return the first Gauss interval on the way from `top` down to `end`, and the next `top`.
+
+    The interval leaves out any part in which the ray does not exist.
+    """
     thickness_km = top.radius_km - end.radius_km
     longest_km = GREATEST_CHANGE * top.radius_km
     bottom = end
     is_plain = top.clearance_km > 0 and not _is_curved(layer)
-    if not is_plain or thickness_km > longest_km or _is_steep(layer, top, end):
-        top, bottom = _short_stretch(layer, ray_param, top, end)
+    if not is_plain or thickness_km > longest_km or _velocity_varies(layer, top, end):
+        top, bottom = _shortened(layer, ray_param, top, end)
         thickness_km = top.radius_km - bottom.radius_km
     if bottom.clearance_km < 0:
         thickness_km *= _turning_share(layer, ray_param, top, bottom)
-    top_root, bottom_root = math.sqrt(top.clearance_km), math.sqrt(max(bottom.clearance_km, 0.0))
-    return Piece(top.radius_km, thickness_km, top_root, bottom_root), bottom
+    top_u, bottom_u = math.sqrt(top.clearance_km), math.sqrt(max(bottom.clearance_km, 0.0))
+    return GaussInterval(top.radius_km, thickness_km, top_u, bottom_u), bottom
 
 
 @inlined
 def gauss_point(
-    layer: Record, ray_param: float, piece: Piece, position: float, weight: float
-) -> Point:
-    scale = piece.thickness_km / (piece.top_root + piece.bottom_root)
-    root = piece.top_root + position * (piece.bottom_root - piece.top_root)
-    below_top_km = scale * position * (piece.top_root + root)
-    radius = piece.top_radius_km - below_top_km
+    layer: Record, ray_param: float, interval: GaussInterval, position: float, weight: float
+) -> GaussPoint:
+    """Return the point of an interval that has this position, from 0 to 1 in u, and this weight."""
+    top_radius_km, thickness_km, top_u, bottom_u = interval
+    scale = thickness_km / (top_u + bottom_u)
+    u = top_u + position * (bottom_u - top_u)
+    below_top_km = scale * position * (top_u + u)
+    radius = top_radius_km - below_top_km
     velocity = _velocity(layer, radius)
-    clearance_km = root * root
+    clearance_km = u * u  # on the chord between the interval's ends
     if _is_curved(layer):
-        bend_km = _bend_km(layer, ray_param, piece.top_radius_km, piece.thickness_km, below_top_km)
+        bend_km = _bend_km(layer, ray_param, top_radius_km, thickness_km, below_top_km)
         clearance_km += max(bend_km, -GREATEST_SAG * clearance_km)
-        weight *= root / math.sqrt(clearance_km)
+        weight *= u / math.sqrt(clearance_km)
     total_km = radius + ray_param * velocity
     measure = 2 * scale * weight / (radius * velocity * math.sqrt(total_km))
-    return Point(radius, velocity, clearance_km * total_km, measure)
-
-
-# Differentiating in p gives ∫ vⁿ r dr / (v³ q³), which diverges at a turning point. By parts it is
-#     -[ψ/q] + ∫ (dψ/dr) dr / q,    ψ = vⁿ / a,    a = v - r dv/dr = v² dη/dr,
-# with no end term where the ray turns. n is 1 for ∂Δ/∂p, and 2 for (∂s/∂p) / p. Where η is nearly
-# constant that form fails, but then q hardly changes and the plain one serves.
+    return GaussPoint(radius, velocity, clearance_km * total_km, measure)
 
 
 @inlined
-def goes_by_parts(layer: Record, piece: Piece) -> bool:
-    bottom_radius_km = piece.top_radius_km - piece.thickness_km
-    return _clearance_varies(piece.top_root**2, piece.bottom_root**2) or _is_steady(
-        layer, piece.top_radius_km, bottom_radius_km
-    )
+def goes_by_parts(layer: Record, interval: GaussInterval) -> bool:
+    """Return whether the derivatives by p are integrated by parts over this interval."""
+    bottom_radius_km = interval.top_radius_km - interval.thickness_km
+    varies = _clearance_varies(interval.top_u**2, interval.bottom_u**2)
+    return varies or _eta_gradient_is_steady(layer, interval.top_radius_km, bottom_radius_km)
 
 
 @inlined
-def slope_end_terms(layer: Record, ray_param: float, piece: Piece, power: int) -> float:
-    bottom_radius_km = piece.top_radius_km - piece.thickness_km
-    bottom = _end_term(layer, ray_param, bottom_radius_km, piece.bottom_root, power)
-    return bottom - _end_term(layer, ray_param, piece.top_radius_km, piece.top_root, power)
+def slope_end_terms(layer: Record, ray_param: float, interval: GaussInterval, power: int) -> float:
+    """Return the end terms -[ψ/q] of a derivative by p that is integrated by parts."""
+    bottom_radius_km = interval.top_radius_km - interval.thickness_km
+    bottom = _end_term(layer, ray_param, bottom_radius_km, interval.bottom_u, power)
+    return bottom - _end_term(layer, ray_param, interval.top_radius_km, interval.top_u, power)
 
 
 @inlined
-def slope_integrand(layer: Record, point: Point, by_parts: bool, power: int) -> float:
+def slope_integrand(layer: Record, point: GaussPoint, by_parts: bool, power: int) -> float:
+    """Return one Gauss point's term of ∂Δ/∂p if `power` is 1, or of (∂s/∂p) / p if it is 2."""
     radius, velocity = point.radius_km, point.velocity_km_s
     common = point.measure * radius * velocity * (velocity * velocity if power == 2 else velocity)
     if not by_parts:
         return common * radius / point.vertical_squared_km2
     x = layer.top_radius_km - radius
-    rise = _eta_rise(layer, radius)
+    a = _eta_gradient(layer, radius)
     curvature = 2 * layer.v2 + 6 * layer.v3 * x
-    change = velocity * radius * curvature - power * _gradient(layer, radius) * rise
-    return float(common * change / (rise * rise))
+    change = velocity * radius * curvature - power * _gradient(layer, radius) * a
+    return float(common * change / (a * a))
 
 
 @inlined
-def _end_term(layer: Record, ray_param: float, radius: float, root: float, power: int) -> float:
-    if root == 0:
+def _end_term(layer: Record, ray_param: float, radius: float, u: float, power: int) -> float:
+    """Return ψ/q at one end of an interval, or 0 if the ray turns there."""
+    if u == 0:
         return 0.0
     velocity = _velocity(layer, radius)
-    vertical_km = root * math.sqrt(radius + ray_param * velocity)
+    vertical_km = u * math.sqrt(radius + ray_param * velocity)
     numerator = velocity * (velocity * velocity if power == 2 else velocity)
-    return numerator / (_eta_rise(layer, radius) * vertical_km)
+    return numerator / (_eta_gradient(layer, radius) * vertical_km)
 
 
 @inlined
 def _velocity(layer: Record, radius: float) -> float:
+    """Return the velocity at a radius in km."""
     return velocity_below_top_km_s(layer, layer.top_radius_km - radius)
 
 
 @inlined
 def _gradient(layer: Record, radius: float) -> float:
-    """dv/d(depth)."""
+    """Return dv/d(depth) at a radius in km."""
     return gradient_below_top_per_s(layer, layer.top_radius_km - radius)
 
 
 @inlined
-def _eta_rise(layer: Record, radius: float) -> float:
-    """a = v² dη/dr."""
+def _eta_gradient(layer: Record, radius: float) -> float:
+    """Return a = v - r dv/dr, which is dη/dr times v²."""
     return _velocity(layer, radius) + radius * _gradient(layer, radius)
 
 
 @inlined
 def _is_curved(layer: Record) -> bool:
+    """Return whether the layer's velocity is a spline's cubic, and not linear in depth."""
     return bool(layer.v2 != 0 or layer.v3 != 0)
 
 
 @inlined
-def _is_steep(layer: Record, top: Level, bottom: Level) -> bool:
+def _velocity_varies(layer: Record, top: Clearance, bottom: Clearance) -> bool:
+    """Return whether v changes too much between two radii for one Gauss rule."""
     velocity = _velocity(layer, top.radius_km)
     return abs(_velocity(layer, bottom.radius_km) - velocity) > GREATEST_CHANGE * velocity
 
 
 @inlined
-def _is_steady(layer: Record, top_radius_km: float, bottom_radius_km: float) -> bool:
-    rise = _eta_rise(layer, top_radius_km)
+def _eta_gradient_is_steady(layer: Record, top_radius_km: float, bottom_radius_km: float) -> bool:
+    """Return whether a = v² dη/dr is nearly constant between two radii, and not near 0."""
+    a = _eta_gradient(layer, top_radius_km)
     change = 0.0
-    if _is_curved(layer):  # else a is constant; here it may swing between ends that agree
-        bottom = _eta_rise(layer, bottom_radius_km)
-        middle = _eta_rise(layer, 0.5 * (top_radius_km + bottom_radius_km))
-        change = abs(bottom - rise) + 4 * abs(2 * middle - rise - bottom)
-    return bool(abs(rise) > 1e-3 * layer.v0 and change < GREATEST_CHANGE * abs(rise))
+    if _is_curved(layer):  # else a is constant. It may vary even between ends at which it agrees.
+        bottom = _eta_gradient(layer, bottom_radius_km)
+        middle = _eta_gradient(layer, 0.5 * (top_radius_km + bottom_radius_km))
+        change = abs(bottom - a) + 4 * abs(2 * middle - a - bottom)
+    return bool(abs(a) > 1e-3 * layer.v0 and change < GREATEST_CHANGE * abs(a))
 
 
 @inlined
 def _clearance_varies(top_km: float, bottom_km: float) -> bool:
+    """Return whether two clearances differ too much for 1/q³ to be integrated as it stands."""
     return min(top_km, bottom_km) < (1 - 2 * GREATEST_CHANGE) * max(top_km, bottom_km)
 
 
@@ -186,48 +214,50 @@ def _clearance_varies(top_km: float, bottom_km: float) -> bool:
 def _bend_km(
     layer: Record, ray_param: float, top_radius_km: float, thickness_km: float, x: float
 ) -> float:
-    """The clearance less its chord, x km below the top of a stretch."""
+    """Return the clearance less its chord, `x` km below the top of an interval."""
     start_km = layer.top_radius_km - top_radius_km
     second_difference = layer.v2 + layer.v3 * (3 * start_km + thickness_km + x)
     return float(ray_param * x * (thickness_km - x) * second_difference)
 
 
 @compiled
-def _short_stretch(layer: Record, ray_param: float, top: Level, end: Level) -> tuple[Level, Level]:
-    """The ends of the first stretch below `top` that is open and that one Gauss rule can cover."""
+def _shortened(
+    layer: Record, ray_param: float, top: Clearance, end: Clearance
+) -> tuple[Clearance, Clearance]:
+    """Return the ends of the first range below `top` that has the ray and suits one Gauss rule."""
     if top.clearance_km <= 0:  # η grows with depth here, and the ray exists only lower down
         share = _turning_share(layer, ray_param, top, end)
-        top = Level(top.radius_km - share * (top.radius_km - end.radius_km), 0.0)
+        top = Clearance(top.radius_km - share * (top.radius_km - end.radius_km), 0.0)
     bottom = end
     step_km = top.radius_km - end.radius_km
     while step_km > 1e-9 * top.radius_km and _is_too_long(layer, top, bottom):
         step_km = min(0.5 * step_km, 0.99 * GREATEST_CHANGE * top.radius_km)
         radius = top.radius_km - step_km
-        bottom = Level(radius, radius - ray_param * _velocity(layer, radius))
+        bottom = Clearance(radius, radius - ray_param * _velocity(layer, radius))
     if max(top.clearance_km, bottom.clearance_km) <= 0:  # rounding, at an extremum of η
         bottom = end
     return top, bottom
 
 
 @inlined
-def _is_too_long(layer: Record, top: Level, bottom: Level) -> bool:
-    if bottom.radius_km < (1 - GREATEST_CHANGE) * top.radius_km or _is_steep(layer, top, bottom):
+def _is_too_long(layer: Record, top: Clearance, bottom: Clearance) -> bool:
+    """Return whether one Gauss rule would be inaccurate between two radii."""
+    radius_varies = bottom.radius_km < (1 - GREATEST_CHANGE) * top.radius_km
+    if radius_varies or _velocity_varies(layer, top, bottom):
         return True
-    # The chord's error is hardest to integrate where the ray nearly turns, but does not.
-    least_km = min(top.clearance_km, bottom.clearance_km)
-    most_km = max(top.clearance_km, bottom.clearance_km)
-    if _is_curved(layer) and 1e-10 * most_km < least_km < 0.25 * most_km:
+    if not _is_curved(layer):
+        return False
+    # The departure from the chord is hardest to integrate where the ray nearly turns, but does not.
+    ends_km = top.clearance_km, bottom.clearance_km
+    if 1e-10 * max(ends_km) < min(ends_km) < 0.25 * max(ends_km):
         return True
-    return (
-        _is_curved(layer)
-        and (_clearance_varies(top.clearance_km, bottom.clearance_km) or _sags(layer, top, bottom))
-        and not _is_steady(layer, top.radius_km, bottom.radius_km)
-    )
+    needs_parts = _clearance_varies(*ends_km) or _clearance_bends(layer, top, bottom)
+    return needs_parts and not _eta_gradient_is_steady(layer, top.radius_km, bottom.radius_km)
 
 
 @inlined
-def _sags(layer: Record, top: Level, bottom: Level) -> bool:
-    """Whether the clearance strays from its chord by more than a small share of itself."""
+def _clearance_bends(layer: Record, top: Clearance, bottom: Clearance) -> bool:
+    """Return whether the clearance strays from its chord by more than a small part of itself."""
     thickness_km, ray_param = top.radius_km - bottom.radius_km, layer.top_eta_s
     first_km = _bend_km(layer, ray_param, top.radius_km, thickness_km, 0.3 * thickness_km)
     second_km = _bend_km(layer, ray_param, top.radius_km, thickness_km, 0.7 * thickness_km)
@@ -235,17 +265,17 @@ def _sags(layer: Record, top: Level, bottom: Level) -> bool:
 
 
 @inlined
-def _turning_share(layer: Record, ray_param: float, top: Level, bottom: Level) -> float:
-    """How far from top to bottom the clearance is 0."""
+def _turning_share(layer: Record, ray_param: float, top: Clearance, bottom: Clearance) -> float:
+    """Return the fraction of the way from `top` to `bottom` at which the clearance is 0."""
     share = top.clearance_km / (top.clearance_km - bottom.clearance_km)
     if _is_curved(layer) and 0 < share < 1:
-        return _curved_turning_share(layer, ray_param, top, bottom)
+        return _newton_share(layer, ray_param, top, bottom)
     return share
 
 
 @compiled
-def _curved_turning_share(layer: Record, ray_param: float, top: Level, bottom: Level) -> float:
-    """Newton's method, kept inside the bracket."""
+def _newton_share(layer: Record, ray_param: float, top: Clearance, bottom: Clearance) -> float:
+    """Find `_turning_share` in a spline layer by Newton's method, safeguarded by bisection."""
     thickness_km = top.radius_km - bottom.radius_km
     fall_km = top.clearance_km - bottom.clearance_km
     share, low, high = top.clearance_km / fall_km, 0.0, 1.0
@@ -264,7 +294,7 @@ def _curved_turning_share(layer: Record, ray_param: float, top: Level, bottom: L
 
 @inlined
 def turning_depth_km(layer: Record, ray_param: float) -> float:
-    """Where a ray that turns in this layer does so."""
+    """Return the depth at which η = p, for a ray that turns in this layer."""
     top = level_at(layer, ray_param, layer.top_km)
     share = _turning_share(layer, ray_param, top, level_at(layer, ray_param, layer.bottom_km))
     return float(layer.top_km + share * (layer.bottom_km - layer.top_km))

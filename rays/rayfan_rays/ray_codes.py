@@ -1,18 +1,22 @@
-"""What a phase name means in one model: routes, each a chain of legs.
+"""Ray codes: what a phase name means in one model, as chains of legs.
 
-A name is parsed once into these; nothing downstream knows any phase by name.
+A name is parsed once into one or more ray codes. Nothing that traces rays knows a phase by name.
 """
 
 import math
 from dataclasses import dataclass
 from enum import IntEnum
 
+# Stores find a table by these values, those of `Motion`, and the fields of `Leg` and `RayCode` in
+# their order. Change none of them, and add no field.
 P_WAVE, S_WAVE = 0, 1
 
 
 class Motion(IntEnum):
+    """The way in which a leg goes from its start to its end."""
+
     DOWN = 0  # from start to end without turning
-    UP = 1
+    UP = 1  # likewise
     TURN = 2  # down from the start, through its deepest point, and up to the end
     DIFFRACT = 3  # along the upper side of the interface at `start_km`
     HEAD = 4  # along its lower side
@@ -20,18 +24,30 @@ class Motion(IntEnum):
 
 @dataclass(frozen=True)
 class Leg:
-    """A stretch of ray of one wave type. Each leg starts where the one before it ends.
+    """A part of a ray that has one wave type. Each leg starts where the one before it ends.
 
-    A start of None is the source and an end of None the receiver; any other is 0 or one of the
-    model's `interfaces_km`. A leg whose ends lie the wrong way round for a query has no ray there.
-    A first leg UP needs the source strictly below its end, and a last leg DOWN the receiver
-    strictly below its start. No S leg enters a fluid.
+    A leg whose ends lie the wrong way round for a query has no ray there. A first leg UP needs the
+    source strictly below its end, and a last leg DOWN the receiver strictly below its start. No S
+    leg enters a fluid.
 
-    A TURN leg bottoms between the two node depths of `turning_zone_km`, by refraction or by total
-    reflection from an interface strictly inside, or with `reflects_at_bottom` from the lower one.
+    Where η grows with depth a rising ray can be refracted back down. Such an *arch* is a leg UP and
+    a leg DOWN with the same finite `turning_depths_km`. They nominally meet at the upper of those
+    depths, though the ray itself turns back between the two.
 
-    Where η grows with depth a ray can arch over. That is a leg UP and a leg DOWN which meet at the
-    top of their finite `turning_zone_km`, though the ray itself turns back within the zone.
+    Attributes
+    ----------
+    wave : int
+        `P_WAVE` or `S_WAVE`.
+    motion : Motion
+        Down, up, turning, or gliding along an interface.
+    start_km, end_km : float or None
+        0 or one of the model's `interfaces_km`. A start of None is the source, an end of None the
+        receiver.
+    turning_depths_km : (float, float)
+        Two depths of nodes, between which a TURN leg bottoms: by refraction, or by total reflection
+        from an interface strictly between them.
+    reflects_at_bottom : bool
+        Whether a TURN leg may also be totally reflected at the lower of those depths.
     """
 
     wave: int
@@ -43,17 +59,29 @@ class Leg:
 
     @property
     def arches(self) -> bool:
+        """Whether this leg is one half of an arch."""
         return self.motion in (Motion.UP, Motion.DOWN) and math.isfinite(self.turning_zone_km[1])
 
 
 @dataclass(frozen=True)
 class RayCode:
-    """One family of rays. `name` is what the `phase` column says of them.
+    """One family of rays: a chain of legs, and the depths of sources and receivers that it serves.
 
-    `glide_deg` limits the distance along an interface, shared equally by the DIFFRACT or HEAD legs.
-    `caustic_side` keeps the rays with a greater (+1, as PKPab) or smaller (-1, as PKPbc) ray
-    parameter than that of the route's main caustic. A route with `surface_speed_km_s` has no legs.
-    It exists for sources with top <= depth < bottom of `source_zone_km`; likewise for receivers.
+    Attributes
+    ----------
+    name : str
+        What the ``phase`` column says of these rays.
+    legs : tuple of Leg
+        From the source to the receiver.
+    source_depths_km, receiver_depths_km : (float, float)
+        The ray code exists where top <= depth < bottom.
+    glide_deg : float
+        The greatest distance along an interface, shared equally by the DIFFRACT or HEAD legs.
+    caustic_side : int
+        +1 keeps only the rays with a greater ray parameter than that of the main caustic (PKPab),
+        -1 only those with a smaller one (PKPbc), and 0 keeps all.
+    surface_speed_km_s : float
+        If not 0, the speed of a wave along the surface, which has no legs.
     """
 
     name: str
@@ -65,5 +93,5 @@ class RayCode:
     surface_speed_km_s: float = 0.0
 
     def __hash__(self) -> int:
-        """Without the legs themselves, which take longer than a look-up."""
+        """Hash without the legs themselves, which would take longer than a table look-up."""
         return hash((self.name, self.source_zone_km, self.receiver_zone_km, len(self.legs)))

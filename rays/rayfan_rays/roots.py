@@ -1,7 +1,12 @@
-"""Every ray of a bracket that arrives at a distance: Newton's method on Comer's (10).
+"""Find every ray of a bracket that arrives at a given distance, by Newton's method.
 
-The radius is met by construction, which leaves one equation, Δ(p) = the distance travelled. It is
-solved in w = sqrt(critical - p), in which Δ is smooth up to the grazing ray.
+Comer (1984), eq. 10 solves for take-off angle and path length so as to meet a radius and a
+distance. Here every ray ends at the right radius by construction, which leaves one equation:
+Δ(p) = the distance travelled. It is solved in w = sqrt(critical - p), in which Δ is smooth up to
+the grazing ray (see `rayfan_rays.fan`).
+
+A ray may pass the antipode and circle the planet, so the distance that it travels is not always the
+epicentral distance. *Half lap* n is the range of distance travelled from nπ to (n + 1)π.
 """
 
 import math
@@ -18,29 +23,36 @@ from rayfan_rays.integrals import TauDelta
 from rayfan_rays.packed_codes import PackedRayCode
 
 LAP_RAD = 2 * math.pi
-SEAM_RAD = 1e-10  # neighbouring brackets overlap by this, so that rounding leaves no hole
-# A tangent that rises more across a bracket is that of a ray circling at a minimum of η.
-WILD_RAD = 1.0
+# The ranges of distance of neighbouring brackets overlap by this, so that rounding leaves no hole.
+SEAM_RAD = 1e-10
+# A tangent of Δ(w) that rises by more than this across a bracket belongs to a ray that circles the
+# planet at a minimum of η, and says nothing about the other rays.
+STEEP_RAD = 1.0
 
+# A ray that has been found
 ARRIVAL = np.dtype(
     [
         ("time_s", "f8"),
         ("ray_param", "f8"),  # s/rad
-        ("travelled_rad", "f8"),
-        ("row", "i4"),
-        ("label", "i4"),  # the caller's name for the route and the method
+        ("travelled_rad", "f8"),  # the whole way, which may exceed π
+        ("row", "i4"),  # of the query
+        ("label", "i4"),  # the ray's phase, status and method; the caller fills it in
     ]
 )
 
+# (fan, legs, bracket, ray parameter) -> Δ, ∂Δ/∂p and τ of the whole ray
 Evaluate = Callable[[RayFan, Records, Bracket, float], TauDelta]
+# The signature of `solve` in `bracket_solver`
 Solve = Callable[[RayFan, PackedRayCode, Bracket, RayParamLimits, float, int, Records, int], int]
 
 
-class Sample(NamedTuple):
+class TrialRay(NamedTuple):
+    """A ray that has been evaluated in the search for the one that arrives."""
+
     ray_param: float
-    root: float  # w
+    w: float
     distance_rad: float
-    rate: float  # dΔ/dw
+    distance_dw: float  # dΔ/dw
     delay_s: float
 
 
@@ -48,7 +60,10 @@ class Sample(NamedTuple):
 def note_arrival(
     found: Records, count: int, row: int, time_s: float, ray_param: float, travelled_rad: float
 ) -> int:
-    """Append to `found`. Past its end only the count grows, and the caller tries a larger one."""
+    """Write a ray into `found` at index `count`, and return the new count.
+
+    Past the end of `found` only the count grows, and the caller tries again with a larger buffer.
+    """
     if count < len(found):
         arrival = found[count]
         arrival.row, arrival.time_s = row, time_s
@@ -58,7 +73,7 @@ def note_arrival(
 
 @inlined
 def travelled_rad(distance_rad: float, half_lap: int) -> float:
-    """How far a ray goes to a distance, if it ends in that half lap: Δ, 2π - Δ, 2π + Δ, ..."""
+    """Return how far a ray travels to Δ if it ends in a given half lap: Δ, 2π - Δ, 2π + Δ, ..."""
     return LAP_RAD * ((half_lap + 1) >> 1) + (1 - 2 * (half_lap & 1)) * distance_rad
 
 
@@ -74,7 +89,7 @@ def way_round(travelled_rad: float) -> float:
 
 @inlined
 def half_laps(header: Record, least_rad: float, greatest_rad: float) -> range:
-    """The half laps that a range of travelled distance touches."""
+    """Return the half laps that a range of distance travelled touches, up to the header's limit."""
     greatest_rad = min(header.greatest_distance_rad, greatest_rad)
     least_rad = min(max(0.0, least_rad), greatest_rad + math.pi)
     return range(int(least_rad * (1 / math.pi)), int(greatest_rad * (1 / math.pi)) + 1)
@@ -82,7 +97,10 @@ def half_laps(header: Record, least_rad: float, greatest_rad: float) -> range:
 
 @inlined
 def may_reach(header: Record, least_rad: float, greatest_rad: float, distance_rad: float) -> bool:
-    """Whether a ray that travels so far, and then glides if it can, may arrive at a distance."""
+    """Return whether a ray that travels within these bounds may arrive at an epicentral distance.
+
+    The ray code's glide, if it has one, extends the upper bound.
+    """
     greatest_rad += header.glide_rad
     for half_lap in half_laps(header, least_rad, greatest_rad):
         if least_rad <= travelled_rad(distance_rad, half_lap) <= greatest_rad:
@@ -91,21 +109,28 @@ def may_reach(header: Record, least_rad: float, greatest_rad: float, distance_ra
 
 
 def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
-    """A solver for rays as `evaluate` gives them.
+    """Make a compiled function that finds the rays of a bracket at a distance.
 
-    It stops within `precision` of the bracket's width in distance, and takes one more Newton step
-    unchecked. The time τ(p) + pΔ is stationary in p, so its error is far smaller still.
+    Parameters
+    ----------
+    evaluate : Evaluate
+        Gives a ray of the bracket from its p, by quadrature or by interpolation.
+    precision : float
+        Iteration stops within this fraction of the bracket's range of distance (or of 0.01 rad, if
+        that is less), and takes one more Newton step unchecked. The time τ(p) + pΔ is stationary in
+        p, so its error is far smaller still.
     """
 
     @inlined
-    def sample(
+    def trial(
         fan: RayFan, legs: Records, bracket: Bracket, limits: RayParamLimits, ray_param: float
-    ) -> Sample:
+    ) -> TrialRay:
+        """Evaluate the ray with this ray parameter, or with the nearest within the limits."""
         ray_param = min(max(ray_param, limits.least), limits.greatest)
         tau_delta = evaluate(fan, legs, bracket, ray_param)
-        root = math.sqrt(limits.critical - ray_param)
-        rate = -2 * root * tau_delta.distance_slope
-        return Sample(ray_param, root, tau_delta.distance_rad, rate, tau_delta.delay_s)
+        w = math.sqrt(limits.critical - ray_param)
+        distance_dw = -2 * w * tau_delta.distance_slope
+        return TrialRay(ray_param, w, tau_delta.distance_rad, distance_dw, tau_delta.delay_s)
 
     @compiled
     def find_caustic(
@@ -113,20 +138,23 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
         legs: Records,
         bracket: Bracket,
         limits: RayParamLimits,
-        one: Sample,
-        other: Sample,
-    ) -> Sample:
-        """Where dΔ/dw changes sign, by the Illinois rule; by halving while a tangent is wild."""
-        width, other_rate = abs(other.root - one.root), other.rate
+        one: TrialRay,
+        other: TrialRay,
+    ) -> TrialRay:
+        """Find the ray between two at which dΔ/dw changes sign.
+
+        This is regula falsi with the Illinois rule, or bisection while a tangent is very steep.
+        """
+        width, other_dw = abs(other.w - one.w), other.distance_dw
         for _ in range(40):
-            span = other.root - one.root
-            is_wild = max(abs(one.rate), abs(other.rate)) * abs(span) > WILD_RAD
-            step = span * (0.5 if is_wild else one.rate / (one.rate - other_rate))
-            new = sample(fan, legs, bracket, limits, limits.critical - (one.root + step) ** 2)
-            if new.rate * one.rate < 0:
-                other, other_rate = one, one.rate
+            span = other.w - one.w
+            is_steep = max(abs(one.distance_dw), abs(other.distance_dw)) * abs(span) > STEEP_RAD
+            step = span * (0.5 if is_steep else one.distance_dw / (one.distance_dw - other_dw))
+            new = trial(fan, legs, bracket, limits, limits.critical - (one.w + step) ** 2)
+            if new.distance_dw * one.distance_dw < 0:
+                other, other_dw = one, one.distance_dw
             else:
-                other_rate *= 0.5
+                other_dw *= 0.5
             one = new
             if abs(step) <= precision * width:
                 break
@@ -138,29 +166,34 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
         legs: Records,
         bracket: Bracket,
         limits: RayParamLimits,
-        short: Sample,
-        long: Sample,
+        short: TrialRay,
+        long: TrialRay,
         target_rad: float,
     ) -> tuple[float, float]:
-        """The ray parameter and time of the ray between one that falls short and one too long."""
+        """Return p and the time of the ray that travels `target_rad`, between `short` and `long`.
+
+        This is Newton's method in w, with bisection whenever a step would leave those two.
+        """
         tolerance_rad = precision * min(long.distance_rad - short.distance_rad, 0.01)
         now = short if target_rad <= short.distance_rad else long
-        root = now.root
+        w = now.w
         if short.distance_rad < target_rad < long.distance_rad:
-            root = _first_guess(short, long, target_rad)
+            w = _first_guess(short, long, target_rad)
             for step in range(60):
                 previous = now.ray_param
-                now = sample(fan, legs, bracket, limits, limits.critical - root * root)
+                now = trial(fan, legs, bracket, limits, limits.critical - w * w)
                 short, long = (now, long) if now.distance_rad < target_rad else (short, now)
-                root = now.root + (target_rad - now.distance_rad) / now.rate
-                is_inside = (root - short.root) * (root - long.root) <= 0
+                # Comer (1984), eq. 10, reduced to one unknown
+                w = now.w + (target_rad - now.distance_rad) / now.distance_dw
+                is_inside = (w - short.w) * (w - long.w) <= 0
                 if is_inside and abs(target_rad - now.distance_rad) <= tolerance_rad:
                     break
-                if now.ray_param == previous and step:  # floats can tell no more
-                    root = now.root
+                if now.ray_param == previous and step:  # p is as exact as a float can be
+                    w = now.w
                     break
-                root = root if is_inside else 0.5 * (short.root + long.root)
-        ray_param = min(max(limits.critical - root * root, limits.least), limits.greatest)
+                w = w if is_inside else 0.5 * (short.w + long.w)
+        ray_param = min(max(limits.critical - w * w, limits.least), limits.greatest)
+        # Comer (1984), eq. 14, and the term of second order for the last step in p
         last_step_s = 0.5 * (ray_param - now.ray_param) * (target_rad - now.distance_rad)
         return ray_param, max(now.delay_s + now.ray_param * target_rad + last_step_s, 0.0)
 
@@ -175,14 +208,15 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
         found: Records,
         count: int,
     ) -> int:
+        """Append the bracket's rays at an epicentral distance to `found`; return the new count."""
         legs, header = packed_code.legs, packed_code.header[0]
-        low = sample(fan, legs, bracket, limits, limits.least)
+        low = trial(fan, legs, bracket, limits, limits.least)
         if header.glide_ray_param > 0:
-            return _note_glides(header, low, distance_rad, row, found, count)
-        low = _to_vertical(low)
-        high = _to_grazing(sample(fan, legs, bracket, limits, limits.greatest), limits)
-        middle = high
-        if _may_fold_onto(header, low, high, distance_rad):
+            return _append_glides(header, low, distance_rad, row, found, count)
+        low = _extend_to_vertical(low)
+        high = _extend_to_grazing(trial(fan, legs, bracket, limits, limits.greatest), limits)
+        middle = high  # or the caustic, on either side of which Δ is monotonic
+        if _has_caustic_near(header, low, high, distance_rad):
             middle = find_caustic(fan, legs, bracket, limits, low, high)
         for part in range(1 + (middle.ray_param != high.ray_param)):
             one, other = (middle, high) if part else (low, middle)
@@ -201,60 +235,68 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
 
 
 @inlined
-def _first_guess(short: Sample, long: Sample, target_rad: float) -> float:
-    """w by a Newton step on the Hermite cubic between two rays, from the straight line's guess."""
-    width, rise_rad = long.root - short.root, long.distance_rad - short.distance_rad
+def _first_guess(short: TrialRay, long: TrialRay, target_rad: float) -> float:
+    """Estimate the w that travels `target_rad`, from the Hermite cubic Δ(w) between two rays.
+
+    It takes one Newton step on the cubic from where the straight line meets the target.
+    """
+    width, rise_rad = long.w - short.w, long.distance_rad - short.distance_rad
     share = (target_rad - short.distance_rad) / rise_rad
-    # The cubic's slopes at its ends, less the line's
-    start, end = short.rate * width - rise_rad, long.rate * width - rise_rad
+    # The cubic's slopes at its ends, less that of the straight line
+    start, end = short.distance_dw * width - rise_rad, long.distance_dw * width - rise_rad
     bend_rad = start * (1 - share) - end * share
     miss_rad = share * (1 - share) * bend_rad
     rate_rad = rise_rad + (1 - 2 * share) * bend_rad - share * (1 - share) * (start + end)
     better = share - miss_rad / rate_rad
-    return short.root + width * (better if 0 < better < 1 else share)
+    return short.w + width * (better if 0 < better < 1 else share)
 
 
 @inlined
-def _to_grazing(last: Sample, limits: RayParamLimits) -> Sample:
-    """Stretch the last ray that floats can hold past w = 0, some centimetres further.
+def _extend_to_grazing(last: TrialRay, limits: RayParamLimits) -> TrialRay:
+    """Extrapolate the distance of the last float below a critical ray parameter past w = 0.
 
-    It overshoots, since so near grazing the distance is no better known than that.
+    That adds some centimetres. It overshoots on purpose, since so near grazing the distance is no
+    better known than that. Any other ray is returned as it is.
     """
     if last.ray_param != limits.critical * BELOW_ONE:
         return last
-    distance_rad = last.distance_rad - 3 * last.root * last.rate
-    return Sample(last.ray_param, 0.0, distance_rad, last.rate, last.delay_s)
+    distance_rad = last.distance_rad - 3 * last.w * last.distance_dw
+    return TrialRay(last.ray_param, 0.0, distance_rad, last.distance_dw, last.delay_s)
 
 
 @inlined
-def _to_vertical(first: Sample) -> Sample:
-    """Likewise to p = 0, which matters for an end very near the centre."""
+def _extend_to_vertical(first: TrialRay) -> TrialRay:
+    """Extrapolate the distance of the fan's first ray to p = 0.
+
+    That matters for a source or receiver very near the centre. Any other ray is returned as it is.
+    """
     if first.ray_param != LEAST_RAY_PARAM:
         return first
-    distance_rad = first.distance_rad + first.ray_param * first.rate / (2 * first.root)
-    return Sample(first.ray_param, first.root, distance_rad, first.rate, first.delay_s)
+    distance_rad = first.distance_rad + first.ray_param * first.distance_dw / (2 * first.w)
+    return TrialRay(first.ray_param, first.w, distance_rad, first.distance_dw, first.delay_s)
 
 
 @inlined
-def _may_fold_onto(header: Record, low: Sample, high: Sample, distance_rad: float) -> bool:
-    """Whether a caustic lies between two rays, and near enough to matter."""
-    if not low.rate * high.rate < 0:
+def _has_caustic_near(header: Record, low: TrialRay, high: TrialRay, distance_rad: float) -> bool:
+    """Return whether a caustic lies between two rays, near enough to a distance to matter."""
+    if not low.distance_dw * high.distance_dw < 0:
         return False
-    bulge_rad = max(abs(low.rate), abs(high.rate)) * (low.root - high.root)
-    least_rad = min(low.distance_rad, high.distance_rad) - bulge_rad
-    greatest_rad = max(low.distance_rad, high.distance_rad) + bulge_rad
+    margin_rad = max(abs(low.distance_dw), abs(high.distance_dw)) * (low.w - high.w)
+    least_rad = min(low.distance_rad, high.distance_rad) - margin_rad
+    greatest_rad = max(low.distance_rad, high.distance_rad) + margin_rad
     return may_reach(header, least_rad, greatest_rad, distance_rad)
 
 
 @inlined
-def _note_glides(
-    header: Record, ray: Sample, distance_rad: float, row: int, found: Records, count: int
+def _append_glides(
+    header: Record, ray: TrialRay, distance_rad: float, row: int, found: Records, count: int
 ) -> int:
+    """Append the arrivals of a ray that glides as far as it must, and return the new count."""
     least_rad = ray.distance_rad - SEAM_RAD
     greatest_rad = ray.distance_rad + header.glide_rad + SEAM_RAD
     for half_lap in half_laps(header, least_rad, greatest_rad):
         target_rad = travelled_rad(distance_rad, half_lap)
         if least_rad <= target_rad <= greatest_rad:
-            time_s = ray.delay_s + ray.ray_param * target_rad
+            time_s = ray.delay_s + ray.ray_param * target_rad  # Comer (1984), eq. 14
             count = note_arrival(found, count, row, time_s, ray.ray_param, target_rad)
     return count

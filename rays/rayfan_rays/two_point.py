@@ -1,4 +1,8 @@
-"""Two-point tracing without tables: shots bracket every ray, and quadrature homes in on it."""
+"""Two-point ray tracing without tables: find every ray between a source and a receiver.
+
+A coarse fan brackets every ray, as the table of distances does in Tian et al. (2007), sec. 3.4.
+Newton's method then finds each, with Δ and τ integrated through every layer at every step.
+"""
 
 import math
 from collections.abc import Callable
@@ -22,45 +26,57 @@ from rayfan_rays.queries import Queries, value_at
 from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.roots import Solve, bracket_solver, may_reach
 
-# A query, and the intervals between shots that are to be searched for its rays
+# A query's row, and the range of the fan's intervals in which to search for its rays
 SEARCH = np.dtype([("row", "i4"), ("first_interval", "i4"), ("stop_interval", "i4")])
+# The signature of `trace_rays`
+SearchRays = Callable[[RayFan, PackedRayCode, Queries, Records, Records, int], int]
 
 
 class Tracer:
-    """Finds the rays of any route in one model."""
+    """A model's layers, with the coarse ray fan that brackets the rays of any ray code."""
 
     def __init__(self, layers: Records) -> None:
         self.layers = layers
 
     @cached_property
     def fan(self) -> RayFan:
+        """The coarse fan, which is integrated when it is first needed."""
         return shoot_fan(self.layers, starting_ray_params(self.layers))
 
     def packed_code(self, ray_code: RayCode, receiver_layer: int = SURFACE_LAYER) -> PackedRayCode:
+        """Pack a ray code, with its caustic if it keeps only one side of that."""
         packed_code = pack_ray_code(self.layers, ray_code)
         if ray_code.caustic_side:
             packed_code.caustic_ray_params[:] = self.caustic_ray_params(ray_code, receiver_layer)
         return packed_code
 
     def caustic_ray_params(self, ray_code: RayCode, receiver_layer: int) -> Floats:
-        """For a source in each layer, the ray that travels the least far: PKP's point B."""
+        """Return the p of a ray code's main caustic (PKP's point B), for a source in each layer.
+
+        That is the reference ray that travels the least far. The source is taken at the middle of
+        its layer. So is the receiver, except that in `SURFACE_LAYER` it is at the surface.
+        """
         packed_code, layer = pack_ray_code(self.layers, ray_code), self.layers[0, receiver_layer]
         middle_km = float(layer["top_km"] + layer["bottom_km"]) / 2
-        _find_shortest_rays(
-            self.fan, packed_code, 0.0 if receiver_layer == SURFACE_LAYER else middle_km
-        )
+        receiver_km = 0.0 if receiver_layer == SURFACE_LAYER else middle_km
+        _find_shortest_rays(self.fan, packed_code, receiver_km)
         return packed_code.caustic_ray_params
 
 
 def search_everywhere(fan: RayFan, rows: Integers) -> Records:
+    """Return `SEARCH` records that try every interval of the fan for each of these rows."""
     searches = np.zeros(len(rows), SEARCH)
     searches["row"], searches["stop_interval"] = rows, len(fan.rays) - 1
     return searches
 
 
-def ray_searcher(
-    solve: Solve,
-) -> Callable[[RayFan, PackedRayCode, Queries, Records, Records, int], int]:
+def ray_searcher(solve: Solve) -> SearchRays:
+    """Make a compiled function like `trace_rays` that solves each bracket with `solve`.
+
+    The caller wraps it in a kernel of its own, because machine code is cached by a kernel's name
+    and module, which all functions made here share.
+    """
+
     @inlined
     def search_rays(
         fan: RayFan,
@@ -70,14 +86,12 @@ def ray_searcher(
         found: Records,
         count: int,
     ) -> int:
-        """Append the rays of the searches to `found`, and return the new count."""
+        """Solve each bracket that may reach its query's distance, and return the new count."""
         header = packed_code.header[0]
         for search in searches:
             row = signed(search.row)
-            source_km, receiver_km = (
-                value_at(queries.source_km, row),
-                value_at(queries.receiver_km, row),
-            )
+            source_km = value_at(queries.source_km, row)
+            receiver_km = value_at(queries.receiver_km, row)
             if not admits(depth_limits(header), source_km, receiver_km):
                 continue
             source, receiver = locate_ends(fan.layers, header, source_km, receiver_km)
@@ -87,14 +101,13 @@ def ray_searcher(
                 if not fan.rays[interval].opens_interval or limits.least > limits.greatest:
                     continue
                 bracket = open_bracket(fan, packed_code.legs, interval, source, receiver)
-                if bracket.exists and may_reach(
-                    header, *distance_bounds_rad(fan, bracket), distance_rad
-                ):
-                    count = solve(
-                        fan, packed_code, bracket, limits, distance_rad, row, found, count
-                    )
-                    if header.glide_ray_param > 0:
-                        break
+                if not bracket.exists:
+                    continue
+                if not may_reach(header, *distance_bounds_rad(fan, bracket), distance_rad):
+                    continue
+                count = solve(fan, packed_code, bracket, limits, distance_rad, row, found, count)
+                if header.glide_ray_param > 0:  # there is no other ray parameter to try
+                    break
         return count
 
     return search_rays
@@ -112,11 +125,26 @@ def trace_rays(
     found: Records,
     count: int,
 ) -> int:
+    """Find a ray code's rays for some queries by quadrature, and append them to `found`.
+
+    Parameters
+    ----------
+    searches : Records
+        `SEARCH`: which rows of `queries` to answer, and from which intervals of the fan.
+    found : Records
+        `ARRIVAL`, written in place from index `count` on.
+
+    Returns
+    -------
+    int
+        The new count. If it exceeds ``len(found)``, call again with a larger buffer.
+    """
     return _search_by_tracing(fan, packed_code, queries, searches, found, count)
 
 
 @kernel
 def _find_shortest_rays(fan: RayFan, packed_code: PackedRayCode, receiver_km: float) -> None:
+    """Fill in `caustic_ray_params` with the p of least distance, for a source in each layer."""
     header = packed_code.header[0]
     receiver_km = min(max(receiver_km, header.least_receiver_km), header.greatest_receiver_km)
     for index in range(fan.layers.shape[1]):

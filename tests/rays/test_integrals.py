@@ -13,7 +13,7 @@ STEEP = model_from_arrays([0, 0.5, 40, 60, 6371], [1.0, 6, 6.5, 5, 11], [0.4, 3,
 
 
 def adaptive_distance_and_delay(layers, ray_param):
-    """Comer's (11) and (14), down to the turning point."""
+    """Δ and τ down to the turning point: Comer (1984), eq. 11 and eq. 14."""
     totals = np.zeros(2)
     for layer in layers[1:]:
 
@@ -23,17 +23,17 @@ def adaptive_distance_and_delay(layers, ray_param):
         def squared(x, layer=layer):
             return ((layer["top_radius_km"] - x) / speed(x)) ** 2 - ray_param**2
 
-        reach_km = layer["bottom_km"] - layer["top_km"]
-        turns = squared(reach_km) < 0
+        thickness_km = layer["bottom_km"] - layer["top_km"]
+        turns = squared(thickness_km) < 0
         if turns:
-            reach_km = brentq(squared, 0, reach_km, xtol=1e-13)
+            thickness_km = brentq(squared, 0, thickness_km, xtol=1e-13)
         for which, (factor, power) in enumerate(((ray_param, -0.5), (1, 0.5))):
 
-            def integrand(u, power=power, reach_km=reach_km, layer=layer):
-                x = reach_km - u * u
+            def integrand(u, power=power, thickness_km=thickness_km, layer=layer):
+                x = thickness_km - u * u
                 return 2 * u * squared(x) ** power / (layer["top_radius_km"] - x)
 
-            totals[which] += factor * quad(integrand, 0, reach_km**0.5, epsabs=1e-10)[0]
+            totals[which] += factor * quad(integrand, 0, thickness_km**0.5, epsabs=1e-10)[0]
         if turns:
             return totals, float(layer["bottom_km"])
     raise AssertionError("the ray does not turn")

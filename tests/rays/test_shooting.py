@@ -37,7 +37,7 @@ LEGS = {
     "Pn": [Leg(P, DOWN, None, MOHO), Leg(P, HEAD, MOHO, MOHO), Leg(P, UP, MOHO, None)],
 }
 RAY_CODES = {name: RayCode(name, tuple(legs)) for name, legs in LEGS.items()}
-# Route, ray parameter (s/rad), source and receiver depth (km)
+# Ray code, ray parameter (s/rad), source and receiver depth (km)
 RAYS = [
     ("p", 500.0, 600.0, -2.0),
     ("P", 400.0, 100.0, 0.0),
@@ -176,7 +176,7 @@ def test_propagator_is_symplectic_and_agrees_with_comers_derivatives(layers, cas
 
 
 def backward(ray, axis):
-    """Q and P of a point source at the receiver: Tian's (17)."""
+    """Q and P of a point source at the receiver: Tian et al. (2007), eq. 17."""
     names = f"q{axis}_km2_s", f"p{axis}", f"q{axis}_tilde", f"p{axis}_tilde_s_km2"
     q, p, q_tilde, p_tilde = (getattr(ray, name) for name in names)
     return q_tilde * q[-1] - q * q_tilde[-1], p * q_tilde[-1] - p_tilde * q[-1]
@@ -299,7 +299,7 @@ def test_diffracted_and_head_waves_glide_at_the_interface(name, depth_km, side):
 
 
 @pytest.mark.parametrize(
-    ("route", "p", "source_km", "receiver_km"),
+    ("ray_code", "p", "source_km", "receiver_km"),
     [
         (RAY_CODES["P"], 200.0, 0.0, 0.0),  # enters the core
         (RAY_CODES["S"], 200.0, 0.0, 0.0),
@@ -319,7 +319,7 @@ def test_no_ray(ray_code, p, source_km, receiver_km):
     assert shoot(layers_of("linear"), ray_code, p, source_km, receiver_km) is None
 
 
-def test_a_zone_may_reflect_at_its_bottom():
+def test_a_leg_may_reflect_at_the_bottom_of_its_turning_depths():
     ray_code = RayCode("Pg", (Leg(P, TURN, None, None, (0.0, MOHO), reflects_at_bottom=True),))
     assert shoot(layers_of("linear"), ray_code, 900.0, 5.0).depth_km.max() == MOHO
 

@@ -1,7 +1,11 @@
-"""The dynamic ray tracer: one ray from its ray parameter, by Comer (1984) and Tian et al. (2007).
+"""Dynamic ray tracing of one ray from its ray parameter, by integrating differential equations.
 
-`shoot` is the plain way in. Compiled callers use `shoot_into`, with `leg_records(route)` and a
-buffer `np.empty(sample_capacity(layers, route, step_km), SAMPLE)`.
+This is the method of Comer (1984) and Tian et al. (2007). It shares no integration with the rest
+of the package, and so checks it. `equations` has the equations, `stepping` integrates them through
+one layer, `legs` follows a ray code from layer to layer, and `samples` has the result.
+
+Call `shoot` from Python. Compiled code calls `shoot_into`, with ``leg_records(ray_code)`` and a
+buffer ``np.empty(sample_capacity(layers, ray_code, step_km), SAMPLE)``.
 """
 
 import math
@@ -10,22 +14,13 @@ import numpy as np
 
 from rayfan_rays.arrays import Records
 from rayfan_rays.ray_codes import RayCode
-from rayfan_rays.shooting.following import leg_records, shoot_into
-from rayfan_rays.shooting.samples import SAMPLE, Point, Ray
+from rayfan_rays.shooting.legs import leg_records, shoot_into
+from rayfan_rays.shooting.samples import SAMPLE, Point, SampledRay
 from rayfan_rays.shooting.stepping import NO_RAY
 
-__all__ = [
-    "NO_RAY",
-    "SAMPLE",
-    "Point",
-    "Ray",
-    "leg_records",
-    "sample_capacity",
-    "shoot",
-    "shoot_into",
-]
+__all__ = ["SAMPLE", "Point", "leg_records", "sample_capacity", "shoot", "shoot_into"]
 
-SHORTEST_STEP_KM = 1e-3
+SHORTEST_STEP_KM = 1e-3  # the least `step_km`
 
 
 def shoot(
@@ -37,12 +32,34 @@ def shoot(
     *,
     step_km: float = 20.0,
     glide_rad: float = 0.0,
-) -> Ray | None:
-    """The ray of a route that has this ray parameter, or None if there is none.
+) -> SampledRay | None:
+    """Trace the ray of a ray code that has a given ray parameter.
 
-    It is sampled at each multiple of `step_km` (which may be infinite), on both sides of each
-    interface, and where it turns. The accuracy does not depend on the step. `glide_rad` is the
-    whole distance of the route's diffracted or head-wave legs.
+    Parameters
+    ----------
+    layers : Records
+        The model, from `rayfan_rays.layering.cut_into_layers`.
+    ray_code : RayCode
+        The legs to follow.
+    ray_param_s_rad : float
+        The ray parameter in s/rad.
+    source_depth_km, receiver_depth_km : float
+        The depths at which the ray starts and ends.
+    step_km : float
+        The path length between samples, which may be infinite. The accuracy does not depend on it.
+    glide_rad : float
+        The whole distance of the ray code's diffracted or head-wave legs.
+
+    Returns
+    -------
+    SampledRay or None
+        Samples at each multiple of the step, on both sides of each interface, and where the ray
+        turns. None if there is no such ray.
+
+    Raises
+    ------
+    ValueError
+        If a number is out of range.
     """
     top_km, centre_km = layers[0, 0]["top_km"], layers[0, -1]["bottom_km"]
     _check("ray_param_s_rad", ray_param_s_rad, 0.0, math.inf)
@@ -62,16 +79,18 @@ def shoot(
     while count > len(samples):
         samples = np.empty(count, SAMPLE)
         count = shoot_into(samples, layers, legs, p, *depths_km, step_km, float(glide_rad))
-    return None if count == NO_RAY else Ray.from_samples(samples[:count])
+    columns = (samples[name][:count] for name in SAMPLE.names or ())
+    return None if count == NO_RAY else SampledRay(*columns)
 
 
 def sample_capacity(layers: Records, ray_code: RayCode, step_km: float) -> int:
-    """Room for any ray of the route whose legs are each shorter than half a great circle."""
+    """Return a number of samples that suffices if each leg is shorter than half a great circle."""
     steps = math.ceil(math.pi * float(layers[0, -1]["bottom_km"]) / step_km)
     # Interfaces have knots; a leg crosses each at most twice, with a sample on either side.
     return len(ray_code.legs) * (steps + 4 * (int(layers[0, -1]["knot"]) + 1)) + 2
 
 
 def _check(name: str, value: float, least: float, most: float) -> None:
+    """Raise `ValueError`, naming the argument, unless its value lies in a closed range."""
     if not least <= value <= most:
         raise ValueError(f"{name} must lie between {least:g} and {most:g}, not {value}")

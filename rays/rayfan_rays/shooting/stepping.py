@@ -1,4 +1,7 @@
-"""Carry a ray through one layer, over one boundary or along one interface, and sample it."""
+"""Carry a ray through one layer, over one boundary or along one interface, and sample it.
+
+Each such function takes the `PartialRay` so far and returns the longer one.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,100 +10,103 @@ from rayfan_rays.arrays import Record, Records
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.layers import jumps_at_top, radius_km
 from rayfan_rays.shooting.equations import (
-    State,
-    constrained,
-    corrected,
-    crossed,
+    RayState,
+    across_boundary,
+    add_scaled,
+    along_interface,
     distance_di,
     distance_rad,
-    glided,
-    launched,
-    medium_at,
-    moved,
+    initial_state,
+    local_velocity,
     rates,
+    restore_constraint,
     runge_kutta,
+    with_radial,
 )
 from rayfan_rays.shooting.samples import Point
 
-# Steps are measured in the length over which r, or the 1/v³ of Comer (7), changes by its own size.
+# Steps are measured in the length over which r changes by its own size, or the 1/v³ in
+# Comer (1984), eq. 7 does.
 LONGEST_STEP = 0.01
-LONGEST_EULER_STEP = 1e-6
-SAME_PLACE_KM = 1e-7
+LONGEST_EULER_STEP = 1e-6  # the last step to a boundary or a turning point
+SAME_PLACE_KM = 1e-7  # two samples that are closer along the ray are taken as one
 # Only a ray that circles the planet at constant r/v takes so many steps in one layer.
 MOST_STEPS = 1_000_000
-NO_RAY = -1
+NO_RAY = -1  # in place of a number of samples
 
 
-class Shot(NamedTuple):
-    """What stays the same along a ray."""
+class RaySetup(NamedTuple):
+    """What stays the same while one ray is traced."""
 
-    samples: Records
+    samples: Records  # the `SAMPLE` buffer to write to
     layers: Records
     p: float
-    step_km: float
+    step_km: float  # between samples
 
 
-class Place(NamedTuple):
+class LegLayer(NamedTuple):
+    """The numbers of the leg, the wave type and the layer in which a ray is."""
+
     leg: int
     wave: int
     layer: int
 
 
-class Walk(NamedTuple):
-    """How far a ray has come."""
+class PartialRay(NamedTuple):
+    """A ray as far as it has been traced."""
 
-    ray: State
-    place: Place
-    taken: int  # samples so far, or NO_RAY
-    next_sample_km: float
-
-
-@inlined
-def unborn() -> Walk:
-    return Walk(launched(1.0, 0.0, 0.0), Place(0, 0, 0), 0, 0.0)
+    state: RayState
+    where: LegLayer
+    n_samples: int  # so far: 0 before the ray has started, `NO_RAY` once it has failed
+    next_sample_km: float  # the path length at which the next sample is due
 
 
 @inlined
-def lost(walk: Walk) -> Walk:
-    return Walk(walk.ray, walk.place, NO_RAY, 0.0)
+def not_started() -> PartialRay:
+    """Return a placeholder for a ray that has not left its source: it has no samples yet."""
+    return PartialRay(initial_state(1.0, 0.0, 0.0), LegLayer(0, 0, 0), 0, 0.0)
 
 
 @inlined
-def layer_of(shot: Shot, place: Place) -> Record:
-    return shot.layers[place.wave, place.layer]
+def no_ray(ray: PartialRay) -> PartialRay:
+    """Mark a ray as one that does not exist."""
+    return PartialRay(ray.state, ray.where, NO_RAY, 0.0)
 
 
 @inlined
-def radial_param_s(eta_s: float, p: float) -> float:
-    """|q|, Comer (9)."""
-    return math.sqrt(max((eta_s - p) * (eta_s + p), 0.0))
+def layer_of(setup: RaySetup, where: LegLayer) -> Record:
+    """Return the `LAYER` record of the layer and wave type in which a ray is."""
+    return setup.layers[where.wave, where.layer]
 
 
 @compiled
-def sampled(shot: Shot, walk: Walk, point: int) -> Walk:
-    """Keep the ray's present values. Past the end of the buffer they are only counted."""
-    ray, place = walk.ray, walk.place
-    if walk.taken < len(shot.samples):
-        sample, layer = shot.samples[walk.taken], layer_of(shot, place)
-        sample.path_km, sample.time_s = ray.s, ray.t
-        sample.depth_km, sample.radius_km = _depth_km(layer, ray.r), ray.r
-        sample.distance_rad, sample.radial_param_s = distance_rad(ray), ray.q
-        sample.velocity_km_s = medium_at(layer, ray.r).v
-        sample.radius_di_km, sample.distance_di = ray.r_di, distance_di(ray)
-        sample.radial_param_di_s = ray.q_di
-        sample.q1_km2_s, sample.p1 = ray.in_plane
-        sample.q2_km2_s, sample.p2 = ray.across
-        sample.q1_tilde, sample.p1_tilde_s_km2 = ray.in_plane_tilde
-        sample.q2_tilde, sample.p2_tilde_s_km2 = ray.across_tilde
-        sample.leg, sample.wave, sample.layer = place
-        sample.point = point
-    steps = math.floor((ray.s + 2 * SAME_PLACE_KM) / shot.step_km) + 1
-    return Walk(ray, place, walk.taken + 1, steps * shot.step_km)
+def add_sample(setup: RaySetup, ray: PartialRay, kind: int) -> PartialRay:
+    """Write the ray's present values as its next sample, with the value of its `SampleKind`.
+
+    Past the end of the buffer samples are only counted.
+    """
+    state, where = ray.state, ray.where
+    if ray.n_samples < len(setup.samples):
+        sample, layer = setup.samples[ray.n_samples], layer_of(setup, where)
+        sample.path_km, sample.time_s = state.s, state.t
+        sample.depth_km, sample.radius_km = _depth_km(layer, state.r), state.r
+        sample.distance_rad, sample.radial_param_s = distance_rad(state), state.q
+        sample.velocity_km_s = local_velocity(layer, state.r).v
+        sample.radius_di_km, sample.distance_di = state.r_di, distance_di(state)
+        sample.radial_param_di_s = state.q_di
+        sample.q1_km2_s, sample.p1 = state.in_plane
+        sample.q2_km2_s, sample.p2 = state.across
+        sample.q1_tilde, sample.p1_tilde_s_km2 = state.in_plane_tilde
+        sample.q2_tilde, sample.p2_tilde_s_km2 = state.across_tilde
+        sample.leg, sample.wave, sample.layer = where
+        sample.point = kind
+    steps = math.floor((state.s + 2 * SAME_PLACE_KM) / setup.step_km) + 1
+    return PartialRay(state, where, ray.n_samples + 1, steps * setup.step_km)
 
 
 @inlined
 def _depth_km(layer: Record, r: float) -> float:
-    """Exact on the layer's ends, whatever the rounding of their radii."""
+    """Return the depth of a radius: exact at the layer's ends, however their radii were rounded."""
     if abs(r - layer.top_radius_km) < 1e-11:
         return float(layer.top_km)
     if abs(r - radius_km(layer, layer.bottom_km)) < 1e-11:
@@ -109,89 +115,104 @@ def _depth_km(layer: Record, r: float) -> float:
 
 
 @compiled
-def entered(shot: Shot, walk: Walk, place: Place, r: float, q: float) -> Walk:
-    """Start the ray at radius r, or take it over the boundary there, into `place`."""
-    if walk.taken == 0:
-        return sampled(shot, Walk(launched(r, shot.p, q), place, 0, 0.0), Point.SOURCE.value)
-    before, after = medium_at(layer_of(shot, walk.place), r), medium_at(layer_of(shot, place), r)
-    # A ray that is level on a node has one-sided derivatives only; it keeps those that it has.
-    ray = walk.ray if q == walk.ray.q == 0 else crossed(walk.ray, before, after, q)
-    if not _is_interface(shot.layers, walk.place, place):
-        return Walk(ray, place, walk.taken, walk.next_sample_km)
-    walk = sampled(shot, walk, Point.INCIDENT.value)
-    return sampled(shot, Walk(ray, place, walk.taken, 0.0), Point.LEAVING.value)
+def enter_layer(
+    setup: RaySetup, ray: PartialRay, where: LegLayer, r: float, q: float
+) -> PartialRay:
+    """Start the ray at radius r, or take it over the boundary there, to go on in `where` with q.
+
+    At an interface it is sampled on both sides.
+    """
+    if ray.n_samples == 0:
+        start = PartialRay(initial_state(r, setup.p, q), where, 0, 0.0)
+        return add_sample(setup, start, Point.SOURCE.value)
+    before = local_velocity(layer_of(setup, ray.where), r)
+    after = local_velocity(layer_of(setup, where), r)
+    # A ray that is horizontal on a node has one-sided derivatives only; it keeps those that it has.
+    state = ray.state if q == ray.state.q == 0 else across_boundary(ray.state, before, after, q)
+    if not _is_interface(setup.layers, ray.where, where):
+        return PartialRay(state, where, ray.n_samples, ray.next_sample_km)
+    ray = add_sample(setup, ray, Point.INCIDENT.value)
+    return add_sample(setup, PartialRay(state, where, ray.n_samples, 0.0), Point.LEAVING.value)
 
 
 @inlined
-def _is_interface(layers: Records, before: Place, after: Place) -> bool:
-    """Whether the ray starts a leg, is reflected, or meets a jump in vp, vs or density."""
+def _is_interface(layers: Records, before: LegLayer, after: LegLayer) -> bool:
+    """Return whether the ray starts a leg, is reflected, or meets a jump in vp, vs or density."""
     if before.leg != after.leg or before.layer == after.layer:
         return True
     return jumps_at_top(layers, max(before.layer, after.layer))
 
 
 @compiled
-def advanced(shot: Shot, walk: Walk, end_r: float, end_q: float) -> Walk:
-    """Integrate within a layer to (`end_r`, `end_q`). The radius is NaN for a turning point."""
-    layer = layer_of(shot, walk.place)
-    goal = _goal(layer, walk.ray, end_r, end_q)
+def integrate_to(setup: RaySetup, ray: PartialRay, end_r: float, end_q: float) -> PartialRay:
+    """Integrate the ray equations within a layer until r and q are `end_r` and `end_q`.
+
+    For a turning point `end_r` is NaN and `end_q` is 0. The ray is sampled at each multiple of
+    the step on the way.
+    """
+    layer = layer_of(setup, ray.where)
+    stop = _stop_condition(layer, ray.state, end_r, end_q)
     bending_km = _bending_length_km(layer)
-    ray = walk.ray
+    state = ray.state
     for _ in range(MOST_STEPS):
-        medium = medium_at(layer, ray.r)
-        if ray.r < layer.top_radius_km / 2:
-            ray = constrained(ray, medium)
-        rate = rates(ray, medium)
-        remaining_km = _remaining_km(goal, ray, rate)
-        to_sample_km = walk.next_sample_km - ray.s
+        velocity = local_velocity(layer, state.r)
+        if state.r < layer.top_radius_km / 2:  # only near the centre
+            state = restore_constraint(state, velocity)
+        rate = rates(state, velocity)
+        remaining_km = _remaining_km(stop, state, rate)
+        to_sample_km = ray.next_sample_km - state.s
         if to_sample_km < SAME_PLACE_KM < remaining_km:
-            walk = sampled(shot, Walk(ray, walk.place, walk.taken, 0.0), Point.STEP.value)
-            to_sample_km = walk.next_sample_km - ray.s
-        scale_km = min(ray.r, medium.v / abs(3 * medium.dv_dr), bending_km)
+            here = PartialRay(state, ray.where, ray.n_samples, 0.0)
+            ray = add_sample(setup, here, Point.STEP.value)
+            to_sample_km = ray.next_sample_km - state.s
+        scale_km = min(state.r, velocity.v / abs(3 * velocity.dv_dr), bending_km)
         sample_first = remaining_km > max(to_sample_km, SAME_PLACE_KM)
         if abs(remaining_km) < LONGEST_EULER_STEP * scale_km and not sample_first:
-            ray = moved(ray, rate, remaining_km)
-            ray = corrected(ray, ray.r if math.isnan(end_r) else end_r, end_q, ray.r_di)
-            return Walk(ray, walk.place, walk.taken, walk.next_sample_km)
+            state = add_scaled(state, rate, remaining_km)
+            state = with_radial(state, state.r if math.isnan(end_r) else end_r, end_q, state.r_di)
+            return PartialRay(state, ray.where, ray.n_samples, ray.next_sample_km)
         step_km = min(to_sample_km if sample_first else remaining_km, LONGEST_STEP * scale_km)
-        ray = runge_kutta(layer, ray, rate, step_km)
-    return lost(walk)
+        state = runge_kutta(layer, state, rate, step_km)
+    return no_ray(ray)
 
 
-class Goal(NamedTuple):
-    """Where to stop: at a value of q or of r, both of which are monotonic on the way."""
+class StopCondition(NamedTuple):
+    """The value of q or of r at which integration stops. Both are monotonic on the way there."""
 
-    by_q: bool
+    by_q: bool  # else by r
     value: float
-    direction: float
-    rate: float  # its |d/ds| there, NaN if unknown
+    direction: float  # +1 if the quantity grows toward `value`, else -1
+    rate: float  # the size of its d/ds there, NaN if unknown
 
 
 @inlined
-def _goal(layer: Record, ray: State, end_r: float, end_q: float) -> Goal:
-    """Stop by whichever changes faster. By r alone, a grazing ray could miss its boundary."""
+def _stop_condition(layer: Record, state: RayState, end_r: float, end_q: float) -> StopCondition:
+    """Choose to stop by q or by r, whichever changes faster at the end.
+
+    By r alone, a grazing ray could miss its boundary.
+    """
     if math.isnan(end_r):
-        return Goal(True, end_q, 1.0, math.nan)
-    medium = medium_at(layer, end_r)
-    rate = rates(corrected(ray, end_r, end_q, 0.0), medium)
-    if abs(rate.q * medium.v) > abs(rate.r):
-        return Goal(True, end_q, math.copysign(1.0, rate.q), abs(rate.q))
-    return Goal(False, end_r, math.copysign(1.0, end_q), abs(rate.r))
+        return StopCondition(True, end_q, 1.0, math.nan)
+    velocity = local_velocity(layer, end_r)
+    rate = rates(with_radial(state, end_r, end_q, 0.0), velocity)
+    if abs(rate.q * velocity.v) > abs(rate.r):
+        return StopCondition(True, end_q, math.copysign(1.0, rate.q), abs(rate.q))
+    return StopCondition(False, end_r, math.copysign(1.0, end_q), abs(rate.r))
 
 
 @inlined
-def _remaining_km(goal: Goal, ray: State, rate: State) -> float:
-    """The path left to the goal by the trapezoid rule, negative beyond it."""
-    value, here = (ray.q, abs(rate.q)) if goal.by_q else (ray.r, abs(rate.r))
-    if value == goal.value:
+def _remaining_km(stop: StopCondition, state: RayState, rate: RayState) -> float:
+    """Estimate the path length left before the stop by the trapezoid rule; negative beyond it."""
+    value, here = (state.q, abs(rate.q)) if stop.by_q else (state.r, abs(rate.r))
+    if value == stop.value:
         return 0.0
-    there = here if math.isnan(goal.rate) else goal.rate
-    return 2 * goal.direction * (goal.value - value) / (here + there)
+    there = here if math.isnan(stop.rate) else stop.rate
+    return 2 * stop.direction * (stop.value - value) / (here + there)
 
 
 @inlined
 def _bending_length_km(layer: Record) -> float:
-    """The length in which a spline's square or cubic term grows to the size of the velocity."""
+    """Return the length in which a spline's square or cubic term grows as large as v."""
     if layer.v2 == 0 and layer.v3 == 0:
         return math.inf
     by_square = math.sqrt(layer.v0 / abs(2 * layer.v2))
@@ -199,16 +220,18 @@ def _bending_length_km(layer: Record) -> float:
 
 
 @compiled
-def slid(shot: Shot, walk: Walk, place: Place, r: float, angle_rad: float) -> Walk:
-    """Follow an interface, as a diffracted or head wave does."""
-    if walk.taken == 0:
-        start, point = glided(launched(r, shot.p, 0.0), 0.0), Point.SOURCE.value
+def glide_along(
+    setup: RaySetup, ray: PartialRay, where: LegLayer, r: float, angle_rad: float
+) -> PartialRay:
+    """Continue the ray along the interface at radius r, as a diffracted or head wave does."""
+    if ray.n_samples == 0:
+        start, kind = along_interface(initial_state(r, setup.p, 0.0), 0.0), Point.SOURCE.value
     else:
-        walk = sampled(shot, walk, Point.INCIDENT.value)
-        start, point = glided(walk.ray, 0.0), Point.LEAVING.value
-    walk = sampled(shot, Walk(start, place, walk.taken, 0.0), point)
-    end = glided(start, angle_rad)
-    while walk.next_sample_km < end.s - SAME_PLACE_KM:
-        ray = glided(start, (walk.next_sample_km - start.s) / r)
-        walk = sampled(shot, Walk(ray, place, walk.taken, 0.0), Point.STEP.value)
-    return Walk(end, place, walk.taken, walk.next_sample_km)
+        ray = add_sample(setup, ray, Point.INCIDENT.value)
+        start, kind = along_interface(ray.state, 0.0), Point.LEAVING.value
+    ray = add_sample(setup, PartialRay(start, where, ray.n_samples, 0.0), kind)
+    end = along_interface(start, angle_rad)
+    while ray.next_sample_km < end.s - SAME_PLACE_KM:
+        state = along_interface(start, (ray.next_sample_km - start.s) / r)
+        ray = add_sample(setup, PartialRay(state, where, ray.n_samples, 0.0), Point.STEP.value)
+    return PartialRay(end, where, ray.n_samples, ray.next_sample_km)
