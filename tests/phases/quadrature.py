@@ -1,4 +1,4 @@
-"""Distance and time of a route's ray by adaptive quadrature, sharing no code with the tracer.
+"""Distance and time of a ray code's ray by adaptive quadrature, sharing no code with the tracer.
 
 Δ = ∫ p v / (r √(r² − p²v²)) dr and T = ∫ r / (v √(r² − p²v²)) dr, with v linear between nodes.
 """
@@ -17,8 +17,8 @@ class NoRayError(Exception):
     pass
 
 
-def pieces(model, wave, top_km, bottom_km):
-    """Radius and velocity at the top and bottom of each stretch between nodes."""
+def layer_ends(model, wave, top_km, bottom_km):
+    """Radius and velocity at the top and bottom of each layer between two depths."""
     depth_km = np.r_[-10.0, model.depth_km]
     speeds = (model.vp_km_s, model.vs_km_s)[wave]
     speeds = np.r_[speeds[0], speeds]
@@ -31,7 +31,7 @@ def pieces(model, wave, top_km, bottom_km):
 
 def crossing(model, wave, p, top_km, bottom_km):
     """(Δ in radians, T) one way between two depths."""
-    radii, speeds = pieces(model, wave, top_km, bottom_km)
+    radii, speeds = layer_ends(model, wave, top_km, bottom_km)
     slack = radii - p * speeds
     if top_km > bottom_km or (speeds == 0).any() or (slack < -1e-8).any():
         raise NoRayError
@@ -52,7 +52,7 @@ def crossing(model, wave, p, top_km, bottom_km):
 
 
 def turning_km(model, leg, p, below_km):
-    radii, speeds = pieces(model, leg.wave, below_km, model.radius_km)
+    radii, speeds = layer_ends(model, leg.wave, below_km, model.radius_km)
     slack = radii - p * speeds
     last = np.flatnonzero((slack <= 1e-9).any(axis=0))[0]
     reflects = slack[0, last] < -1e-9
@@ -69,13 +69,13 @@ def turning_km(model, leg, p, below_km):
 def glide_ray_param_s(model, leg):
     above = leg.motion == Motion.DIFFRACT
     span_km = (leg.start_km - 1e-3, leg.start_km) if above else (leg.start_km, leg.start_km + 1e-3)
-    radii, speeds = pieces(model, leg.wave, *span_km)
+    radii, speeds = layer_ends(model, leg.wave, *span_km)
     end = (1, -1) if above else (0, 0)
     return radii[end] / speeds[end]
 
 
 def ray(model, ray_code, p, source_km, receiver_km):
-    """(Δ in degrees, T) without any glide, for p in s/rad. Raises if the route has no such ray."""
+    """(Δ in degrees, T) without any glide, for p in s/rad. Raises if there is no such ray."""
     zones_km = (ray_code.source_zone_km, ray_code.receiver_zone_km)
     for depth_km, (top_km, bottom_km) in zip((source_km, receiver_km), zones_km, strict=True):
         if not top_km <= depth_km < bottom_km:

@@ -29,7 +29,7 @@ AT_410_AND_660 = "P^410P S^660S Pv660p Sv410s Pv410s P410s P660s S410p P410S p41
 
 
 @dataclass
-class Tally:
+class Comparison:
     differences_s: list = field(default_factory=list)
     errors_s: list = field(default_factory=list)
     explained: Counter = field(default_factory=Counter)
@@ -59,7 +59,7 @@ def obspy_arrivals(taup, names, depth_km, distance_deg, receiver_km):
 
 
 def compare(model_name, points, method, judge_all=False):
-    earth, tally = rayfan.open(model_name), Tally()
+    earth, comparison = rayfan.open(model_name), Comparison()
     taup = TauPyModel(model_name)
     names = names_for(earth.model)
     fields = ["phase", "time_s", "ray_param_s_deg", "travelled_deg"]
@@ -77,7 +77,7 @@ def compare(model_name, points, method, judge_all=False):
         rows = list(zip(*(ours[name] for name in fields), strict=True))
         theirs = obspy_arrivals(taup, names, *point)
         for name in names:
-            case = Case(earth.model, name, point, tally)
+            case = Case(earth.model, name, point, comparison)
             case.settle(
                 [row[1:] for row in rows if row[0] == name],
                 [
@@ -87,7 +87,7 @@ def compare(model_name, points, method, judge_all=False):
                 ],
                 judge_all,
             )
-    return tally
+    return comparison
 
 
 @dataclass
@@ -97,27 +97,27 @@ class Case:
     model: object
     name: str
     point: tuple
-    tally: Tally
+    comparison: Comparison
 
     def settle(self, ours, theirs, judge_all):
         for ray in ours:
             twins_s = [abs(ray[0] - other[0]) for other in theirs if is_same(ray, other)]
             if twins_s:
-                self.tally.differences_s.append(min(twins_s))
+                self.comparison.differences_s.append(min(twins_s))
             if (judge_all or not twins_s) and "kmps" not in self.name:
                 error_s = self.error_s(ray)
-                self.tally.errors_s.append(error_s)
+                self.comparison.errors_s.append(error_s)
                 if error_s > TOLERANCE_S:
-                    self.tally.faults.append(("wrong", self.name, self.point, ray, error_s))
+                    self.comparison.faults.append(("wrong", self.name, self.point, ray, error_s))
                 elif not twins_s:
-                    self.tally.explained["ObsPy lacks", self.name] += 1
+                    self.comparison.explained["ObsPy lacks", self.name] += 1
         for ray in theirs:
             if any(is_same(ray, other) for other in ours):
                 continue
             for time_s in self.true_times_near(ray):
                 if not any(abs(time_s - other[0]) <= TOLERANCE_S for other in ours):
-                    self.tally.faults.append(("missing", self.name, self.point, ray, time_s))
-            self.tally.explained["ObsPy adds", self.name] += 1
+                    self.comparison.faults.append(("missing", self.name, self.point, ray, time_s))
+            self.comparison.explained["ObsPy adds", self.name] += 1
 
     def integrate(self, ray_param_s_deg, travelled_deg):
         """The time, and by how many degrees the ray overshoots; NaN if there is no such ray."""
@@ -165,11 +165,11 @@ def is_same(ray, other):
 if __name__ == "__main__":
     count, method, *model_names = sys.argv[1:]
     for seed, model_name in enumerate(model_names):
-        tally = compare(model_name, random_points(seed, int(count)), method, judge_all=True)
-        median_ms, worst_ms = 1e3 * np.percentile(tally.differences_s, [50, 100])
+        comparison = compare(model_name, random_points(seed, int(count)), method, judge_all=True)
+        median_ms, worst_ms = 1e3 * np.percentile(comparison.differences_s, [50, 100])
         print(
-            f"{model_name}: {len(tally.differences_s)} rays in common, ObsPy off by "
+            f"{model_name}: {len(comparison.differences_s)} rays in common, ObsPy off by "
             f"{median_ms:.1f} ms (median), {worst_ms:.1f} ms (most); "
-            f"rayfan within {1e3 * max(tally.errors_s):.3f} ms of quadrature"
+            f"rayfan within {1e3 * max(comparison.errors_s):.3f} ms of quadrature"
         )
-        print(dict(tally.explained), *tally.faults, sep="\n")
+        print(dict(comparison.explained), *comparison.faults, sep="\n")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import rayfan
 from rayfan_rays.models import load_model
 from rayfan_rays.phases import DEFAULT_PHASES, GROUPS, PhaseError, parse_entry
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE, Leg, Motion
@@ -121,12 +122,20 @@ def test_empty_and_oversized_entries_get_a_short_error(entry):
     assert len(str(error.value)) < 200
 
 
-@pytest.mark.parametrize(
-    "option", [{"naming": "isc"}, {"diffraction_deg": -1}, {"head_wave_deg": math.nan}]
-)
-def test_a_bad_option_is_named(option):
+def test_a_bad_naming_is_named():
+    with pytest.raises(ValueError, match="naming"):
+        parse_entry("P", IASP91, naming="isc")
+
+
+@pytest.mark.parametrize("option", [{"diffraction_deg": -1}, {"head_wave_deg": math.nan}])
+def test_a_bad_glide_limit_is_named(option):
     with pytest.raises(ValueError, match=next(iter(option))):
-        parse_entry("P", IASP91, **option)
+        rayfan.open(IASP91, **option)
+
+
+def test_each_kind_of_glide_gets_its_own_limit():
+    found = parse_entry("Pdiff,Pn,PcP", IASP91, diffraction_deg=7, head_wave_deg=3)
+    assert [ray_code.glide_deg for ray_code in found] == [7, 3, 0]
 
 
 def test_a_model_that_lacks_a_boundary_has_no_such_phase():

@@ -9,10 +9,10 @@ side_by_side = pytest.importorskip("phases.side_by_side")
 
 @pytest.mark.parametrize(("seed", "model"), list(enumerate(["ak135", "prem", "jb"])))
 def test_ttall_and_the_whole_grammar_agree_with_obspy(seed, model):
-    tally = side_by_side.compare(model, side_by_side.random_points(seed, 4), "trace")
-    assert tally.faults == []
+    comparison = side_by_side.compare(model, side_by_side.random_points(seed, 4), "trace")
+    assert comparison.faults == []
     # Quadrature follows our reading of a name, so it may excuse only the odd ray.
-    assert tally.explained.total() < 0.03 * len(tally.differences_s)
+    assert comparison.explained.total() < 0.03 * len(comparison.differences_s)
 
 
 @pytest.mark.parametrize("model", ["ak135", "iasp91", "prem"])

@@ -1,4 +1,5 @@
 import codecs
+import pkgutil
 import warnings
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import ModelError
-from rayfan_rays.models import ModelWarning, load_model, model_from_arrays
+from rayfan_rays.models import ModelWarning, formats, load_model, model_from_arrays
+from rayfan_rays.models.formats.registry import FORMATS
 
 ROWS = [
     (0.0, 5.8, 3.2, 2.6),
@@ -122,6 +124,11 @@ def test_one_model_reads_the_same_in_every_form(load, name):
 def test_a_faulty_file_gets_its_line_and_the_remedy(load, name, content, message):
     with pytest.raises(ModelError, match=message):
         load(name, content)
+
+
+def test_every_format_module_is_registered_once():
+    modules = {module.name for module in pkgutil.iter_modules(formats.__path__)} - {"registry"}
+    assert sorted(each.read.__module__.split(".")[-1] for each in FORMATS) == sorted(modules)
 
 
 def test_a_folder_is_no_model(tmp_path):

@@ -115,7 +115,7 @@ def test_what_lies_above_depth_0_is_cut_off():
     assert "2 km above" in model.notes[0]
 
 
-def shells(*tops, radius_km=6371):
+def uniform_shells(*tops, radius_km=6371):
     """Uniform shells, from the depth of the top, vp and vs of each."""
     bottoms_km = [*(top[0] for top in tops[1:]), radius_km]
     rows = [row for top, km in zip(tops, bottoms_km, strict=True) for row in (top, (km, *top[1:]))]
@@ -145,7 +145,7 @@ def shells(*tops, radius_km=6371):
     ],
 )
 def test_boundaries_are_found_without_labels(tops, radius_km, expected):
-    assert boundaries(shells(*tops, radius_km=radius_km)) == expected
+    assert boundaries(uniform_shells(*tops, radius_km=radius_km)) == expected
 
 
 @pytest.mark.parametrize("deepest_km", [35, 660, 1500, 2891.5, 4000, 5153.5, 6200])

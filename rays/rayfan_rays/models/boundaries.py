@@ -5,68 +5,62 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from rayfan_rays.model import ModelError
-from rayfan_rays.models.draft import CORE, INNER_CORE, MOHO, Draft, Node
+from rayfan_rays.models.raw import CORE, INNER_CORE, MAIN_BOUNDARIES, MOHO, Node, RawModel
 
 MANTLE_SPEEDS_KM_S = (7.6, 7.2)  # vp of a usual mantle, and of a slow one
 DEEPEST_MOHO_KM = 150.0
 USUAL_MOHO_KM, MOHO_RANGE_KM = 35.0, 65.0  # as in TauP
 EARTH_CORE_KM, EARTH_CORE_RANGE_KM = 2890.0, 50.0
-# A fluid that ends above this share of the radius is an ocean or a melt, not a core.
+# A fluid whose bottom is farther than this from the centre is an ocean or a melt, not a core.
 LARGEST_INNER_CORE_IN_RADII = 0.6
 
 
 class Boundaries(NamedTuple):
+    """The depths of the Moho and of the tops of the outer and inner core; None if absent."""
+
     moho_km: float | None
     core_km: float | None
     inner_core_km: float | None
 
 
-class Shell(NamedTuple):
-    top_km: float
-    bottom_km: float
-
-
-def labelled_boundaries(draft: Draft) -> Boundaries:
-    """A label at the centre says that the planet has no such boundary."""
-    depths_km = {node.depth_km for node in draft.nodes}
-    for name, label in draft.labels.items():
-        if label.depth_km not in depths_km:
-            raise ModelError(
-                f"{label.place}: {name} at {label.depth_km:g} km is at no node; add one"
-            )
-    main = [name for name in (MOHO, CORE, INNER_CORE) if name in draft.labels]
+def _labelled_boundaries(raw: RawModel) -> Boundaries:
+    """Check the labels and return the boundaries that they give. One at the centre gives None."""
+    depths_km, centre_km = {node.depth_km for node in raw.nodes}, raw.nodes[-1].depth_km
+    for name, (place, depth_km) in raw.labels.items():
+        if depth_km not in depths_km:
+            raise ModelError(f"{place}: {name} at {depth_km:g} km is at no node; add one")
+    main = [name for name in MAIN_BOUNDARIES if name in raw.labels]
     for upper, lower in pairwise(main):
-        if draft.labels[lower].depth_km < draft.labels[upper].depth_km:
-            raise ModelError(
-                f"{draft.labels[lower].place}: {lower} lies above {upper}; move a label"
-            )
-    above_centre = {
-        name: label.depth_km
-        for name, label in draft.labels.items()
-        if label.depth_km < max(depths_km)
-    }
-    return Boundaries(*(above_centre.get(name) for name in (MOHO, CORE, INNER_CORE)))
+        if raw.labels[lower].depth_km < raw.labels[upper].depth_km:
+            raise ModelError(f"{raw.labels[lower].place}: {lower} lies above {upper}; move a label")
+    above_centre = {name: depth for name, (_, depth) in raw.labels.items() if depth < centre_km}
+    return Boundaries(*map(above_centre.get, MAIN_BOUNDARIES))
 
 
-def find_boundaries(draft: Draft) -> Boundaries:
-    moho_km, core_km, inner_core_km = labelled_boundaries(draft)
-    nodes, radius_km = draft.nodes, draft.nodes[-1].depth_km
-    if CORE not in draft.labels:
+def find_boundaries(raw: RawModel) -> Boundaries:
+    """Return the boundaries of a complete model: as labelled, or else found from its velocities."""
+    moho_km, core_km, inner_core_km = labelled = _labelled_boundaries(raw)
+    if raw.is_fully_labelled:
+        return labelled
+    nodes, radius_km = raw.nodes, raw.nodes[-1].depth_km
+    if CORE not in raw.labels:
         core_km = _core_km(nodes, moho_km or 0.0, inner_core_km)
-    if INNER_CORE not in draft.labels and core_km is not None:
-        floors_km = [fluid.bottom_km for fluid in fluid_shells(nodes) if fluid.bottom_km > core_km]
+    if INNER_CORE not in raw.labels and core_km is not None:
+        floors_km = [bottom_km for _, bottom_km in fluid_zones_km(nodes) if bottom_km > core_km]
         inner_core_km = floors_km[-1] if floors_km and floors_km[-1] < radius_km else None
-    if MOHO not in draft.labels:
+    if MOHO not in raw.labels:
         moho_km = _moho_km(nodes, radius_km if core_km is None else core_km)
     return Boundaries(moho_km, core_km, inner_core_km)
 
 
-def fluid_shells(nodes: Sequence[Node]) -> list[Shell]:
+def fluid_zones_km(nodes: Sequence[Node]) -> list[tuple[float, float]]:
+    """Return the top and bottom depth of each run of fluid nodes, from the top down."""
     runs = [list(run) for is_fluid, run in groupby(nodes, lambda node: node.is_fluid) if is_fluid]
-    return [Shell(run[0].depth_km, run[-1].depth_km) for run in runs]
+    return [(run[0].depth_km, run[-1].depth_km) for run in runs]
 
 
 def _jumps(nodes: Sequence[Node]) -> list[tuple[Node, Node]]:
+    """Return the upper and lower node of each interface at which vp or vs changes."""
     return [
         (upper, lower)
         for upper, lower in pairwise(nodes)
@@ -76,17 +70,17 @@ def _jumps(nodes: Sequence[Node]) -> list[tuple[Node, Node]]:
 
 
 def _core_km(nodes: Sequence[Node], moho_km: float, inner_core_km: float | None) -> float | None:
-    """The top of the thickest deep fluid; failing that, a jump where the Earth has its core."""
+    """Return the top of the thickest deep fluid, or else a jump near the Earth's 2890 km.
+
+    Given an inner core, it is the top of the fluid that lies on it, or else the inner core's own.
+    """
     radius_km = nodes[-1].depth_km
-    fluids = [
-        fluid for fluid in fluid_shells(nodes) if fluid.top_km > 0 and fluid.top_km >= moho_km
-    ]
+    buried = [(top, bottom) for top, bottom in fluid_zones_km(nodes) if top > 0 and top >= moho_km]
     if inner_core_km is not None:
-        on_it = (fluid.top_km for fluid in fluids if fluid.bottom_km == inner_core_km)
-        return next(on_it, inner_core_km)
+        return next((top for top, bottom in buried if bottom == inner_core_km), inner_core_km)
     deep_km = (1 - LARGEST_INNER_CORE_IN_RADII) * radius_km
-    if deep := [fluid for fluid in fluids if fluid.bottom_km >= deep_km]:
-        return max(deep, key=lambda fluid: fluid.bottom_km - fluid.top_km).top_km
+    if deep := [(top, bottom) for top, bottom in buried if bottom >= deep_km]:
+        return max(deep, key=lambda fluid: fluid[1] - fluid[0])[0]
     near_km = [
         upper.depth_km
         for upper, _ in _jumps(nodes)
@@ -96,7 +90,7 @@ def _core_km(nodes: Sequence[Node], moho_km: float, inner_core_km: float | None)
 
 
 def _moho_km(nodes: Sequence[Node], core_km: float) -> float | None:
-    """The first jump to a mantle's vp; failing that, as in TauP, the jump nearest to 35 km."""
+    """Return the first jump to a mantle's vp or else, as in TauP, the jump nearest to 35 km."""
     jumps = [
         (upper, lower)
         for upper, lower in _jumps(nodes)

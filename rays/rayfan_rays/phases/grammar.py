@@ -2,100 +2,106 @@
 
 from typing import NamedTuple
 
-from rayfan_rays.phases.spelling import Mark, PhaseError, Shell, Spelling, Wave, fault
+from rayfan_rays.phases.symbols import PhaseError, Region, WaveSymbol, error_at
 from rayfan_rays.ray_codes import Motion
 
 SURFACE = "surface"
-_TOP_OF = {Shell.MANTLE: SURFACE, Shell.OUTER_CORE: "c", Shell.INNER_CORE: "i"}
-_SHELL_NAMES = ("the mantle", "the outer core", "the inner core")
+_TOP_OF = {Region.MANTLE: SURFACE, Region.OUTER_CORE: "c", Region.INNER_CORE: "i"}
+_REGION_NAMES = ("the mantle", "the outer core", "the inner core")
 
 
-class Junction(NamedTuple):
-    """Where one wave hands over to the next: at the surface, a depth, or m, c or i."""
+class Interaction(NamedTuple):
+    """A reflection or transmission, at which one wave of a name ends and the next begins."""
 
-    position: int
-    where: str
+    position: int  # index in the name, for error messages
+    where: str  # SURFACE, or as in `InterfaceSymbol`
     arrives_down: bool
     leaves_down: bool
 
 
-class Passage(NamedTuple):
-    """A wave between two junctions. None is the source or the receiver."""
+class SymbolicLeg(NamedTuple):
+    """A wave of a name with its direction of travel, before a model gives it depths."""
 
-    wave: Wave
-    motion: Motion
-    start: Junction | None
-    end: Junction | None
+    wave: WaveSymbol
+    motion: Motion  # DOWN, UP or TURN; a glide shows only in the wave's suffix
+    end: Interaction | None  # None is the receiver
 
 
-def passages(spelling: Spelling) -> list[Passage]:
-    """Raises for a name that no model could have."""
-    name, waves = spelling.name, spelling.waves
-    found: list[Passage] = []
-    start: Junction | None = None
+def symbolic_legs(name: str, waves: list[WaveSymbol]) -> list[SymbolicLeg]:
+    """Follow the ray from wave to wave. Raises `PhaseError` if no model could have such a ray."""
+    legs: list[SymbolicLeg] = []
+    start = None
     for index, wave in enumerate(waves):
         starts_down = not wave.is_upgoing if start is None else start.leaves_down
         end = None
         if index + 1 < len(waves):
-            mark, after = spelling.marks[index], waves[index + 1]
-            end = None if mark else _grazing_junction(waves[: index + 1], after)
-            end = end or _junction(name, wave, starts_down, mark, after)
-        found.append(Passage(wave, _motion(name, wave, starts_down, end), start, end))
+            after = waves[index + 1]
+            end = None if after.starts_at else _grazing_interaction(waves[: index + 1], after)
+            end = end or _interaction(name, wave, starts_down, after)
+        legs.append(SymbolicLeg(wave, _motion(name, wave, starts_down, end), end))
         start = end
-    return found
+    return legs
 
 
-def _grazing_junction(so_far: tuple[Wave, ...], after: Wave) -> Junction | None:
-    """A wave that joins or leaves Pdiff on the core itself, as in SedPdiffKS and SKPdiffS."""
+def _grazing_interaction(so_far: list[WaveSymbol], after: WaveSymbol) -> Interaction | None:
+    """Detect a wave that joins or leaves Pdiff on the core itself: SedPdiffKS, SKPdiffS."""
     wave = so_far[-1]
-    if after.grazes_core and (wave.shell, wave.suffix) == (Shell.MANTLE, "ed"):
-        return Junction(after.position, "c", arrives_down=True, leaves_down=True)
-    if after.grazes_core and wave.shell == Shell.OUTER_CORE:
-        return Junction(after.position, "c", arrives_down=False, leaves_down=True)
-    from_core = len(so_far) > 1 and so_far[-2].shell == Shell.OUTER_CORE
-    if wave.grazes_core and from_core and after.shell == Shell.MANTLE:
-        return Junction(after.position, "c", arrives_down=True, leaves_down=False)
+    if after.grazes_core and (wave.region, wave.suffix) == (Region.MANTLE, "ed"):
+        return Interaction(after.position, "c", arrives_down=True, leaves_down=True)
+    if after.grazes_core and wave.region == Region.OUTER_CORE:
+        return Interaction(after.position, "c", arrives_down=False, leaves_down=True)
+    from_core = len(so_far) > 1 and so_far[-2].region == Region.OUTER_CORE
+    if wave.grazes_core and from_core and after.region == Region.MANTLE:
+        return Interaction(after.position, "c", arrives_down=True, leaves_down=False)
     return None
 
 
-def _junction(name: str, wave: Wave, starts_down: bool, mark: Mark | None, after: Wave) -> Junction:
-    if mark is None:
-        deeper = max(wave.shell, after.shell)
-        arrives_down, leaves_down = after.shell > wave.shell, after.shell >= wave.shell
-        return Junction(after.position, _TOP_OF[deeper], arrives_down, leaves_down)
-    if after.shell != wave.shell:
-        cause = f"the ray is in {_SHELL_NAMES[wave.shell]}, where no wave is called {after.letter}"
-        raise fault(name, after.position, cause)
-    if mark.side:
-        return Junction(mark.position, mark.where, mark.side == "v", mark.side == "^")
-    # A crossing: the next letter's case says which way, if this wave can still go either.
+def _interaction(name: str, wave: WaveSymbol, starts_down: bool, after: WaveSymbol) -> Interaction:
+    """Return where and how `wave` becomes `after`.
+
+    With no interface written between them, they meet at the top of the deeper one's region.
+    """
+    interface = after.starts_at
+    if interface is None:
+        deeper = max(wave.region, after.region)
+        arrives_down, leaves_down = after.region > wave.region, after.region >= wave.region
+        return Interaction(after.position, _TOP_OF[deeper], arrives_down, leaves_down)
+    if after.region != wave.region:
+        region = _REGION_NAMES[wave.region]
+        cause = f"the ray is in {region}, where no wave is called {after.letter}"
+        raise error_at(name, after.position, cause)
+    if side := interface.side:
+        return Interaction(interface.position, interface.where, side == "v", side == "^")
+    # A transmission: the next letter's case gives the direction, if this wave can still go down.
     can_descend = starts_down and wave.suffix not in ("diff", "dif", "n", "g", "b")
     down = wave.suffix == "ed" or (can_descend and not after.is_upgoing)
-    return Junction(mark.position, mark.where, down, down)
+    return Interaction(interface.position, interface.where, down, down)
 
 
-def _motion(name: str, wave: Wave, starts_down: bool, end: Junction | None) -> Motion:
+def _motion(name: str, wave: WaveSymbol, starts_down: bool, end: Interaction | None) -> Motion:
+    """Return whether a wave goes down, goes up or turns, and check that its symbol allows it."""
     ends_down = wave.suffix == "ed" if end is None else end.arrives_down
     if starts_down and wave.is_upgoing:
         cause = f"{wave.letter} goes only up, but here the ray is heading down"
-        raise fault(name, wave.position, cause)
+        raise error_at(name, wave.position, cause)
     if not starts_down and wave.suffix:
         cause = f"{wave.letter}{wave.suffix} starts downward, but here the ray is heading up"
-        raise fault(name, wave.position, cause)
+        raise error_at(name, wave.position, cause)
     if end is not None:
         if ends_down and not starts_down:
             cause = f"the {wave.letter} before it is heading up, and must bounce to come back down"
-            raise fault(name, end.position, cause)
+            raise error_at(name, end.position, cause)
         if wave.suffix == "ed" and not ends_down:
             cause = f"{wave.letter}ed goes only down, but this needs a ray that is heading up"
-            raise fault(name, end.position, cause)
+            raise error_at(name, end.position, cause)
         if ends_down and wave.suffix in ("g", "b", "n"):
-            raise turns_back(name, wave, end)
+            raise already_turned_error(name, wave, end)
     if not starts_down:
         return Motion.UP
     return Motion.DOWN if ends_down else Motion.TURN
 
 
-def turns_back(name: str, wave: Wave, end: Junction) -> PhaseError:
+def already_turned_error(name: str, wave: WaveSymbol, end: Interaction) -> PhaseError:
+    """Return the error for a wave that turns above the interface it should reach, as in PnKP."""
     cause = f"{wave.letter}{wave.along}{wave.suffix} has turned back up before it gets here"
-    return fault(name, end.position, cause)
+    return error_at(name, end.position, cause)

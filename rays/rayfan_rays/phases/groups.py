@@ -23,8 +23,8 @@ _BULLETIN = (
     "P'P'ab P'P'bc P'P'df"
 )
 
-# What is tabled unless the user says otherwise. ttall's members stand alone as well, since only
-# then does the IASPEI naming apply to them.
+# The phases that get tables by default. The members of ttall are also listed one by one, since the
+# IASPEI naming applies only to names outside a group.
 DEFAULT_PHASES: tuple[str, ...] = (
     "first_P",
     "first_S",

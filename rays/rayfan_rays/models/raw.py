@@ -14,6 +14,7 @@ from rayfan_rays.arrays import Floats
 from rayfan_rays.model import NODE_COLUMNS, Model, ModelError
 
 MOHO, CORE, INNER_CORE = "moho", "outer-core", "inner-core"
+MAIN_BOUNDARIES = (MOHO, CORE, INNER_CORE)
 _SYNONYMS = {
     **dict.fromkeys(["mantle", "moho"], MOHO),
     **dict.fromkeys(["outercore", "core", "cmb"], CORE),
@@ -26,6 +27,8 @@ class ModelWarning(UserWarning):
 
 
 class Node(NamedTuple):
+    """The velocities, density and Q at one depth, with the place in the input that gave them."""
+
     place: str  # for messages: the file and line, or the index in the arrays
     depth_km: float
     vp_km_s: float
@@ -36,49 +39,60 @@ class Node(NamedTuple):
 
     @property
     def is_fluid(self) -> bool:
+        """Whether vs is 0."""
         return self.vs_km_s == 0
 
     @property
     def material(self) -> tuple[float, ...]:
+        """All values but the depth, in the order of `NODE_COLUMNS`."""
         return self.vp_km_s, self.vs_km_s, self.density_g_cm3, self.qp, self.qs
 
     def error(self, cause: str) -> ModelError:
+        """Return an error whose message starts with this node's place."""
         return ModelError(f"{self.place}: {cause}")
 
 
-class Label(NamedTuple):
+class BoundaryLabel(NamedTuple):
+    """The depth that the input gives for a named boundary, and where in the input it does so."""
+
     place: str
     depth_km: float
 
 
 @dataclass
-class Draft:
+class RawModel:
+    """A model as it was read, which the checks and the completion then change in place."""
+
     name: str
     nodes: list[Node] = field(default_factory=list)
-    labels: dict[str, Label] = field(default_factory=dict)
-    radius_km: float | None = None  # where the source states it
+    labels: dict[str, BoundaryLabel] = field(default_factory=dict)  # by `boundary_name`
+    radius_km: float | None = None  # of the planet, if the file states it
     ends_in_half_space: bool = False  # as a stack of uniform layers does
+    is_fully_labelled: bool = False  # if so, a boundary without a label is absent, not unknown
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_model(cls, model: Model) -> "Draft":
+    def from_model(cls, model: Model) -> "RawModel":
+        """Return the nodes, boundaries and notes of a finished model in this mutable form."""
         nodes = numbered_nodes(model.name, [getattr(model, column) for column in NODE_COLUMNS])
         main = {MOHO: model.moho_km, CORE: model.core_km, INNER_CORE: model.inner_core_km}
         labels = {
-            name: Label(model.name, depth_km)
+            name: BoundaryLabel(model.name, depth_km)
             for name, depth_km in {**model.named_depths_km, **main}.items()
             if depth_km is not None
         }
-        return cls(model.name, nodes, labels, model.radius_km, notes=list(model.notes))
+        notes = list(model.notes)
+        return cls(model.name, nodes, labels, model.radius_km, is_fully_labelled=True, notes=notes)
 
     def warn(self, note: str) -> None:
+        """Record a note, and also issue it as a `ModelWarning`."""
         self.notes.append(note)
         warnings.warn(f"{self.name}: {note}", ModelWarning, stacklevel=2)
 
-    def label(self, text: str, depth_km: float, place: str) -> None:
-        """Name the boundary at a depth."""
+    def add_label(self, text: str, depth_km: float, place: str) -> None:
+        """Name the boundary at a depth. One boundary cannot be labelled at two depths."""
         name = boundary_name(text)
-        earlier = self.labels.setdefault(name, Label(place, depth_km))
+        earlier = self.labels.setdefault(name, BoundaryLabel(place, depth_km))
         if earlier.depth_km != depth_km:
             raise ModelError(
                 f"{place}: {text.strip()!r} at {depth_km:g} km names the same boundary as the "
@@ -87,43 +101,36 @@ class Draft:
 
 
 def numbered_nodes(name: str, columns: Sequence[Floats]) -> list[Node]:
-    """From arrays in the order of `NODE_COLUMNS`."""
+    """Return nodes from arrays in the order of `NODE_COLUMNS`. Each one's place is its index."""
     rows = np.column_stack(columns).tolist()
     return [Node(f"{name}, node {index}", *row) for index, row in enumerate(rows)]
 
 
 def boundary_name(text: str) -> str:
+    """Return the standard form of a label: both "CMB" and "Outer Core" give "outer-core"."""
     words = re.findall(r"[^\W_]+", text.lower())
     return _SYNONYMS.get("".join(words), "-".join(words))
 
 
 def _node_between(upper: Node, lower: Node, depth_km: float) -> Node:
-    """The values at a depth, linear between two nodes."""
-    share = (depth_km - upper.depth_km) / (lower.depth_km - upper.depth_km)
+    """Interpolate linearly between two nodes."""
+    fraction = (depth_km - upper.depth_km) / (lower.depth_km - upper.depth_km)
 
     def between(top: float, bottom: float) -> float:
-        if top == bottom or share == 0:  # exactly, though the other end be infinite or unknown
+        if top == bottom or fraction == 0:  # exact, even if the other end is inf or NaN
             return top
-        return bottom if share == 1 else top + share * (bottom - top)
+        return bottom if fraction == 1 else top + fraction * (bottom - top)
 
     return Node(upper.place, depth_km, *map(between, upper.material, lower.material))
 
 
 def node_at(nodes: Sequence[Node], depth_km: float, *, from_above: bool) -> Node:
-    """The values at a depth, or at the nearest depth that the nodes reach."""
+    """Interpolate linearly at a depth; beyond the nodes, the nearest one's values hold.
+
+    On an interface, `from_above` chooses the upper side.
+    """
     search = bisect.bisect_left if from_above else bisect.bisect_right
     below = search(nodes, depth_km, key=lambda node: node.depth_km)
     if below in (0, len(nodes)):
         return nodes[max(below - 1, 0)]._replace(depth_km=depth_km)
     return _node_between(nodes[below - 1], nodes[below], depth_km)
-
-
-def stack_of_layers(name: str, tops: Sequence[Node]) -> Draft:
-    """Uniform layers, from a node at the top of each."""
-    nodes = list(tops[:1])
-    for top in tops[1:]:
-        is_same = np.array_equal(top.material, nodes[-1].material, equal_nan=True)
-        if not is_same or top.depth_km < nodes[-1].depth_km:
-            nodes.append(nodes[-1]._replace(place=top.place, depth_km=top.depth_km))
-        nodes.append(top)
-    return Draft(name, nodes, ends_in_half_space=True)
