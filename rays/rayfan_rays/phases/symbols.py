@@ -24,14 +24,17 @@ _SUFFIXES = dict.fromkeys("PS", _MANTLE_SUFFIXES) | dict.fromkeys("KIJ", _CORE_S
 class PhaseError(ValueError):
     """A phase name that is impossible, or that names an interface far from any in the model.
 
-    The message brackets the letter at fault. A valid name that the model cannot have, such as
-    PKP in a planet without a core, is not an error: its rows get the status ``"no_arrival"``.
+    The message brackets the letter at fault. `Earth.build` raises this error. A query such as
+    `Earth.times` raises `InvalidInput` instead, with the same message after the row's number.
+
+    A valid name that the model cannot have, such as PKP in a planet without a core, is not an
+    error: its rows get the status ``"no_arrival"``.
 
     Examples
     --------
     >>> import rayfan
     >>> try:
-    ...     rayfan.open("ak135").times("ScScS", depth_km=10, distance_deg=60)
+    ...     rayfan.open("ak135").build(["ScScS"])
     ... except rayfan.PhaseError as error:
     ...     print(error)
     phase 'ScScS': at letter 4, ScS[c]S: the S before it is heading up, ...
