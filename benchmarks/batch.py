@@ -44,7 +44,9 @@ def run(report) -> None:
 def one_core(report, job, folder):
     source, answer = folder / "picks.csv", folder / "answer.csv"
     pyarrow.csv.write_csv(picks(MILLION), source, pyarrow.csv.WriteOptions(quoting_style="none"))
-    ours_s = best_seconds(lambda: batch.run(batch.Inputs(source), job, batch.Output(answer)), 3)
+    ours_s = best_seconds(
+        lambda: batch.run(batch.Inputs(source), job, batch.BatchOutput(answer)), 3
+    )
     one_thread = pyarrow.csv.ReadOptions(use_threads=False)
     output = pyarrow.csv.read_csv(answer)
 
@@ -61,7 +63,7 @@ def two_workers(report, job, folder):
     (source := folder / "picks").mkdir()
     for part in range(4 * CLUSTER_MILLIONS):
         pq.write_table(picks(MILLION // 4, seed=part), source / f"part-{part}.parquet")
-    outputs = (batch.Output(folder / f"answer-{k}", folder=True) for k in itertools.count())
+    outputs = (batch.BatchOutput(folder / f"answer-{k}", folder=True) for k in itertools.count())
 
     def seconds(workers):
         with task_map(workers=workers) as mapped:

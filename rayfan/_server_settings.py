@@ -78,14 +78,6 @@ class ServerSettings(_FromEnvironment):
     prepare_only: bool = _setting(False, "Build the tables and compile every route, then exit.")
     access_log: bool = _setting(True, "Log each request to standard error, as a line of JSON.")
 
-    @property
-    def model_sources(self) -> list[tuple[str | None, str]]:
-        return named_sources(self.models)
-
-    @property
-    def phase_names(self) -> list[str] | None:
-        return comma_list(self.phases) or None
-
 
 def comma_list(text: str) -> list[str]:
     return [name for part in text.split(",") if (name := part.strip())]

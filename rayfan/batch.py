@@ -1,26 +1,22 @@
 """Files of any size through `Earth.times` and `Earth.pairs`: `rayfan batch` as a function."""
 
-import inspect
+from __future__ import annotations
+
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import rayfan
 from rayfan import _batch
-from rayfan._batch.cluster import EarthRecipe, task_map
-from rayfan._batch.inputs import Place, as_path
+from rayfan._batch import Inputs
+from rayfan._batch.answering import spec_from_settings
+from rayfan._batch.cluster import task_map
+from rayfan._batch.inputs import FilePath, as_path
 from rayfan._batch.progress import notifier, progress_bar
-from rayfan._core.options import as_names
-from rayfan._formats.output import FORMATS
+from rayfan._formats.registry import OUTPUT_CHOICES
 
 __all__ = ["Summary", "run"]
-
-_CONSTANTS = ("depth_km", "receiver_depth_km", "frequency_hz")
-_LISTS, _PLACES = ("fields", "corrections"), ("crust", "model_3d")
-_OPTIONS = ("arrivals", "naming", "method", *_LISTS, *_PLACES)
-_OPENING = tuple(inspect.signature(rayfan.open).parameters)
 
 
 @dataclass(frozen=True)
@@ -34,12 +30,12 @@ class Summary:
 
 
 def run(
-    table: Place | None = None,
-    output: Place | None = None,
+    table: FilePath | None = None,
+    output: FilePath | None = None,
     *,
-    model: Place | rayfan.Model = "ak135",
-    events: Place | None = None,
-    stations: Place | None = None,
+    model: FilePath | rayfan.Model = "ak135",
+    events: FilePath | None = None,
+    stations: FilePath | None = None,
     phase: str | Iterable[str] = (),
     min_distance_deg: float = 0.0,
     max_distance_deg: float = 180.0,
@@ -52,7 +48,25 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     quiet: bool = False,
-    **options: Any,
+    depth_km: float | None = None,
+    receiver_depth_km: float | None = None,
+    frequency_hz: float | None = None,
+    arrivals: str = "first",
+    naming: str | None = None,
+    method: str = "auto",
+    fields: str | Iterable[str] | None = None,
+    corrections: str | Iterable[str] | None = None,
+    crust: FilePath | None = None,
+    model_3d: FilePath | Sequence[FilePath] | rayfan.Model3D | None = None,
+    threads: int | None = None,
+    interpolation: str | None = None,
+    tables: FilePath | None = None,
+    build: bool = True,
+    continue_with: str | None = None,
+    radius_km: float | None = None,
+    q_from: str | None = None,
+    diffraction_deg: float = 60.0,
+    head_wave_deg: float = 20.0,
 ) -> Summary:
     """Answer each row of `table`, or each pair of `events` and `stations`, into `output`.
 
@@ -60,9 +74,8 @@ def run(
     and a `depth_km`, `receiver_depth_km` or `frequency_hz` for all rows. Notes, progress and the
     summary go to standard error unless `quiet`. The output appears only if all goes well.
     """
-    if unknown := options.keys() - {*_CONSTANTS, *_OPTIONS, *_OPENING}:
-        raise TypeError(f"run() got an unexpected keyword argument {min(unknown)!r}")
-    inputs = _batch.Inputs(
+    settings = dict(locals())
+    inputs = Inputs(
         table=as_path(table),
         events=as_path(events),
         stations=as_path(stations),
@@ -72,44 +85,19 @@ def run(
         renames=rename or {},
         encoding=encoding,
     )
-    opening = _given(options, _OPENING)
-    if workers or scheduler:  # Dask already runs a task on each core
-        opening.setdefault("threads", 1)
-    job = _batch.Job(
-        EarthRecipe(model, opening),
-        options=_portable(_given(options, _OPTIONS)),
-        constants=_given(options, _CONSTANTS),
-        strict=strict,
-        generic_names=generic_names,
-    )
+    spec = spec_from_settings(settings)
     target, notify = _output(output, format), notifier(quiet)
     with task_map(scheduler, workers) as mapped, progress_bar(quiet) as progress:
-        tally = _batch.run(inputs, job, target, task_map=mapped, notify=notify, progress=progress)
-    notify(str(tally))
-    return Summary(tally.rows, tally.ok, tally.no_arrival, tally.invalid)
+        counts = _batch.run(inputs, spec, target, task_map=mapped, notify=notify, progress=progress)
+    notify(str(counts))
+    return Summary(counts.rows, counts.ok, counts.no_arrival, counts.invalid)
 
 
-def _given(options: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    return {name: options[name] for name in names if options.get(name) is not None}
-
-
-def _portable(options: dict[str, Any]) -> dict[str, Any]:
-    """With names in lists, and paths that hold in a worker's folder too."""
-
-    def absolute(value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return list(map(absolute, value))
-        return Path(value).expanduser().resolve() if isinstance(value, str | os.PathLike) else value
-
-    names = {name: as_names(name, options[name]) for name in _given(options, _LISTS)}
-    return options | names | {name: absolute(options[name]) for name in _given(options, _PLACES)}
-
-
-def _output(place: Place | None, format: str | None) -> _batch.Output:
-    if format is not None and format not in FORMATS:
-        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not {format!r}")
-    name, written = "-" if place is None else os.fspath(place), FORMATS.get(format or "")
+def _output(place: FilePath | None, format: str | None) -> _batch.BatchOutput:
+    if format is not None and format not in OUTPUT_CHOICES:
+        raise ValueError(f"format must be one of {', '.join(OUTPUT_CHOICES)}, not {format!r}")
+    name, written = "-" if place is None else os.fspath(place), OUTPUT_CHOICES.get(format or "")
     if name == "-":
-        return _batch.Output(None, written)
+        return _batch.BatchOutput(None, written)
     is_folder = name.endswith(("/", os.sep)) or Path(name).is_dir()
-    return _batch.Output(Path(name), written, is_folder)
+    return _batch.BatchOutput(Path(name), written, is_folder)

@@ -1,18 +1,22 @@
 """A file of picks in memory, read as `rayfan batch` reads it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, Literal
 
 import pyarrow as pa
 
-from rayfan._batch.inputs import Inputs, Place, as_path
-from rayfan._batch.naming import by_default, by_spelling
+from rayfan._batch.inputs import FilePath, Inputs, as_path
+from rayfan._batch.naming import default_naming, naming_by_spelling
 from rayfan._batch.notes import announce_columns
 from rayfan._batch.progress import notifier
 from rayfan._core.result import Result
-from rayfan._formats import Queries, UnreadableFile, join_results, query_columns, with_numbers
-from rayfan._formats.block import Notify, gathered
-from rayfan._formats.plausible import EARTH_RADIUS_KM
+from rayfan._formats.block import concat_blocks
+from rayfan._formats.errors import UnreadableFile
+from rayfan._formats.joining import join_results, with_numbers
+from rayfan._formats.plausibility import EARTH_RADIUS_KM
+from rayfan._formats.queries import TableQueries, query_columns
 from rayfan_rays.arrays import Floats
 
 __all__ = ["Picks", "UnreadableFile", "read_picks"]
@@ -28,10 +32,10 @@ class Picks:
     """The columns under the library's names and in its units, with `naming` and `on_invalid`."""
     observed_time_s: Floats | None
 
-    def __init__(self, table: pa.Table, queries: Queries, **options: str) -> None:
+    def __init__(self, table: pa.Table, queries: TableQueries, options: Mapping[str, str]) -> None:
         self._queries = queries
         self.table, self.kind = with_numbers(table, queries), queries.kind
-        self.arguments = queries.arguments | options
+        self.arguments = {**queries.arguments, **options}
         self.observed_time_s = queries.observed_time_s
 
     def join(self, result: Result) -> pa.Table:
@@ -40,10 +44,10 @@ class Picks:
 
 
 def read_picks(
-    table: Place,
+    table: FilePath,
     *,
-    events: Place | None = None,
-    stations: Place | None = None,
+    events: FilePath | None = None,
+    stations: FilePath | None = None,
     rename: Mapping[str, str] | None = None,
     encoding: str | None = None,
     naming: Literal["taup", "iaspei"] | None = None,
@@ -62,18 +66,12 @@ def read_picks(
     )
     notify = notifier(quiet)
     with inputs.open_picks(radius_km, notify) as source:
-        block = gathered(source.blocks)
+        block = concat_blocks(source.blocks)
     queries = query_columns(
         block.table, on_invalid=on_invalid, radius_km=radius_km, row_faults=block.faults
     )
     announce_columns(block.table.column_names, queries, notify)
-    meant = naming or _naming(queries, source.format == "isf", notify)
-    return Picks(block.table, queries, naming=meant, on_invalid=on_invalid)
-
-
-def _naming(queries: Queries, is_isf: bool, notify: Notify) -> str:
     entries = queries.arguments["phase"].dictionary.to_pylist()
-    choice = by_spelling(entries, is_isf) or by_default(entries)
-    if choice.note:
-        notify(choice.note)
-    return choice.naming
+    meant = naming or naming_by_spelling(entries, source.format, notify)
+    meant = meant or default_naming(entries, notify)
+    return Picks(block.table, queries, {"naming": meant, "on_invalid": on_invalid})

@@ -2,6 +2,6 @@
 
 from rayfan._batch.answering import Job
 from rayfan._batch.inputs import Inputs
-from rayfan._batch.running import Output, run
+from rayfan._batch.running import BatchOutput, run
 
-__all__ = ["Inputs", "Job", "Output", "run"]
+__all__ = ["BatchOutput", "Inputs", "Job", "run"]

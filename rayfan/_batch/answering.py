@@ -1,21 +1,30 @@
 """One block of rows through the library."""
 
+import inspect
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+import rayfan
 from rayfan._batch.cluster import EarthRecipe
-from rayfan._batch.tally import Tally
-from rayfan._formats import Queries, join_results, query_columns, with_numbers
+from rayfan._batch.counts import RowCounts
+from rayfan._core.options import as_names
 from rayfan._formats.block import RowBlock
-from rayfan._formats.cells import as_mask, whole
+from rayfan._formats.cells import as_array, as_mask
+from rayfan._formats.joining import join_results, with_numbers
+from rayfan._formats.queries import TableQueries, query_columns
 
-NO_RAY = "no ray of this phase at this depth and distance"
+_NO_RAY = "no ray of this phase at this depth and distance"
+_CONSTANTS = ("depth_km", "receiver_depth_km", "frequency_hz")
+_LISTS, _PATHS = ("fields", "corrections"), ("crust", "model_3d")
+_OPENING = tuple(inspect.signature(rayfan.open).parameters)[1:]
 _PAIRS_ONLY = ("corrections", "crust", "model_3d")
 
 
@@ -32,7 +41,7 @@ class Job:
     generic_names: bool | None = None
     """Whether IASPEI's P also stands for Pg, Pb and Pn, and so on. If None, the file decides."""
 
-    def queries(self, block: RowBlock) -> Queries:
+    def queries(self, block: RowBlock) -> TableQueries:
         queries = query_columns(
             block.table,
             constants=self.constants,
@@ -58,7 +67,7 @@ class Job:
             return ["frequency_hz", "moment_tensor_n_m"]
         return ["frequency_hz"] if "dispersion" in self.options.get("corrections", ()) else []
 
-    def arguments(self, queries: Queries) -> dict[str, Any]:
+    def arguments(self, queries: TableQueries) -> dict[str, Any]:
         """The library's arguments, with generic names spelled out."""
         if not (self.generic_names and self.options.get("naming") == "iaspei"):
             return queries.arguments
@@ -66,30 +75,56 @@ class Job:
         entries = pa.array(map(_with_regional_names, asked.dictionary.to_pylist()), pa.string())
         return queries.arguments | {"phase": pa.DictionaryArray.from_arrays(asked.indices, entries)}
 
-    def ask(self, queries: Queries, **overrides: Any) -> pa.Table:
+    def ask(self, queries: TableQueries, **overrides: Any) -> pa.Table:
         options = {**self.options, **overrides, "on_invalid": "flag"}
         if queries.kind == "times":
             options = {name: value for name, value in options.items() if name not in _PAIRS_ONLY}
         if options.get("fields"):
-            options["fields"] = _with_needed_fields(options["fields"], queries, options)
+            options["fields"] = _with_needed_fields(options, queries)
         result = getattr(self.earth.open(), queries.kind)(**self.arguments(queries), **options)
         return result.to_arrow()
 
-    def answer(self, block: RowBlock, *, typed: bool = False) -> tuple[pa.Table, Tally]:
+    def answer(self, block: RowBlock, *, typed: bool = False) -> tuple[pa.Table, RowCounts]:
         """The block's rows with their results. `typed` turns the numbers we read into floats."""
         queries = self.queries(block)
         results = self.ask(queries)
         if self.options.get("arrivals") == "all":
             results = _with_rayless_rows(results, len(block.table))
         table = with_numbers(block.table, queries) if typed else block.table
-        joined = join_results(table, _explained(results), queries, first_row=block.first_row)
+        joined = join_results(
+            table, _with_no_ray_reasons(results), queries, first_row=block.first_row
+        )
         # The user's table may have a column `row` too, which stays if ours was not asked for.
         ours = joined.select({"row", "status", "reason"}.intersection(results.column_names))
-        tally = Tally.of(ours, queries, block.first_row)
-        if self.strict and tally.troubles:
-            first = min(tally.troubles.values(), key=lambda trouble: trouble.first_row)
+        counts = RowCounts.of(ours, queries, block.first_row)
+        if self.strict and counts.unanswered:
+            first = min(counts.unanswered.values(), key=lambda group: group.first_row)
             raise ValueError(f"row {first.first_row} (counting from 0): {first.example}")
-        return joined, tally
+        return joined, counts
+
+
+def spec_from_settings(settings: Mapping[str, Any]) -> Job:
+    """Sort a batch's keywords into its `BatchSpec`. Those that are None count as not given."""
+    opening = given(settings, _OPENING)
+    if settings["workers"] or settings["scheduler"]:  # Dask already runs a task on each core
+        opening.setdefault("threads", 1)
+    options = given(settings, ("arrivals", "naming", "method"))
+    options |= {name: as_names(name, value) for name, value in given(settings, _LISTS).items()}
+    options |= {name: _resolved(value) for name, value in given(settings, _PATHS).items()}
+    earth, constants = EarthRecipe(settings["model"], opening), given(settings, _CONSTANTS)
+    return Job(earth, options, constants, settings["strict"], settings.get("generic_names"))
+
+
+def given(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the named settings that are present and not None."""
+    return {name: settings[name] for name in names if settings.get(name) is not None}
+
+
+def _resolved(value: Any) -> Any:
+    """Make a path, or each in a list, absolute, so that it holds in a worker's folder too."""
+    if isinstance(value, list | tuple):
+        return list(map(_resolved, value))
+    return Path(value).expanduser().resolve() if isinstance(value, str | os.PathLike) else value
 
 
 def _with_regional_names(name: str) -> str:
@@ -100,13 +135,12 @@ def _with_regional_names(name: str) -> str:
     return ",".join([*(re.sub("([PS])", rf"\1{suffix}", name) for suffix in suffixes), name])
 
 
-def _with_needed_fields(fields: list[str], queries: Queries, options: dict[str, Any]) -> list[str]:
-    fields = [name for name in fields if name != "residual_s"]  # ours, not the library's
+def _with_needed_fields(options: dict[str, Any], queries: TableQueries) -> list[str]:
+    fields = [name for name in options["fields"] if name != "residual_s"]  # ours, not the library's
     needed = ["row"] if options.get("arrivals") == "all" else []
     needed += ["status"] if queries.observed_time_s is None else ["status", "time_s"]
-    return list(
-        dict.fromkeys([*(name for name in needed if name not in fields), *fields, "reason"])
-    )
+    missing = [name for name in needed if name not in fields]
+    return list(dict.fromkeys([*missing, *fields, "reason"]))
 
 
 def _with_rayless_rows(results: pa.Table, queries: int) -> pa.Table:
@@ -127,11 +161,11 @@ def _blank(kind: pa.DataType, rows: int) -> pa.Array:
     return pa.repeat(np.nan, rows) if pa.types.is_floating(kind) else pa.nulls(rows, kind)
 
 
-def _explained(results: pa.Table) -> pa.Table:
+def _with_no_ray_reasons(results: pa.Table) -> pa.Table:
     """With a reason in the rows that have no ray, too."""
-    rayless = as_mask(whole(pc.equal(results["status"], "no_arrival")))
+    rayless = as_mask(as_array(pc.equal(results["status"], "no_arrival")))
     if not rayless.any():
         return results
-    reason = whole(results["reason"]).fill_null("")
-    reason = pc.if_else(rayless & as_mask(pc.equal(reason, "")), NO_RAY, reason)
+    reason = as_array(results["reason"]).fill_null("")
+    reason = pc.if_else(rayless & as_mask(pc.equal(reason, "")), _NO_RAY, reason)
     return results.set_column(results.column_names.index("reason"), "reason", reason)

@@ -25,24 +25,18 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import rayfan
 
-Task = TypeVar("Task")
-Answer = TypeVar("Answer")
+TaskMap = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+"""Like the built-in `map`: lazy, and with the results in the order of the tasks."""
 
 _CONNECT_SECONDS = 20
 _TASKS_PER_THREAD = 2
 _MOST_OPENED = 4
 _opened: dict[str, rayfan.Earth] = {}
 _opening = threading.Lock()
-
-
-class TaskMap(Protocol):
-    def __call__(
-        self, function: Callable[[Task], Answer], tasks: Iterable[Task], /
-    ) -> Iterator[Answer]: ...
 
 
 @dataclass(frozen=True)
@@ -56,22 +50,22 @@ class EarthRecipe:
     options: Mapping[str, Any] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
     """What relative paths start from; a worker's own folder may be another."""
-    job: str = field(default_factory=lambda: uuid.uuid4().hex)
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def open(self) -> rayfan.Earth:
         """The model, opened once for each process and job: a worker outlives changes to a file."""
         with _opening:
-            if self.job not in _opened:
-                options = {name: self._anchored(value) for name, value in self.options.items()}
+            if self.key not in _opened:
+                options = {name: self._absolute(value) for name, value in self.options.items()}
                 if options.get("tables") and "://" not in str(options["tables"]):
                     options["tables"] = self.folder / Path(options["tables"]).expanduser()
-                earth = rayfan.open(self._anchored(self.model), **options)
+                earth = rayfan.open(self._absolute(self.model), **options)
                 if len(_opened) >= _MOST_OPENED:
                     del _opened[next(iter(_opened))]
-                _opened[self.job] = earth
-            return _opened[self.job]
+                _opened[self.key] = earth
+            return _opened[self.key]
 
-    def _anchored(self, value: Any) -> Any:
+    def _absolute(self, value: Any) -> Any:
         if isinstance(value, Path):
             return self.folder / value
         is_relative_path = isinstance(value, str) and ("." in value or os.sep in value)
@@ -117,9 +111,7 @@ def local_cluster(workers: int) -> Any:
         )
 
 
-def _ordered_map(
-    client: Any, function: Callable[[Task], Answer], tasks: Iterable[Task]
-) -> Iterator[Answer]:
+def _ordered_map(client: Any, function: Callable[..., Any], tasks: Iterable[Any]) -> Iterator[Any]:
     """Keeps a few tasks ahead of each worker, so that unread results cannot fill the memory."""
     pending: deque[Any] = deque()
     try:
@@ -141,8 +133,7 @@ def _result(future: Any) -> Any:
     try:
         return future.result()
     except KilledWorker as error:
-        raise OSError(
-            "one task killed several workers in turn; do they have the memory?"
-        ) from error
+        message = "one task killed several workers in turn; do they have the memory?"
+        raise OSError(message) from error
     except CancelledError as error:
         raise OSError("the connection to the Dask scheduler was lost") from error

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +12,18 @@ import pyarrow as pa
 
 import rayfan
 from rayfan._core.geography import PairGeometry
-from rayfan._formats.block import Notify, RowBlock, numbered
-from rayfan._formats.errors import UnreadableFile, shown
+from rayfan._formats.block import Notify, RowBlock, with_row_numbers
+from rayfan._formats.delimited import CSV
+from rayfan._formats.errors import UnreadableFile, quote
 from rayfan._formats.headers import QUERY_ALIASES, find_header, find_headers, listed, plain, renamed
-from rayfan._formats.joining import repeated
-from rayfan._formats.lists import Listing, read_events, read_stations
-from rayfan._formats.lookups import Distance, all_pairs, with_events, with_stations
-from rayfan._formats.opening import Source, open_table
+from rayfan._formats.joining import take_rows
+from rayfan._formats.lists import ListKind, PlaceList, read_list
+from rayfan._formats.lookups import all_pairs, with_list
+from rayfan._formats.queries import COORDINATES
+from rayfan._formats.reading import OpenTable, open_table
 from rayfan_rays.arrays import Floats
 
-Place = str | os.PathLike[str]
+FilePath = str | os.PathLike[str]
 
 DEFAULT_LIST_PHASE = "first_P"
 
@@ -51,81 +53,75 @@ class Inputs:
         if not self.range_deg[0] <= self.range_deg[1]:
             raise ValueError("the least distance is greater than the greatest")
 
-    @property
-    def paths(self) -> list[Path]:
-        return [path for path in (self.table, self.events, self.stations) if path]
+    def overwritten_by(self, output: Path | None) -> Path | None:
+        """Return the input that `output` is, or lies inside, if there is one."""
+        for path in (self.table, self.events, self.stations):
+            if output and path and output.resolve().is_relative_to(path.resolve()):
+                return path
+        return None
 
-    def open(self, earth: rayfan.Earth, notify: Notify) -> AbstractContextManager[Source]:
+    def open(self, earth: rayfan.Earth, notify: Notify) -> AbstractContextManager[OpenTable]:
         if self.table:
             return self.open_picks(earth.model.radius_km, notify)
         events, stations = self._lists(earth.model.radius_km, notify)
-        assert events and stations
-        pairs = all_pairs(events, stations, _distance(earth), self.range_deg, self.operating_only)
+        distance_deg = partial(_distance_deg, earth.model)
+        pairs = all_pairs(events, stations, distance_deg, self.range_deg, self.operating_only)
         blocks = _for_phases(pairs, self.phases or [DEFAULT_LIST_PHASE])
-        return nullcontext(Source("csv", numbered(blocks)))
+        return nullcontext(OpenTable(CSV, with_row_numbers(blocks)))
 
     @contextmanager
-    def open_picks(self, radius_km: float, notify: Notify) -> Iterator[Source]:
+    def open_picks(self, radius_km: float, notify: Notify) -> Iterator[OpenTable]:
         assert self.table
-        events, stations = self._lists(radius_km, notify)
+        lists = self._lists(radius_km, notify)
         with open_table(
             self.table, encoding=self.encoding, notify=notify, renames=self.renames
         ) as source:
             blocks = source.blocks
             if self.renames:
                 blocks = (_renamed(block, self.renames) for block in blocks)
-            if events:
-                blocks = with_events(blocks, events, notify)
-            if stations:
-                blocks = with_stations(blocks, stations, notify)
-            elif source.format == "isf":
-                blocks = _with_own_positions(blocks)
+            for places in lists:
+                blocks = with_list(blocks, places, notify)
+            if source.format.is_bulletin and not self.stations:
+                blocks = map(_with_own_positions, blocks)
             if self.phases:
-                blocks = numbered(_for_phases(blocks, self.phases))
-            yield source if blocks is source.blocks else Source(source.format, blocks)
+                blocks = with_row_numbers(_for_phases(blocks, self.phases))
+            yield source if blocks is source.blocks else OpenTable(source.format, blocks)
 
-    def _lists(self, radius_km: float, notify: Notify) -> tuple[Listing | None, Listing | None]:
-        return (
-            read_events(self.events, self.encoding, notify, radius_km) if self.events else None,
-            read_stations(self.stations, self.encoding, notify) if self.stations else None,
-        )
+    def _lists(self, radius_km: float, notify: Notify) -> list[PlaceList]:
+        paths: dict[ListKind, Path | None] = {"event": self.events, "station": self.stations}
+        read = partial(read_list, encoding=self.encoding, notify=notify, radius_km=radius_km)
+        return [read(kind, path) for kind, path in paths.items() if path]
 
 
-def as_path(place: Place | None) -> Path | None:
+def as_path(place: FilePath | None) -> Path | None:
     return None if place is None else Path(place).expanduser()
 
 
-def _distance(earth: rayfan.Earth) -> Distance:
-    """The distance that `pairs` will report, so that the range holds to the last digit."""
-
-    def distance_deg(*places: Floats) -> Floats:
-        names = ("event_lat", "event_lon", "station_lat", "station_lon")
-        with np.errstate(invalid="ignore"):
-            return PairGeometry(earth.model, dict(zip(names, places, strict=True))).distance_deg
-
-    return distance_deg
+def _distance_deg(model: rayfan.Model, *coordinates: Floats) -> Floats:
+    """Return the distance that `pairs` will report, so that the range holds to the last digit."""
+    with np.errstate(invalid="ignore"):
+        return PairGeometry(model, dict(zip(COORDINATES, coordinates, strict=True))).distance_deg
 
 
-def _with_own_positions(blocks: Iterator[RowBlock]) -> Iterator[RowBlock]:
-    first = next(blocks)
-    if "station_lat" not in first.table.column_names:
-        raise UnreadableFile(
-            "the bulletin does not say where its stations are: add --stations FILE"
-        )
-    return chain([first], blocks)
+def _with_own_positions(block: RowBlock) -> RowBlock:
+    """Return a bulletin's block, once it is seen to have its stations' coordinates."""
+    if "station_lat" not in block.table.column_names:
+        message = "the bulletin does not say where its stations are: add --stations FILE"
+        raise UnreadableFile(message)
+    return block
 
 
 def _renamed(block: RowBlock, renames: Mapping[str, str]) -> RowBlock:
     names = block.table.column_names
     for old in renames:
         if plain(old) not in map(plain, names):
-            raise UnreadableFile(f"there is no column {shown(old)} to rename, only {listed(names)}")
+            raise UnreadableFile(f"there is no column {quote(old)} to rename, only {listed(names)}")
     names = renamed(names, renames)
     for ours, wished in find_headers(list(renames.values()), QUERY_ALIASES).items():
         if (taken := find_header(names, ours, QUERY_ALIASES)) and taken.text != wished.text:
             raise UnreadableFile(
-                f"{shown(taken.text)} would be read as {ours}, in place of the column renamed to "
-                f"{shown(wished.text)}: rename that one too"
+                f"{quote(taken.text)} would be read as {ours}, in place of the column renamed to "
+                f"{quote(wished.text)}: rename that one too"
             )
     return replace(block, table=block.table.rename_columns(names))
 
@@ -135,11 +131,11 @@ def _for_phases(blocks: Iterator[RowBlock], phases: Sequence[str]) -> Iterator[R
     for block in blocks:
         if found := find_header(block.table.column_names, "phase", QUERY_ALIASES):
             raise UnreadableFile(
-                f"the table names its own phases in {shown(found.text)}: "
+                f"the table names its own phases in {quote(found.text)}: "
                 "leave out --phase, or --rename that column"
             )
         row, phase = np.divmod(np.arange(len(block.table) * count), count)
-        table = repeated(block.table, row) if count > 1 else block.table
+        table = take_rows(block.table, row) if count > 1 else block.table
         faults = {count * at + k: cause for at, cause in block.faults.items() for k in range(count)}
         table = table.append_column("phase", pa.array(phases).take(phase))
         yield replace(block, table=table, faults=faults)

@@ -13,35 +13,30 @@ from rayfan._batch import Inputs, Job
 from rayfan._batch.cluster import TaskMap
 from rayfan._batch.naming import with_naming
 from rayfan._batch.notes import announce_columns
-from rayfan._formats import join_results
-from rayfan._formats.block import Notify, RowBlock, silent
-from rayfan._formats.partitions import ParquetPart
+from rayfan._batch.progress import Progress
+from rayfan._formats.block import Notify, RowBlock, TablePart, silent
+from rayfan._formats.joining import join_results
 from rayfan._tomography.rows import Rows, RowStack
 
 # A task's rows travel back in one piece, and are held twice for a moment.
 TASK_PICKS, KERNEL_TASK_PICKS = 1 << 14, 1 << 7
 
 
-class Answer(NamedTuple):
+class MatrixPiece(NamedTuple):
     rows: Rows
     picks: pa.Table  # a line for each row of the matrix, with its status
     progress: float
-
-
-class Built(NamedTuple):
-    matrix: Any
-    statuses: Counter[str]
 
 
 @dataclass(frozen=True)
 class MatrixJob:
     """`options` are the keywords of `Earth.matrix` that `Earth.pairs` does not have."""
 
-    job: Job
+    batch: Job
     options: Mapping[str, Any]
     keeps_picks: bool = False
 
-    def answer(self, part: RowBlock | ParquetPart) -> list[Answer]:
+    def answer(self, part: TablePart) -> list[MatrixPiece]:
         return [self._answer(piece) for piece in self.pieces(part.blocks())]
 
     def pieces(self, blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
@@ -56,52 +51,51 @@ class MatrixJob:
                 table = block.table.slice(start, most)
                 yield RowBlock(table, faults, block.progress, block.first_row + start)
 
-    def _answer(self, block: RowBlock) -> Answer:
-        queries = self.job.queries(block)
-        arguments = {**self.job.arguments(queries), **self.job.options, **self.options}
+    def _answer(self, block: RowBlock) -> MatrixPiece:
+        queries = self.batch.queries(block)
+        arguments = {**self.batch.arguments(queries), **self.batch.options, **self.options}
         arguments.pop("station_elevation_m", None)  # rays end at the model's surface
-        matrix, rays = self.job.earth.open().matrix(
+        matrix, rays = self.batch.earth.open().matrix(
             **arguments, on_invalid="flag", return_rays=True
         )
         picks = join_results(block.table, rays.to_arrow(), queries, first_row=block.first_row)
         if not self.keeps_picks:
             picks = picks.select(["status", "reason"])
-        for row in np.flatnonzero(rays["status"] != "ok") if self.job.strict else ():
+        for row in np.flatnonzero(rays["status"] != "ok") if self.batch.strict else ():
             cause = picks["reason"][row].as_py() or rays["status"][row]
             raise ValueError(f"row {block.first_row + rays['row'][row]} (counting from 0): {cause}")
-        return Answer(
-            Rows(np.diff(matrix.indptr), matrix.indices, matrix.data), picks, block.progress
-        )
+        rows = Rows(np.diff(matrix.indptr), matrix.indices, matrix.data)
+        return MatrixPiece(rows, picks, block.progress)
 
 
 def matrix_of_picks(
     inputs: Inputs,
-    job: MatrixJob,
+    spec: MatrixJob,
     *,
     task_map: TaskMap = map,
     write_picks: Callable[[pa.Table], object] | None = None,
     notify: Notify = silent,
-    progress: Callable[[int, float], None] = lambda rows, share: None,
-) -> Built:
+    progress: Progress = lambda rows, share: None,
+) -> tuple[Any, Counter[str]]:
     statuses: Counter[str] = Counter()
-    job = replace(job, keeps_picks=write_picks is not None)
-    stack = RowStack(job.options["grid"].size * (2 if job.options.get("separate_waves") else 1))
-    with inputs.open(job.job.earth.open(), notify) as source:
+    spec = replace(spec, keeps_picks=write_picks is not None)
+    stack = RowStack(spec.options["grid"].size * (2 if spec.options.get("separate_waves") else 1))
+    with inputs.open(spec.batch.earth.open(), notify) as source:
         first = next(source.blocks)
-        queries = job.job.queries(first)
+        queries = spec.batch.queries(first)
         if queries.kind != "pairs":
             raise ValueError("a matrix needs event_lat, event_lon, station_lat and station_lon")
         announce_columns(first.table.column_names, queries, notify)
-        job = replace(job, job=with_naming(job.job, queries, source.format == "isf", notify))
-        parts: Iterable[RowBlock | ParquetPart] = job.pieces(chain([first], source.blocks))
-        is_light = job.options.get("kind") != "kernel"
-        if task_map is not map and is_light and len(source.parts or ()) > 1:
-            parts = source.parts or ()
-        for number, answer in enumerate(chain.from_iterable(task_map(job.answer, parts))):
+        spec = replace(spec, batch=with_naming(spec.batch, queries, source.format, notify))
+        parts: Iterable[TablePart] = spec.pieces(chain([first], source.blocks))
+        is_light = spec.options.get("kind") != "kernel"
+        if task_map is not map and is_light and len(source.parts) > 1:
+            parts = source.parts
+        for number, answer in enumerate(chain.from_iterable(task_map(spec.answer, parts))):
             stack.add(slice(number, number + 1), answer.rows)
             if write_picks:
                 write_picks(answer.picks)
             counted = answer.picks["status"].cast(pa.string()).value_counts().to_pylist()
             statuses.update({each["values"]: each["counts"] for each in counted})
             progress(statuses.total(), answer.progress)
-    return Built(stack.finish(), statuses)
+    return stack.finish(), statuses

@@ -5,16 +5,17 @@ seconds. Taking one for the other gives plausible and wrong residuals, so the ch
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rayfan._batch.answering import NO_RAY, Job
-from rayfan._batch.tally import Tally
-from rayfan._formats import Queries
+from rayfan._batch.answering import Job
+from rayfan._batch.counts import RowCounts
 from rayfan._formats.block import Notify
+from rayfan._formats.file_format import FileFormat
+from rayfan._formats.queries import TableQueries
 from rayfan_rays.phases import OLD_NAMES
 
 _ONLY_IASPEI = re.compile(
@@ -28,83 +29,73 @@ _OUTLIER_S, _SAME_S = 5.0, 0.01
 _OVERRIDE = "--naming sets it"
 
 
-class Choice(NamedTuple):
-    naming: str
-    note: str | None = None
+def with_naming(spec: Job, queries: TableQueries, format: FileFormat, notify: Notify) -> Job:
+    """Return the spec with `naming` and `generic_names` settled by the file's first rows.
 
-
-def with_naming(job: Job, queries: Queries, is_isf: bool, notify: Notify) -> Job:
-    """The job with the meaning of names settled by the file's first rows, if the user has not."""
+    What the user has chosen is kept.
+    """
     entries = queries.arguments["phase"].dictionary.to_pylist()
-    if "naming" not in job.options:
-        choice = (
-            (Choice("iaspei") if job.generic_names else None)
-            or by_spelling(entries, is_isf)
-            or _by_residuals(job, queries)
-            or by_default(entries)
+    if "naming" not in spec.options:
+        naming = (
+            ("iaspei" if spec.generic_names else None)
+            or naming_by_spelling(entries, format, notify)
+            or _naming_by_residuals(spec, queries, notify)
+            or default_naming(entries, notify)
         )
-        job = replace(job, options={**job.options, "naming": choice.naming})
-        if choice.note:
-            notify(choice.note)
-    if job.options["naming"] != "iaspei":
-        if job.generic_names:
+        spec = replace(spec, options={**spec.options, "naming": naming})
+    if spec.options["naming"] != "iaspei":
+        if spec.generic_names:
             raise ValueError("--generic-names goes with --naming iaspei; in TauP's, try first_P")
-    elif job.generic_names is None and (note := _old_fashioned(entries)):
-        job = replace(job, generic_names=True)
-        notify(note)
-    return job
+    elif spec.generic_names is None:
+        # In the old spelling of regional names, P meant any direct wave.
+        old = _matching(entries, _OLD_REGIONAL)
+        if old and not _matching(entries, _REGIONAL):
+            spec = replace(spec, generic_names=True)
+            notify(
+                f"given the old spelling of {old}, P is the first of Pg, Pb, Pn and P, "
+                "and S likewise; --no-generic-names turns that off"
+            )
+    return spec
 
 
-def by_spelling(entries: list[str], is_isf: bool) -> Choice | None:
-    """By the format, else by names that only one side has."""
-    if is_isf:
-        return Choice("iaspei", "phase names are read as IASPEI's, as in any ISF bulletin")
+def naming_by_spelling(entries: list[str], format: FileFormat, notify: Notify) -> str | None:
+    """Return the naming that the format prescribes, or that alone has some of the names."""
+    if format.iaspei_names:
+        notify(f"phase names are read as IASPEI's, as in any {format.name.upper()} bulletin")
+        return "iaspei"
     iaspei, taup = _matching(entries, _ONLY_IASPEI), _matching(entries, _ONLY_TAUP)
     if iaspei and not taup:
-        return Choice("iaspei", f"phase names are read as IASPEI's, given {iaspei}; {_OVERRIDE}")
-    return Choice("taup") if taup and not iaspei else None
+        notify(f"phase names are read as IASPEI's, given {iaspei}; {_OVERRIDE}")
+        return "iaspei"
+    return "taup" if taup and not iaspei else None
 
 
-def by_default(entries: list[str]) -> Choice:
-    """As in the library, with a note if that may matter."""
+def default_naming(entries: list[str], notify: Notify) -> str:
+    """Return the library's default, with a note if there are names for which that matters."""
     if doubtful := _matching(entries, _CRUSTAL):
-        return Choice("taup", f"{doubtful}: read as in TauP; for a bulletin's, add --naming iaspei")
-    return Choice("taup")
+        notify(f"{doubtful}: read as in TauP; for a bulletin's, add --naming iaspei")
+    return "taup"
 
 
-def _old_fashioned(entries: list[str]) -> str | None:
-    """A note if all regional names are spelled the old way, from when P meant any direct wave."""
-    if (old := _matching(entries, _OLD_REGIONAL)) and not _matching(entries, _REGIONAL):
-        return (
-            f"given the old spelling of {old}, P is the first of Pg, Pb, Pn and P, and S likewise; "
-            "--no-generic-names turns that off"
-        )
-    return None
-
-
-def generic_names_hint(tally: Tally) -> str | None:
-    rayless = (trouble for trouble in tally.troubles.values() if trouble.example == NO_RAY)
-    if any(trouble.phases.keys() & {"P", "S"} for trouble in rayless):
-        return "IASPEI's P and S go below 410 km; --generic-names adds Pg, Pb, Pn and their kin"
-    return None
-
-
-def second_thoughts(naming: str, entries: Iterable[str]) -> str | None:
-    """A warning if names later in the file speak against the choice made at its start."""
-    if naming == "taup":
-        if names := _matching(entries, _ONLY_IASPEI):
-            return f"names were read as TauP's, but the file has {names}: consider --naming iaspei"
-    elif names := _matching(entries, _ONLY_TAUP):
-        return f"names were read as IASPEI's, but the file has {names}: consider --naming taup"
-    return None
+def closing_notes(asked: Job, settled: Job, format: FileFormat, counts: RowCounts) -> Iterator[str]:
+    """Yield warnings if the whole file speaks against what `with_naming` chose at its start."""
+    is_taup = settled.options["naming"] == "taup"
+    if "naming" not in asked.options and not format.iaspei_names:
+        owner, other = ("TauP", "iaspei") if is_taup else ("IASPEI", "taup")
+        if names := _matching(counts.phases, _ONLY_IASPEI if is_taup else _ONLY_TAUP):
+            advice = f"consider --naming {other}"
+            yield f"names were read as {owner}'s, but the file has {names}: {advice}"
+    if not is_taup and settled.generic_names is None:
+        rayless = (group for group in counts.unanswered.values() if group.status == "no_arrival")
+        if any(group.phases.keys() & {"P", "S"} for group in rayless):
+            yield "IASPEI's P and S go below 410 km; --generic-names adds Pg, Pb, Pn and their kin"
 
 
 def _matching(entries: Iterable[str], pattern: re.Pattern[str]) -> str:
     names = {name.strip() for entry in entries for name in entry.split(",")}
     rays = (name for name in names if re.match(r"[PSps]", name) and len(name) < 30)
-    return ", ".join(
-        sorted(filter(pattern.fullmatch, rays), key=lambda name: (len(name), name))[:3]
-    )
+    found = sorted(filter(pattern.fullmatch, rays), key=lambda name: (len(name), name))
+    return ", ".join(found[:3])
 
 
 def _rows_of(argument: Any, rows: np.ndarray) -> Any:
@@ -113,7 +104,7 @@ def _rows_of(argument: Any, rows: np.ndarray) -> Any:
     return argument if np.isscalar(argument) else argument.take(rows)
 
 
-def _by_residuals(job: Job, queries: Queries) -> Choice | None:
+def _naming_by_residuals(spec: Job, queries: TableQueries, notify: Notify) -> str | None:
     """Tries both on a sample, and compares them where they differ. No ray counts as an outlier."""
     if queries.observed_time_s is None:
         return None
@@ -122,7 +113,7 @@ def _by_residuals(job: Job, queries: Queries) -> Choice | None:
     arguments = {name: _rows_of(value, rows) for name, value in queries.arguments.items()}
     sample, misfit_s = replace(queries, arguments=arguments), {}
     for naming in ("taup", "iaspei"):
-        results = job.ask(sample, naming=naming, arrivals="first")
+        results = spec.ask(sample, naming=naming, arrivals="first")
         residual_s = queries.observed_time_s[rows] - results["time_s"].to_numpy()
         misfit_s[naming] = np.fmin(np.abs(residual_s), _OUTLIER_S)
     differ = np.abs(misfit_s["taup"] - misfit_s["iaspei"]) > _SAME_S
@@ -131,8 +122,8 @@ def _by_residuals(job: Job, queries: Queries) -> Choice | None:
     taup_s, iaspei_s = (float(misfit_s[naming][differ].mean()) for naming in ("taup", "iaspei"))
     naming, owner = ("iaspei", "IASPEI") if iaspei_s < taup_s else ("taup", "TauP")
     better_s, worse_s = sorted((taup_s, iaspei_s))
-    return Choice(
-        naming,
+    notify(
         f"phase names are read as {owner}'s, which fit the observed times better where the "
-        f"two differ ({better_s:.1f} s against {worse_s:.1f} s); {_OVERRIDE}",
+        f"two differ ({better_s:.1f} s against {worse_s:.1f} s); {_OVERRIDE}"
     )
+    return naming

@@ -2,11 +2,10 @@
 
 import re
 
-from rayfan._formats import Queries
 from rayfan._formats.block import Notify
-from rayfan._formats.errors import shown
+from rayfan._formats.errors import quote
 from rayfan._formats.headers import plain
-from rayfan._formats.queries import OPTIONAL
+from rayfan._formats.queries import OPTIONAL, TableQueries
 
 _LOOKALIKES = {
     "station_elevation_m": r"elev|^(sta\w*)?alt|height",
@@ -14,12 +13,7 @@ _LOOKALIKES = {
 }
 
 
-def announce_columns(names: list[str], queries: Queries, notify: Notify) -> None:
-    _announce_aliases(queries, notify)
-    _announce_unused(names, queries, notify)
-
-
-def _announce_aliases(queries: Queries, notify: Notify) -> None:
+def announce_columns(names: list[str], queries: TableQueries, notify: Notify) -> None:
     aliases = [
         f"{header.text} as {name}"
         for name, header in queries.headers.items()
@@ -27,11 +21,7 @@ def _announce_aliases(queries: Queries, notify: Notify) -> None:
     ]
     if aliases:
         notify(f"reading {', '.join(aliases)}")
-
-
-def _announce_unused(names: list[str], queries: Queries, notify: Notify) -> None:
-    """An optional column under an unknown header would silently count as 0."""
     for ours, pattern in _LOOKALIKES.items():
         theirs = [name for name in names if re.search(pattern, plain(name))]
         if theirs and ours in OPTIONAL[queries.kind] and ours not in queries.arguments:
-            notify(f"{shown(theirs[0])} is not used, so {ours} is 0; see --rename")
+            notify(f"{quote(theirs[0])} is not used, so {ours} is 0; see --rename")

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._formats.errors import TooLarge
+BLOCK_ROWS = 1 << 16
 
 Notify = Callable[[str], None]
 """Receives a sentence on each guess that the user should know of."""
@@ -28,7 +28,7 @@ class RowBlock:
     """The share of the file that has been read."""
     first_row: int = 0
 
-    def blamed(self, causes: pa.Array) -> "RowBlock":
+    def with_faults(self, causes: pa.Array) -> "RowBlock":
         """With more faults: a cause or null for each row. A row keeps its first."""
         rows = pc.indices_nonzero(causes.is_valid()).to_pylist()
         found = dict(zip(rows, causes.drop_null().to_pylist(), strict=True))
@@ -46,7 +46,14 @@ class RowBlock:
         return _unpacked, (sink.getvalue(), self.faults, self.progress, self.first_row)
 
 
-def numbered(blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
+class TablePart(Protocol):
+    """Consecutive rows that a task can read by itself: a `RowBlock` or a `ParquetPart`."""
+
+    def blocks(self) -> Iterator[RowBlock]:
+        """Yield the rows, in at least one block."""
+
+
+def with_row_numbers(blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
     """The blocks, each knowing its place among them."""
     first_row = 0
     for block in blocks:
@@ -54,7 +61,7 @@ def numbered(blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
         first_row += len(block.table)
 
 
-def gathered(blocks: Iterable[RowBlock]) -> RowBlock:
+def concat_blocks(blocks: Iterable[RowBlock]) -> RowBlock:
     """All blocks as one."""
     tables: list[pa.Table] = []
     faults: dict[int, str] = {}
@@ -68,25 +75,3 @@ def gathered(blocks: Iterable[RowBlock]) -> RowBlock:
 
 def _unpacked(stream: pa.Buffer, *others: Any) -> RowBlock:
     return RowBlock(pa.ipc.open_stream(stream).read_all(), *others)
-
-
-@dataclass
-class Allowance:
-    """Counts what a file holds against the caller's limits."""
-
-    max_bytes: int | None = None
-    max_rows: int | None = None
-    spent_bytes: int = 0
-    spent_rows: int = 0
-
-    def spend(self, *, size: int = 0, rows: int = 0) -> None:
-        self.spent_bytes += max(size, 0)
-        self.spent_rows += max(rows, 0)
-        if self.max_rows is not None and self.spent_rows > self.max_rows:
-            raise TooLarge(f"the table has more than the limit of {self.max_rows:,} rows")
-        if self.max_bytes is not None and self.spent_bytes > self.max_bytes:
-            raise TooLarge(f"the table unpacks to more than the limit of {self.max_bytes:,} bytes")
-
-    def copy(self) -> "Allowance":
-        """The same limits with nothing spent, for a second measure of the same file."""
-        return Allowance(self.max_bytes, self.max_rows)

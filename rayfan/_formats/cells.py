@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rayfan_rays.arrays import Floats
+
 Mask = NDArray[np.bool_]
 
 DAY_S = 86400
@@ -28,14 +30,14 @@ _RESPELLINGS = (
 )
 
 
-class Numbers(NamedTuple):
-    values: NDArray[np.float64]
+class ParsedColumn(NamedTuple):
+    values: Floats
     """NaN where a cell is empty or unreadable."""
     unreadable: Mask
     """Cells that hold something, but no number."""
 
 
-def whole(column: Any) -> pa.Array:
+def as_array(column: Any) -> pa.Array:
     """A column as one array, with dictionaries and views spelled out."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
@@ -56,14 +58,14 @@ def as_mask(flags: pa.Array) -> Mask:
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False))
 
 
-def joined(*texts: Any) -> pa.Array:
+def concat_text(*texts: Any) -> pa.Array:
     """Strings and columns of text end to end, row by row; null where any is."""
     return pc.binary_join_element_wise(*texts, "")
 
 
-def quoted(cells: pa.Array) -> pa.Array:
+def quote_cells(cells: pa.Array) -> pa.Array:
     """Users' text, quoted and cut to a length that suits a message."""
-    return joined("'", pc.utf8_slice_codeunits(cells, 0, 40), "'")
+    return concat_text("'", pc.utf8_slice_codeunits(cells, 0, 40), "'")
 
 
 def text_bytes(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
@@ -75,21 +77,23 @@ def text_bytes(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
     return np.frombuffer(data, np.uint8)[bounds[0] : bounds[-1]], bounds - bounds[0]
 
 
-def parse_numbers(column: Any, name: str = "") -> Numbers:
+def parse_numbers(column: Any, name: str = "") -> ParsedColumn:
     """A column as floats. Its `name` admits `12.5S` in a `_lat`, and `10 km` in a `_km`."""
-    column = whole(column)
+    column = as_array(column)
     unreadable = np.zeros(len(column), bool)
     if pa.types.is_duration(column.type):
         seconds = column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
-        return Numbers(seconds, unreadable)
+        return ParsedColumn(seconds, unreadable)
     if is_text(column.type):
         try:
             column = column.cast(pa.float64())
         except pa.ArrowInvalid:
             column, unreadable = _parse_untidy(column, name.rpartition("_")[2])
     elif not _is_numeric(column.type):
-        return Numbers(np.full(len(column), np.nan), as_mask(column.is_valid()))
-    return Numbers(column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), unreadable)
+        return ParsedColumn(np.full(len(column), np.nan), as_mask(column.is_valid()))
+    return ParsedColumn(
+        column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), unreadable
+    )
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
@@ -114,39 +118,39 @@ def _parse_untidy(text: pa.Array, quantity: str) -> tuple[pa.Array, Mask]:
     return pc.replace_with_mask(text, odd, pc.if_else(readable, cells, None)), unreadable
 
 
-_MOMENT = (
+_DATETIME = (
     r"^(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
     r"(?:[Tt ]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d*)?))?)?"
     r" ?(?:Z|z|UTC|GMT|(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?$"
 )
 
 
-def parse_moments(column: Any) -> Numbers:
+def parse_datetimes(column: Any) -> ParsedColumn:
     """Dates and times, year first, as seconds since 1970 (UTC unless they state a zone)."""
-    column = whole(column)
+    column = as_array(column)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         since = column.to_numpy(zero_copy_only=False) - np.datetime64(0, "s")
-        return Numbers(since / np.timedelta64(1, "s"), np.zeros(len(column), bool))
+        return ParsedColumn(since / np.timedelta64(1, "s"), np.zeros(len(column), bool))
     if not is_text(column.type):
         return parse_numbers(column)
     for zone in (None, "UTC"):
         try:
-            return parse_moments(column.cast(pa.timestamp("us", zone)))
+            return parse_datetimes(column.cast(pa.timestamp("us", zone)))
         except pa.ArrowInvalid:
             continue
-    seconds = _parse_untidy_moments(column)
+    seconds = _parse_untidy_datetimes(column)
     undated = np.isnan(seconds)
     unreadable = np.zeros(len(column), bool)
     seconds[undated], unreadable[undated] = parse_numbers(column.filter(undated))
-    return Numbers(seconds, unreadable)
+    return ParsedColumn(seconds, unreadable)
 
 
-def _parse_untidy_moments(text: pa.Array) -> NDArray[np.float64]:
+def _parse_untidy_datetimes(text: pa.Array) -> Floats:
     # With dots the day always comes first; with slashes there is no telling.
     text = pc.replace_substring_regex(text, r"^\s*(\d\d?)\.(\d\d?)\.(\d{4})", r"\3-\2-\1")
-    parts = pc.extract_regex(pc.utf8_trim_whitespace(text), _MOMENT)
+    parts = pc.extract_regex(pc.utf8_trim_whitespace(text), _DATETIME)
 
-    def part(name: str) -> NDArray[np.float64]:
+    def part(name: str) -> Floats:
         digits = pc.replace_substring(pc.struct_field(parts, name).fill_null(""), ",", ".")
         return parse_numbers(pc.utf8_lpad(digits, 1, "0")).values
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from rayfan._formats.block import Notify, silent
-from rayfan._formats.errors import UnreadableFile, shown
+from rayfan._formats.errors import UnreadableFile, quote
 from rayfan_rays.models.text import wide_encoding
 
 PIECE_BYTES = 4 << 20
@@ -57,7 +57,7 @@ def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
         if decoder:
             decoder.decode(b"", final=True)
     except LookupError:
-        raise UnreadableFile(f"there is no encoding called {shown(encoding)}") from None
+        raise UnreadableFile(f"there is no encoding called {quote(encoding)}") from None
     except UnicodeError as error:
         raise UnreadableFile(f"the text is cut off, or is not {encoding}: {error}") from None
 

@@ -1,7 +1,7 @@
 """CSV and other delimited text. Every column is read as text, so `NA` and `007` survive."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import chain, compress
 from typing import Any
 
@@ -10,33 +10,35 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rayfan._formats.block import Allowance, RowBlock
-from rayfan._formats.cells import joined, quoted, whole
+from rayfan._formats.block import RowBlock
+from rayfan._formats.cells import as_array, concat_text, quote_cells
 from rayfan._formats.decoding import PIECE_BYTES
-from rayfan._formats.dialect import DECIMAL_COMMA, SPACES, Dialect, sniff, split_line
-from rayfan._formats.errors import UnreadableFile, shown
+from rayfan._formats.delimited_writing import csv_writer, encode_csv
+from rayfan._formats.dialect import (
+    DECIMAL_COMMA,
+    SPACES,
+    Dialect,
+    check_later_headers,
+    sniff,
+    split_line,
+)
+from rayfan._formats.errors import UnreadableFile, quote
+from rayfan._formats.file_format import Blocks, FileFormat, ReadLimits, ReadOptions
 from rayfan._formats.headers import holds_numbers, renamed
-from rayfan._formats.later_headers import refuse_another_table
 
 _OFFSET_BYTES = 4  # what Arrow spends on a cell, even an empty one
 _THOUSANDS_POINT = r"^\D?[1-9]\d{0,2}\.\d{3}[^\d.,]*$"
 
 
-def delimited_blocks(
-    pieces: Iterator[bytes],
-    allowance: Allowance,
-    *,
-    registry: bool = False,
-    renames: Mapping[str, str] | None = None,
-) -> Iterator[RowBlock]:
-    """The table in a text that comes as `utf8_lines` gives it; at least one block."""
+def _read(pieces: Iterator[bytes], options: ReadOptions) -> Blocks:
+    """Find the dialect in the first two pieces, and yield a block for each piece."""
     head = next(pieces, b"") + next(pieces, b"")
-    dialect = sniff(head, registry=registry)
-    numeric = [holds_numbers(name) for name in renamed(dialect.names, renames or {})]
+    dialect = sniff(head, options.is_station_list)
+    numeric = [holds_numbers(name) for name in renamed(dialect.names, options.renames)]
     body = b"".join(head.split(b"\n", dialect.skipped_lines)[dialect.skipped_lines :])
     for records in _whole_records(chain([body], pieces), dialect.delimiter):
-        allowance.spend(size=len(records))
-        yield _parse(records, dialect, numeric, allowance)
+        options.limits.count(size=len(records))
+        yield _parse(records, dialect, numeric, options.limits)
 
 
 def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
@@ -56,40 +58,40 @@ def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
                 continue
         yield text
     if rest:
-        raise UnreadableFile(f"a quote is never closed: {shown(opening.decode(errors='ignore'))}")
+        raise UnreadableFile(f"a quote is never closed: {quote(opening.decode(errors='ignore'))}")
 
 
-def _parse(records: bytes, dialect: Dialect, numeric: list[bool], allowance: Allowance) -> RowBlock:
+def _parse(records: bytes, dialect: Dialect, numeric: list[bool], limits: ReadLimits) -> RowBlock:
     width, delimiter = len(dialect.names) + dialect.spare_cells, dialect.delimiter
     records = _without_padding(records, delimiter)
-    if allowance.max_bytes is not None:  # short rows are padded, so their text is no measure
-        allowance.spend(size=max(records.count(b"\n") * width * _OFFSET_BYTES - len(records), 0))
-    table, misfits = _split(records, delimiter, width)
+    if limits.max_bytes is not None:  # short rows are padded, so their text is no measure
+        limits.count(size=max(records.count(b"\n") * width * _OFFSET_BYTES - len(records), 0))
+    table, wrong_width = _split(records, delimiter, width)
     faults: list[pa.Array] = []  # each holds a cause or null for every row
-    if misfits:
-        table, causes = _with_misfits(table, misfits, delimiter)
+    if wrong_width:
+        table, causes = _with_wrong_width_rows(table, wrong_width, delimiter)
         faults.append(causes)
-    columns = [whole(column) for column in table.columns]
+    columns = [as_array(column) for column in table.columns]
     if not records.isascii() or b" " in records or (delimiter != "\t" and b"\t" in records):
         columns = [pc.utf8_trim_whitespace(column) for column in columns]
     columns, spare = columns[: len(dialect.names)], columns[len(dialect.names) :]
-    refuse_another_table(columns, numeric, [row.text for row in misfits], dialect)
+    check_later_headers(columns, numeric, [row.text for row in wrong_width], dialect)
     faults += map(_surplus_cells, spare)
     if dialect.decimal_comma:
         for name, column in compress(zip(dialect.names, columns, strict=True), numeric):
             faults.append(_thousands_points(name, column))
         columns = [_with_decimal_points(column) for column in columns]
     block = _without_empty_rows(pa.Table.from_arrays(columns, list(dialect.names)), faults)
-    allowance.spend(rows=len(block.table))
+    limits.count(rows=len(block.table))
     return block
 
 
 def _split(records: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[Any]]:
     """The rows that have `width` cells, and the others as `pyarrow.csv.InvalidRow`s."""
-    misfits: list[Any] = []
+    wrong_width: list[Any] = []
 
     def set_aside(row: Any) -> str:
-        misfits.append(row)
+        wrong_width.append(row)
         return "skip"
 
     keys = [str(position) for position in range(width)]
@@ -104,9 +106,11 @@ def _split(records: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[A
         column_types=dict.fromkeys(keys, pa.string()), check_utf8=False
     )
     try:
-        return pyarrow.csv.read_csv(pa.py_buffer(records or b"\n"), read, parse, as_text), misfits
+        return pyarrow.csv.read_csv(
+            pa.py_buffer(records or b"\n"), read, parse, as_text
+        ), wrong_width
     except pa.ArrowException as error:
-        raise UnreadableFile(f"the text is not a table: {shown(error, 200)}") from None
+        raise UnreadableFile(f"the text is not a table: {quote(error, 200)}") from None
 
 
 def _without_padding(records: bytes, delimiter: str) -> bytes:
@@ -130,15 +134,17 @@ def _single_spaces(records: bytes) -> bytes:
     return bytes(text[~(blank & np.roll(text == ord("\n"), -1))])
 
 
-def _with_misfits(table: pa.Table, misfits: list[Any], delimiter: str) -> tuple[pa.Table, pa.Array]:
+def _with_wrong_width_rows(
+    table: pa.Table, wrong_width: list[Any], delimiter: str
+) -> tuple[pa.Table, pa.Array]:
     """The rows with too few or too many cells put back in their places, and each row's fault."""
     width = table.num_columns
-    rows, causes = zip(*(_fit(row.text, delimiter, width) for row in misfits), strict=True)
+    rows, causes = zip(*(_fit(row.text, delimiter, width) for row in wrong_width), strict=True)
     columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
-    is_misfit = np.zeros(len(table) + len(misfits), bool)
+    is_wrong_width = np.zeros(len(table) + len(wrong_width), bool)
     # Rows are numbered from 1, without the empty lines.
-    is_misfit[[row.number - 1 for row in misfits]] = True
-    order = np.argsort(np.argsort(is_misfit, kind="stable"))
+    is_wrong_width[[row.number - 1 for row in wrong_width]] = True
+    order = np.argsort(np.argsort(is_wrong_width, kind="stable"))
     faults = pa.concat_arrays([pa.nulls(len(table), pa.string()), pa.array(causes, pa.string())])
     table = pa.concat_tables([table, pa.Table.from_arrays(columns, table.column_names)])
     return table.take(order), faults.take(order)
@@ -147,7 +153,7 @@ def _with_misfits(table: pa.Table, misfits: list[Any], delimiter: str) -> tuple[
 def _fit(line: str, delimiter: str, width: int) -> tuple[list[str], str | None]:
     """A line as `width` cells, and why they cannot be trusted, if so."""
     cells = [] if line.lstrip().startswith("#") else split_line(line, delimiter)
-    cause = f"has {len(cells)} cells where the header has {width}: {shown(line, 120)}"
+    cause = f"has {len(cells)} cells where the header has {width}: {quote(line, 120)}"
     if any(cells[width:]):
         return [*cells[: width - 1], delimiter.join(cells[width - 1 :])], cause
     # Spreadsheets leave out empty cells at the end of a row; between spaces, any may be missing.
@@ -156,7 +162,7 @@ def _fit(line: str, delimiter: str, width: int) -> tuple[list[str], str | None]:
 
 
 def _surplus_cells(column: pa.Array) -> pa.Array:
-    cause = joined("has a cell beyond the header: ", quoted(column))
+    cause = concat_text("has a cell beyond the header: ", quote_cells(column))
     return pc.if_else(pc.not_equal(column, ""), cause, None)
 
 
@@ -169,7 +175,7 @@ def _thousands_points(name: str, column: pa.Array) -> pa.Array:
         f" under {name[:60]}, which is ambiguous in a file with decimal commas: "
         "write a decimal comma, and no mark between thousands"
     )
-    return pc.if_else(two_ways, joined("has ", quoted(column), why), None)
+    return pc.if_else(two_ways, concat_text("has ", quote_cells(column), why), None)
 
 
 def _with_decimal_points(column: pa.Array) -> pa.Array:
@@ -185,6 +191,16 @@ def _without_empty_rows(table: pa.Table, faults: list[pa.Array]) -> RowBlock:
             break
     else:
         table = table.filter(~empty)
-    return (
-        RowBlock(table).blamed(pc.coalesce(*faults).filter(~empty)) if faults else RowBlock(table)
-    )
+    block = RowBlock(table)
+    return block.with_faults(pc.coalesce(*faults).filter(~empty)) if faults else block
+
+
+CSV = FileFormat(  # it has no detector: any text that no other format claims is taken for it
+    "csv",
+    read=_read,
+    writer=csv_writer,
+    encode=encode_csv,
+    media_types=("text/csv", "application/csv", "text/tab-separated-values"),
+    suffixes=(".csv", ".txt"),
+    typed=False,
+)

@@ -4,10 +4,13 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice, pairwise, product
+from itertools import compress, islice, pairwise, product
 from typing import NamedTuple
 
-from rayfan._formats.errors import UnreadableFile
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rayfan._formats.errors import UnreadableFile, quote
 from rayfan._formats.headers import is_known, plain
 
 SPACES = " "
@@ -36,7 +39,7 @@ class Dialect(NamedTuple):
     """Empty cells after the last column, from delimiters that end each line."""
 
 
-def sniff(head: bytes, *, registry: bool = False) -> Dialect:
+def sniff(head: bytes, is_station_list: bool) -> Dialect:
     """The layout of a table, from its first lines. `registry` admits the ISC's station list."""
     cut = head.find(b"\n", _SAMPLE_BYTES)
     lines = (head[:cut] if cut > 0 else head).decode().split("\n")
@@ -48,7 +51,7 @@ def sniff(head: bytes, *, registry: bool = False) -> Dialect:
     names = _header_cells(lines[header], delimiter)
     start = header + 1
     # Stations are called STA and LAT too, but no header holds a number.
-    if registry and (not any(map(is_known, names)) or any(map(_NUMBER.fullmatch, names))):
+    if is_station_list and (not any(map(is_known, names)) or any(map(_NUMBER.fullmatch, names))):
         for line, candidate in product(filled[:_FEW_LINES], _DELIMITERS):
             if _REGISTRY_CELLS.fullmatch("|".join(split_line(lines[line], candidate))):
                 delimiter, names, start = candidate, list(_REGISTRY_NAMES), line
@@ -77,7 +80,7 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
     return split_line(re.sub(r"^ *[#%]+ *", "", line), delimiter)
 
 
-class _Merit(NamedTuple):
+class _HeaderScore(NamedTuple):
     """Of a line as the header, with what counts most first."""
 
     has_our_names: bool = False
@@ -92,26 +95,27 @@ def _find_header(lines: list[str], filled: list[int]) -> tuple[str, int]:
     A title can hold our names too ("Phase, depth and distance"), but not that many cells.
     """
 
-    def merit(candidate: tuple[str, int]) -> _Merit:
+    def score(candidate: tuple[str, int]) -> _HeaderScore:
         delimiter, line = candidate
         names = _header_cells(lines[line], delimiter)
         known = sum(map(is_known, names[:_MOST_COLUMNS]))
         if not known and line > filled[0]:
-            return _Merit()
+            return _HeaderScore()
         below = (text for text in lines[line + 1 :] if text.strip()[:1] not in ("", "#"))
         widths = Counter(len(split_line(text, delimiter)) for text in islice(below, _FEW_LINES))
         fits = not widths or widths[len(names)] == max(widths.values())
         if not known:
-            return _Merit(False, fits, 0, (len(names),))
-        return _Merit(True, fits and len(names) > 1, known, (-_DELIMITERS.index(delimiter), line))
+            return _HeaderScore(False, fits, 0, (len(names),))
+        return _HeaderScore(
+            True, fits and len(names) > 1, known, (-_DELIMITERS.index(delimiter), line)
+        )
 
-    return max(((each, line) for line in filled for each in _DELIMITERS), key=merit)
+    return max(((each, line) for line in filled for each in _DELIMITERS), key=score)
 
 
 def _first_header(lines: list[str], best: int, delimiter: str) -> int:
     """Files that were joined end to end have several headers. The rows between are no titles."""
     names = [plain(name) for name in _header_cells(lines[best], delimiter)]
-    ours = set(filter(is_known, names))
     above = [(number, line) for number, line in enumerate(lines[:best]) if line.strip()]
     for (number, line), (_, next_line) in pairwise(above):
         if next_line.lstrip().startswith("#") or not _holds_a_number(next_line, delimiter):
@@ -119,12 +123,49 @@ def _first_header(lines: list[str], best: int, delimiter: str) -> int:
         earlier = [plain(name) for name in _header_cells(line, delimiter)]
         if earlier == names:
             return number
-        if len(ours.intersection(earlier)) >= 2 and not _holds_a_number(line, delimiter):
-            raise UnreadableFile(
-                f"lines {number + 1} and {best + 1} head two tables with different columns: "
-                "give each a file of its own"
-            )
+        if not _holds_a_number(line, delimiter):
+            where = f"lines {number + 1} and {best + 1} head two tables"
+            _refuse_second_table(set(names).intersection(earlier), 2, where)
     return best
+
+
+def check_later_headers(
+    columns: list[pa.Array], numeric: Sequence[bool], odd_lines: Sequence[str], dialect: Dialect
+) -> None:
+    """Refuse a header with other columns among the rows, since those below it would be misread.
+
+    `numeric` marks the columns that hold numbers. `odd_lines` are those of another width than the
+    header, among which a comment may be a header too.
+    """
+    names = [plain(name) for name in dialect.names]
+    candidates = [(cells, 2) for cells in _rows_of_names(columns, numeric)]
+    for line in set(odd_lines):
+        cells = split_line(line, dialect.delimiter) if line.lstrip().startswith("#") else []
+        # Prose may mention columns, so a comment must be mostly names, and as many as ours.
+        if 2 * sum(map(is_known, cells)) > len(cells):
+            candidates.append((tuple(cells), max(len(set(filter(is_known, names))), 2)))
+    for header, least_known in candidates:
+        later = [plain(cell) for cell in header if cell != "#"]
+        if later[: len(names)] != names:
+            where = f"a later header, {quote(' '.join(header), 120)}, starts a table"
+            _refuse_second_table(set(later), least_known, where)
+
+
+def _refuse_second_table(cells: set[str], least_known: int, where: str) -> None:
+    """Raise if a line that differs from the header has enough of our names to be one itself."""
+    if sum(map(is_known, cells)) >= least_known:
+        raise UnreadableFile(f"{where} with different columns: give each a file of its own")
+
+
+def _rows_of_names(columns: list[pa.Array], numeric: Sequence[bool]) -> set[tuple[str, ...]]:
+    """Return the rows that have one of our names in one of the first two columns of numbers."""
+    rows: set[tuple[str, ...]] = set()
+    for numbers in [*compress(columns, numeric)][:2]:
+        words = numbers.filter(pc.greater_equal(numbers, "A")).unique().to_pylist()
+        if known := [word for word in words if is_known(word)]:
+            is_name = pc.is_in(numbers, pa.array(known, pa.string()))
+            rows.update(zip(*(each.filter(is_name).to_pylist() for each in columns), strict=True))
+    return rows
 
 
 def _holds_a_number(line: str, delimiter: str) -> bool:

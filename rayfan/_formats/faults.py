@@ -1,32 +1,25 @@
 """The first fault of each row of a table."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from rayfan._core.errors import InvalidInput
-from rayfan._formats.cells import Mask, joined, quoted, whole
+from rayfan._formats.cells import Mask, as_array, concat_text, quote_cells
 
 
-class _Found(NamedTuple):
-    rows: NDArray[np.intp]
-    column: str
-    causes: pa.Array
-
-
-class Faults:
+class RowFaults:
     """Collects faults a column at a time. `first_row` is the table's place in its file."""
 
-    def __init__(self, rows: int, first_row: int = 0) -> None:
+    def __init__(self, rows: int, row_faults: Mapping[int, str], first_row: int = 0) -> None:
         self.mask: Mask = np.zeros(rows, bool)
         self.first_row = first_row
-        self._found: list[_Found] = []
-
-    def any(self) -> bool:
-        return bool(self._found)
+        self._found: list[tuple[NDArray[np.intp], str, pa.Array]] = []  # rows, column, causes
+        if row_faults:
+            self._record(np.fromiter(row_faults, np.intp), "", pa.array(row_faults.values()))
 
     def add(self, where: Mask, column: str, cause: str, cells: Any = None) -> None:
         """Blames `column` in the rows `where`; the value from `cells` leads the cause."""
@@ -36,23 +29,18 @@ class Faults:
         if cells is None:
             causes = pa.repeat(cause, len(rows))
         elif isinstance(cells, np.ndarray):
-            causes = joined(pa.array(cells[rows]).cast(pa.string()), " ", cause)
+            causes = concat_text(pa.array(cells[rows]).cast(pa.string()), " ", cause)
         else:
-            causes = joined(quoted(whole(cells.take(rows))), " ", cause)
-        self._record(_Found(rows, column[:60], causes))
+            causes = concat_text(quote_cells(as_array(cells.take(rows))), " ", cause)
+        self._record(rows, column[:60], causes)
 
-    def add_rows(self, causes: Mapping[int, str]) -> None:
-        """Faults of whole rows, which come first."""
-        if causes:
-            self._record(_Found(np.fromiter(causes, np.intp), "", pa.array(causes.values())))
-
-    def _record(self, found: _Found) -> None:
-        self.mask[found.rows] = True
-        self._found.append(found)
+    def _record(self, rows: NDArray[np.intp], column: str, causes: pa.Array) -> None:
+        self.mask[rows] = True
+        self._found.append((rows, column, causes))
 
     def raise_first(self) -> None:
         if self._found:
-            rows, column, causes = min(self._found, key=lambda found: found.rows.min())
+            rows, column, causes = min(self._found, key=lambda found: found[0].min())
             cause = causes[int(rows.argmin())].as_py()
             raise InvalidInput(self.first_row + int(rows.min()), column or "(all)", cause)
 
@@ -60,12 +48,9 @@ class Faults:
         """For each row "column: cause", or null; None if no row has a fault."""
         if not self._found:
             return None
-        texts = pa.concat_arrays(
-            [
-                joined(column, ": ", causes) if column else causes
-                for _, column, causes in self._found
-            ]
-        )
+        rows, columns, causes = zip(*self._found, strict=True)
+        prefixes = [f"{column}: " if column else "" for column in columns]
+        texts = pa.concat_arrays(list(map(concat_text, prefixes, causes)))
         index = np.zeros(len(self.mask), np.intp)
-        index[np.concatenate([found.rows for found in self._found])] = np.arange(len(texts))
+        index[np.concatenate(rows)] = np.arange(len(texts))
         return texts.take(pa.array(index, mask=~self.mask))

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rayfan._core.inputs import TENSOR_COLUMNS
-from rayfan._formats.errors import UnreadableFile, shown
+from rayfan._formats.errors import UnreadableFile, quote
 
 Aliases = Mapping[str, Sequence[str]]
 """For each of our names, its other spellings, best first, as `plain` gives them."""
 
 
-def _joined(prefixes: str, suffixes: str) -> list[str]:
+def _combinations(prefixes: str, suffixes: str) -> list[str]:
     return [prefix + suffix for prefix in prefixes.split() for suffix in suffixes.split()]
 
 
@@ -25,16 +25,16 @@ LONGITUDE = ["longitude", "lon", "long", "lng", "longitudedeg", "londeg"]
 
 QUERY_ALIASES: Aliases = {
     "phase": ["phasename", "phases", "phasehint", "phasetype", "iphase", "pha"],
-    "event_lat": _joined(_EVENT, _LATITUDE),
-    "event_lon": _joined(_EVENT, _LONGITUDE),
+    "event_lat": _combinations(_EVENT, _LATITUDE),
+    "event_lon": _combinations(_EVENT, _LONGITUDE),
     "depth_km": [
-        *_joined(_EVENT, "depthkm depthinkm depthm depth dep dpkm dp"),
+        *_combinations(_EVENT, "depthkm depthinkm depthm depth dep dpkm dp"),
         *["depthinkm", "depthm", "depth", "depkm", "dep"],
     ],
-    "station_lat": _joined(_STATION, _LATITUDE),
-    "station_lon": _joined(_STATION, _LONGITUDE),
+    "station_lat": _combinations(_STATION, _LATITUDE),
+    "station_lon": _combinations(_STATION, _LONGITUDE),
     "station_elevation_m": [
-        *_joined(_STATION, "elevationm elevationkm elevation elevm elevkm elev el"),
+        *_combinations(_STATION, "elevationm elevationkm elevation elevm elevkm elev el"),
         *["elevationm", "elevationkm", "elevation", "elevm", "elevkm", "elev"],
     ],
     "receiver_depth_km": ["receiverdepthinkm", "stationdepthkm", "receiverdepthm", "stationdepthm"],
@@ -73,7 +73,7 @@ STATION_ALIASES: Aliases = {
 }
 
 
-class Header(NamedTuple):
+class ColumnHeader(NamedTuple):
     """Where one of our columns stands in a user's table."""
 
     position: int
@@ -119,11 +119,11 @@ def renamed(headers: Sequence[str], renames: Mapping[str, str]) -> list[str]:
     return [new.get(plain(header), header) for header in headers]
 
 
-def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, Header]:
+def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, ColumnHeader]:
     """Our columns among a user's headers. Our own name wins over an alias."""
-    by_spelling: dict[str, list[Header]] = {}
+    by_spelling: dict[str, list[ColumnHeader]] = {}
     for position, text in enumerate(headers):
-        by_spelling.setdefault(plain(text), []).append(Header(position, text))
+        by_spelling.setdefault(plain(text), []).append(ColumnHeader(position, text))
     found = {}
     for name, others in aliases.items():
         spelling = next((each for each in (plain(name), *others) if each in by_spelling), None)
@@ -132,19 +132,21 @@ def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, Header]:
         first, *rivals = by_spelling[spelling]
         if rivals:
             raise UnreadableFile(
-                f"two columns, {shown(first.text)} and {shown(rivals[0].text)}, "
+                f"two columns, {quote(first.text)} and {quote(rivals[0].text)}, "
                 f"could be {name}: rename or remove one"
             )
         found[name] = first
     return found
 
 
-def find_header(headers: Sequence[str], name: str, aliases: Aliases | None = None) -> Header | None:
+def find_header(
+    headers: Sequence[str], name: str, aliases: Aliases | None = None
+) -> ColumnHeader | None:
     """One of our columns, by its own name or by those that `aliases` has for it."""
     return find_headers(headers, {name: (aliases or {}).get(name, ())}).get(name)
 
 
 def listed(headers: Sequence[str], most: int = 20) -> str:
     """Headers for a message."""
-    text = ", ".join(shown(header) for header in headers[:most])
+    text = ", ".join(quote(header) for header in headers[:most])
     return (text + ", …" if len(headers) > most else text) or "none"

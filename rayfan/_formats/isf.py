@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rayfan._formats.block import Notify, RowBlock
-from rayfan._formats.cells import DAY_S, as_mask, parse_moments, parse_numbers
-from rayfan._formats.errors import UnreadableFile, shown
+from rayfan._formats.block import RowBlock
+from rayfan._formats.cells import DAY_S, as_mask, parse_datetimes, parse_numbers
+from rayfan._formats.errors import UnreadableFile, quote
+from rayfan._formats.file_format import Blocks, FileFormat, ReadOptions
 
 _SIGNATURE = re.compile(
     rb"^\s*(data_type\s+bulletin|date\s+time\s+err\s+rms\s+latitude)", re.IGNORECASE | re.MULTILINE
 )
 # The few lines that say what follows. Only these are looked at one by one.
-_LANDMARK = (
+_HEADING = (
     r"(?i)^\s*(event\s|\d{4}/\d\d/\d\d|\(#|sta\s+dist|date\s+time|magnitude\s|year\s+volume"
     r"|effects\s|stop\s*$|data_type\s|begin\s)"
 )
@@ -49,7 +51,7 @@ _POSITION_COLUMNS = {  # ISF 2.1
 }
 
 
-class _Origin(NamedTuple):
+class _IsfOrigin(NamedTuple):
     event_id: str = ""
     origin_time: str = ""
     event_lat: str = ""
@@ -60,13 +62,13 @@ class _Origin(NamedTuple):
 
 
 @dataclass
-class _Event:
+class _IsfEvent:
     """The event being read, and which of its origins the picks belong to."""
 
     name: str = ""
-    origins: list[tuple[str, _Origin]] = field(default_factory=list)
-    prime: _Origin | None = None
-    picks_from: _Origin | None = None
+    origins: list[tuple[str, _IsfOrigin]] = field(default_factory=list)
+    prime: _IsfOrigin | None = None
+    picks_from: _IsfOrigin | None = None
     """None outside a block of picks."""
 
     def read(self, line: str) -> None:
@@ -81,57 +83,55 @@ class _Event:
         elif word == "(#centroid" and len(self.origins) > 1:
             self.origins.insert(0, self.origins.pop())  # not a hypocentre: the last resort
         elif word == "(#origid" and self.picks_from and rest:
-            self.picks_from = dict(self.origins).get(rest[0]) or self._lacking(shown(rest[0]))
+            self.picks_from = dict(self.origins).get(rest[0]) or self._lacking(quote(rest[0]))
         elif word == "sta":  # by the ISC's custom, the preferred origin comes last
             last = self.origins[-1][1] if self.origins else self._lacking("line")
             self.picks_from = self.prime or last
         if word != "sta" and not word.startswith("(#"):
             self.picks_from = None
 
-    def _origin(self, line: str) -> _Origin:
+    def _origin(self, line: str) -> _IsfOrigin:
         time = f"{line[_ORIGIN_DATE].replace('/', '-')}T{line[_ORIGIN_CLOCK].strip()}"
         cells = {name: line[start:stop].strip() for name, (start, stop) in _ORIGIN_COLUMNS.items()}
-        return _Origin(self.name, time, **cells)
+        return _IsfOrigin(self.name, time, **cells)
 
-    def _lacking(self, what: str) -> _Origin:
-        return _Origin(self.name, fault=f"event {shown(self.name)} has no origin {what}")
+    def _lacking(self, what: str) -> _IsfOrigin:
+        return _IsfOrigin(self.name, fault=f"event {quote(self.name)} has no origin {what}")
 
 
-def is_isf(head: bytes) -> bool:
+def _detect(head: bytes) -> bool:
+    """Recognise a bulletin by its DATA_TYPE line, or by the heading of its origins."""
     return _SIGNATURE.search(head, 0, _HEAD_BYTES) is not None
 
 
-def has_positions(head: bytes) -> bool:
-    """Whether the picks carry their stations' coordinates, as in ISF 2.1."""
-    return re.search(rb"(?m)^Sta +Dist .* Lat +Lon +Elev", head) is not None
-
-
-def isf_blocks(pieces: Iterator[bytes], positions: bool, notify: Notify) -> Iterator[RowBlock]:
-    """One row for each pick, with its event's preferred origin. `pieces` are `utf8_lines`."""
-    event, stopped = _Event(), False
-    for piece in pieces:
+def _read(pieces: Iterator[bytes], options: ReadOptions) -> Blocks:
+    """Yield a row for each pick, with the origin that its residual refers to."""
+    head = next(pieces)
+    positions = re.search(rb"(?m)^Sta +Dist .* Lat +Lon +Elev", head) is not None  # ISF 2.1
+    event, stopped = _IsfEvent(), False
+    for piece in chain([head], pieces):
         lines = _lines(piece)
-        is_landmark = as_mask(pc.match_substring_regex(lines, _LANDMARK))
-        timed = pc.match_substring_regex(lines.filter(is_landmark), r"^\w.{27}\d\d:\d\d")
-        is_landmark[is_landmark] = ~as_mask(timed)  # a station may be called EVENT
+        is_heading = as_mask(pc.match_substring_regex(lines, _HEADING))
+        timed = pc.match_substring_regex(lines.filter(is_heading), r"^\w.{27}\d\d:\d\d")
+        is_heading[is_heading] = ~as_mask(timed)  # a station may be called EVENT
         origins = [event.picks_from]
-        for line in lines.filter(is_landmark).to_pylist():
+        for line in lines.filter(is_heading).to_pylist():
             event.read(line.strip())
             origins.append(event.picks_from)
             stopped = line.strip().lower() == "stop"
-        origin_of_line = np.cumsum(is_landmark)
-        is_pick = ~is_landmark & np.array([each is not None for each in origins])[origin_of_line]
-        known = [origin or _Origin() for origin in origins]
+        origin_of_line = np.cumsum(is_heading)
+        is_pick = ~is_heading & np.array([each is not None for each in origins])[origin_of_line]
+        known = [origin or _IsfOrigin() for origin in origins]
         yield _picks(lines.filter(is_pick), known, origin_of_line[is_pick], positions)
     if not stopped:
-        notify("the bulletin does not end with STOP, so it may be cut off")
+        options.notify("the bulletin does not end with STOP, so it may be cut off")
 
 
 def _lines(piece: bytes) -> pa.Array:
     """Without empty lines and plain comments."""
     if declared := re.search(rb"(?i)data_type +bulletin +(gse\S*|\S+:long)", piece[:_HEAD_BYTES]):
         kind = declared[1].decode()
-        raise UnreadableFile(f"the bulletin is {shown(kind)}; ask for IMS1.0:short or ISF")
+        raise UnreadableFile(f"the bulletin is {quote(kind)}; ask for IMS1.0:short or ISF")
     if b"</" in piece:  # the ISC's search page wraps its answer in HTML
         piece = re.sub(rb"</?[A-Za-z][^<>\n]*>", b"", piece)
     lines = pc.split_pattern(pa.array([piece.decode()]), "\n").flatten()
@@ -139,7 +139,7 @@ def _lines(piece: bytes) -> pa.Array:
 
 
 def _picks(
-    lines: pa.Array, origins: list[_Origin], origin: NDArray[np.int64], positions: bool
+    lines: pa.Array, origins: list[_IsfOrigin], origin: NDArray[np.int64], positions: bool
 ) -> RowBlock:
     layout = _PICK_COLUMNS | (_POSITION_COLUMNS if positions else {})
     cells = {
@@ -148,12 +148,12 @@ def _picks(
     }
     events = {
         name: pa.array(values, pa.string()).take(origin)
-        for name, values in zip(_Origin._fields, zip(*origins, strict=True), strict=True)
+        for name, values in zip(_IsfOrigin._fields, zip(*origins, strict=True), strict=True)
     }
     clock, faults = cells.pop("clock"), events.pop("fault")
     arrival_s = _seconds_of_day(clock)
     # A pick has no date: it is the one nearest to the origin, on either side of midnight.
-    elapsed_s = arrival_s - parse_moments(events["origin_time"]).values % DAY_S
+    elapsed_s = arrival_s - parse_datetimes(events["origin_time"]).values % DAY_S
     observed_time_s = np.round((elapsed_s + DAY_S / 2) % DAY_S - DAY_S / 2, 4)
     misplaced = np.isnan(arrival_s) & as_mask(pc.not_equal(clock, ""))
     cause = "the arrival time is not hh:mm:ss in columns 29-40"
@@ -163,7 +163,7 @@ def _picks(
         cells[name] = pa.array(parse_numbers(cells[name]).values, from_pandas=True)
     pick = {name: cells.pop(name) for name in ("station", "phase")}
     pick["observed_time_s"] = pa.array(observed_time_s, from_pandas=True)
-    return RowBlock(pa.table(events | pick | cells)).blamed(faults)
+    return RowBlock(pa.table(events | pick | cells)).with_faults(faults)
 
 
 def _seconds_of_day(clock: pa.Array) -> NDArray[np.float64]:
@@ -173,3 +173,8 @@ def _seconds_of_day(clock: pa.Array) -> NDArray[np.float64]:
         for name in ("hour", "minute", "second")
     )
     return 3600 * hour + 60 * minute + second
+
+
+ISF = FileFormat(
+    "isf", detect=_detect, read=_read, typed=False, is_bulletin=True, iaspei_names=True
+)

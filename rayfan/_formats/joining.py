@@ -7,11 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._formats.cells import as_mask, is_text, parse_numbers, whole
-from rayfan._formats.queries import Queries, name_in_file
+from rayfan._formats.cells import as_array, as_mask, is_text, parse_numbers
+from rayfan._formats.queries import TableQueries, name_in_file
 
 
-def join_results(table: pa.Table, result: Any, queries: Queries, *, first_row: int = 0) -> pa.Table:
+def join_results(
+    table: pa.Table, result: Any, queries: TableQueries, *, first_row: int = 0
+) -> pa.Table:
     """The user's columns in their order, then the result's, then `residual_s`.
 
     `result` is a `rayfan.Result` or its Arrow table. With `arrivals="all"` it needs its `row`
@@ -24,7 +26,7 @@ def join_results(table: pa.Table, result: Any, queries: Queries, *, first_row: i
     observed_time_s, reasons = queries.observed_time_s, queries.reasons
     rows = _query_rows(columns, len(table), len(ours))
     if rows is not None:
-        table = repeated(table, rows)
+        table = take_rows(table, rows)
         observed_time_s = None if observed_time_s is None else observed_time_s[rows]
         reasons = None if reasons is None else reasons.take(rows)
     if first_row and "row" in columns:
@@ -32,7 +34,7 @@ def join_results(table: pa.Table, result: Any, queries: Queries, *, first_row: i
     if observed_time_s is not None and "time_s" in columns:
         columns["residual_s"] = pa.array(observed_time_s - columns["time_s"].to_numpy())
     if "reason" in columns:
-        reason = whole(columns.pop("reason")).cast(pa.string())
+        reason = as_array(columns.pop("reason")).cast(pa.string())
         columns["reason"] = reason if reasons is None else pc.coalesce(reasons, reason)
     return _side_by_side(table, columns)
 
@@ -47,9 +49,9 @@ def _query_rows(columns: dict[str, Any], queries: int, results: int) -> Any:
     return None if np.array_equal(rows, np.arange(queries)) else rows
 
 
-def repeated(table: pa.Table, rows: Any) -> pa.Table:
+def take_rows(table: pa.Table, rows: Any) -> pa.Table:
     # Arrow cannot take rows from string views.
-    columns = [whole(each) if each.type == pa.string_view() else each for each in table.columns]
+    columns = [as_array(each) if each.type == pa.string_view() else each for each in table.columns]
     return pa.Table.from_arrays(columns, table.column_names).take(rows)
 
 
@@ -71,9 +73,9 @@ def _side_by_side(table: pa.Table, ours: dict[str, Any]) -> pa.Table:
 
 
 def _found_or_asked(found: Any, asked: Any) -> pa.Array:
-    found = whole(found).cast(pa.string())
+    found = as_array(found).cast(pa.string())
     nameless = pc.equal(pc.binary_length(found), 0).fill_null(True)
-    return pc.if_else(nameless, whole(asked), found) if as_mask(nameless).any() else found
+    return pc.if_else(nameless, as_array(asked), found) if as_mask(nameless).any() else found
 
 
 def free_name(wish: str, taken: Iterable[str]) -> str:
@@ -86,13 +88,12 @@ def free_name(wish: str, taken: Iterable[str]) -> str:
     return name
 
 
-def with_numbers(table: pa.Table, queries: Queries) -> pa.Table:
+def with_numbers(table: pa.Table, queries: TableQueries) -> pa.Table:
     """The numeric columns that we used as floats, for writing text to a format that has types."""
     for name, header in queries.headers.items():
         column = table.column(header.position)
         if name not in ("phase", "origin_time", "arrival_time") and is_text(column.type):
             values = parse_numbers(column, name_in_file(name, header)).values
-            table = table.set_column(
-                header.position, header.text, pa.array(values, from_pandas=True)
-            )
+            numbers = pa.array(values, from_pandas=True)
+            table = table.set_column(header.position, header.text, numbers)
     return table

@@ -1,39 +1,45 @@
 """Lists of events and of stations, read whole and put under our names."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 
-from rayfan._formats.block import Notify, gathered, silent
-from rayfan._formats.cells import Mask, joined, parse_moments, whole
-from rayfan._formats.errors import UnreadableFile, shown
-from rayfan._formats.faults import Faults
+from rayfan._formats.block import Notify, concat_blocks, silent
+from rayfan._formats.cells import Mask, as_array, concat_text, parse_datetimes
+from rayfan._formats.errors import UnreadableFile, quote
+from rayfan._formats.faults import RowFaults
 from rayfan._formats.headers import (
     EVENT_ALIASES,
     QUERY_ALIASES,
     STATION_ALIASES,
-    Aliases,
     find_header,
     find_headers,
     listed,
 )
-from rayfan._formats.opening import open_table
-from rayfan._formats.plausible import EARTH_RADIUS_KM, check_plausible
+from rayfan._formats.plausibility import EARTH_RADIUS_KM, check_plausible
 from rayfan._formats.queries import read_numbers
+from rayfan._formats.reading import open_table
 from rayfan_rays.arrays import Floats
 
-EVENT_NUMBERS = ("event_lat", "event_lon", "depth_km")
-STATION_NUMBERS = ("station_lat", "station_lon", "station_elevation_m")
+ListKind = Literal["event", "station"]
+
+POSITION_COLUMNS = {
+    "event": ("event_lat", "event_lon", "depth_km"),
+    "station": ("station_lat", "station_lon", "station_elevation_m"),
+}
+_ALIASES = {"event": EVENT_ALIASES, "station": STATION_ALIASES}
 _SMALLEST_DATE_S = 1e6  # a smaller number counts days, years or seconds from something else
 _GREATEST_DATE_S = 3e11  # past the year 9999: digits run together, or milliseconds
 
 
 @dataclass(frozen=True)
-class Listing:
+class PlaceList:
     """A list under our column names, with its coordinates as floats."""
 
+    kind: ListKind
     table: pa.Table
     faults: pa.Array
     """For each row, why it cannot be used, or null."""
@@ -47,7 +53,7 @@ def dates_s(table: pa.Table, name: str, default_s: float) -> Floats:
     header = find_header(table.column_names, name, QUERY_ALIASES)
     if header is None:
         return np.full(len(table), default_s)
-    seconds = parse_moments(table.column(header.position)).values
+    seconds = parse_datetimes(table.column(header.position)).values
     return np.where(_is_date(seconds), seconds, default_s)
 
 
@@ -55,82 +61,63 @@ def _is_date(seconds: Floats) -> Mask:
     return (np.abs(seconds) > _SMALLEST_DATE_S) & (seconds < _GREATEST_DATE_S)
 
 
-def read_events(
+def read_list(
+    kind: ListKind,
     path: Path,
     encoding: str | None = None,
     notify: Notify = silent,
     radius_km: float = EARTH_RADIUS_KM,
-) -> Listing:
-    """Any table of events, such as ComCat's CSV or FDSN text; or QuakeML."""
-    return _read(path, EVENT_ALIASES, EVENT_NUMBERS, encoding, notify, radius_km)
+) -> PlaceList:
+    """Read a list of events or of stations, in any format.
 
-
-def read_stations(path: Path, encoding: str | None = None, notify: Notify = silent) -> Listing:
-    """Any table of stations, such as FDSN text or the ISC's registry; or StationXML."""
-    stations = _read(path, STATION_ALIASES, STATION_NUMBERS, encoding, notify)
-    names = stations.table.column_names
-    if "station_elevation_m" not in names:
-        notify(f"{path.name} has no elevations: the stations are at sea level")
-    if "channel" not in names:
-        return stations
-    ours = [name for name in STATION_ALIASES if name in names and name != "channel"]
-    return replace(stations, table=stations.table.select(ours))  # the rest describes the channel
-
-
-def _read(
-    path: Path,
-    aliases: Aliases,
-    numeric: tuple[str, ...],
-    encoding: str | None,
-    notify: Notify,
-    radius_km: float = EARTH_RADIUS_KM,
-) -> Listing:
+    Events may be ComCat's CSV, FDSN text or QuakeML, for example; and stations FDSN text, the ISC's
+    registry or StationXML. An event below `radius_km` is taken to be in metres.
+    """
+    stations = kind == "station"
     try:
-        registry = aliases is STATION_ALIASES
-        with open_table(path, encoding=encoding, notify=notify, registry=registry) as source:
-            block = gathered(source.blocks)
-        faults = Faults(len(block.table))
-        faults.add_rows(block.faults)
-        table = _under_our_names(block.table, aliases, numeric, faults, radius_km)
+        with open_table(path, encoding=encoding, notify=notify, is_station_list=stations) as source:
+            block = concat_blocks(source.blocks)
+        faults = RowFaults(len(block.table), block.faults)
+        table = _under_our_names(block.table, kind, faults, radius_km)
     except ValueError as error:
         raise UnreadableFile(f"{path}: {error}") from error
     _announce_unread_dates(table, path, notify)
-    reasons = faults.reasons()
-    if reasons is None:
-        return Listing(table, pa.nulls(len(table), pa.string()))
-    return Listing(table, joined(f"in {path.name}, ", reasons))
+    names = table.column_names
+    if stations and "station_elevation_m" not in names:
+        notify(f"{path.name} has no elevations: the stations are at sea level")
+    if stations and "channel" in names:  # the other columns describe the channel
+        table = table.select([each for each in STATION_ALIASES if each in names])
+        table = table.drop_columns("channel")
+    if (reasons := faults.reasons()) is None:
+        return PlaceList(kind, table, pa.nulls(len(table), pa.string()))
+    return PlaceList(kind, table, concat_text(f"in {path.name}, ", reasons))
 
 
 def _announce_unread_dates(table: pa.Table, path: Path, notify: Notify) -> None:
     for name in ("origin_time", "start_time", "end_time"):
         if name not in table.column_names:
             continue
-        seconds, unreadable = parse_moments(table[name])
+        seconds, unreadable = parse_datetimes(table[name])
         if (unread := unreadable | (np.isfinite(seconds) & ~_is_date(seconds))).any():
             notify(
-                f"{path.name}: {name} {shown(table[name][int(unread.argmax())])} is not a date "
+                f"{path.name}: {name} {quote(table[name][int(unread.argmax())])} is not a date "
                 "such as 2010-12-31T23:59:59, and does not count in choosing a station's epoch"
             )
 
 
-def _under_our_names(
-    table: pa.Table, aliases: Aliases, numeric: tuple[str, ...], faults: Faults, radius_km: float
-) -> pa.Table:
-    headers = find_headers(table.column_names, aliases)
-    for name in numeric:
-        if name not in headers and name != "station_elevation_m":
+def _under_our_names(table: pa.Table, kind: str, faults: RowFaults, radius_km: float) -> pa.Table:
+    headers, numbers = find_headers(table.column_names, _ALIASES[kind]), {}
+    for name in POSITION_COLUMNS[kind]:
+        if name in headers:
+            numbers[name] = read_numbers(table, name, headers[name], faults)
+        elif name != "station_elevation_m":
             raise UnreadableFile(f"no column for {name} among {listed(table.column_names)}")
-    numbers = {
-        name: read_numbers(table, name, headers[name], faults)
-        for name in numeric
-        if name in headers
-    }
     check_plausible(numbers, headers, faults, radius_km)
     for name, header in headers.items():
         column = table.column(header.position)
         if name in numbers:
             column = pa.array(numbers[name], from_pandas=True)
         elif column.type == pa.string_view():
-            column = whole(column)
+            column = as_array(column)
         table = table.set_column(header.position, name, column)
     return table

@@ -3,16 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rayfan._formats.block import Notify, RowBlock, silent
-from rayfan._formats.cells import Mask, as_mask, joined, whole
-from rayfan._formats.columnar import BLOCK_ROWS
+from rayfan._formats.block import BLOCK_ROWS, Notify, RowBlock, silent
+from rayfan._formats.cells import Mask, as_array, as_mask, concat_text
 from rayfan._formats.errors import UnreadableFile
 from rayfan._formats.headers import (
     KEY_ALIASES_OF_PICKS,
@@ -23,7 +21,7 @@ from rayfan._formats.headers import (
     plain,
 )
 from rayfan._formats.joining import free_name
-from rayfan._formats.lists import EVENT_NUMBERS, STATION_NUMBERS, Listing, dates_s
+from rayfan._formats.lists import POSITION_COLUMNS, PlaceList, dates_s
 from rayfan_rays.arrays import Floats
 
 Rows = NDArray[np.intp]
@@ -33,46 +31,50 @@ Distance = Callable[[Floats, Floats, Floats, Floats], Floats]
 _SAME_PLACE_DEG, _SAME_DEPTH_KM = 0.01, 1.0
 _NOW_S = 1e10  # an event without a time takes the latest position of a station
 _KEYS = {"event": ("event_id",), "station": ("network", "station")}  # the last is needed
+_TIMES_STAND = "the observed times are taken as they stand, not moved to the list's origin times"
 _KEY_ALIASES = {**STATION_ALIASES, **KEY_ALIASES_OF_PICKS}
 
 
-class _Chosen(NamedTuple):
-    rows: Rows
-    covers_the_time: Mask
-    contradicted: Mask
-    """Another row is as near in time, and stands elsewhere."""
-
-
-class _Groups:
+class _RowsByKey:
     """The rows of a list by key. A station has one row for each epoch or channel."""
 
-    def __init__(self, listing: Listing, keys: pa.Array, place: str) -> None:
+    def __init__(self, places: PlaceList, keys: pa.Array) -> None:
         coded = keys.dictionary_encode()
         self.names = coded.dictionary
         group = coded.indices.to_numpy()
         self._rows = np.argsort(group, kind="stable")
         self._counts = np.bincount(group, minlength=len(self.names))
         self._starts = np.cumsum(self._counts) - self._counts
-        self._start_s = dates_s(listing.table, "start_time", -np.inf)
-        self._end_s = dates_s(listing.table, "end_time", np.inf)
-        self._lat, self._lon = listing.numbers(f"{place}_lat"), listing.numbers(f"{place}_lon")
-        self._depth_km = listing.numbers("depth_km") if place == "event" else np.zeros(len(group))
+        self._start_s = dates_s(places.table, "start_time", -np.inf)
+        self._end_s = dates_s(places.table, "end_time", np.inf)
+        self._lat, self._lon = map(places.numbers, POSITION_COLUMNS[places.kind][:2])
+        is_events = places.kind == "event"
+        self._depth_km = places.numbers("depth_km") if is_events else np.zeros(len(group))
 
-    def choose(self, group: Rows, time_s: Floats) -> _Chosen:
+    def choose(self, group: Rows, time_s: Floats) -> tuple[Rows, Mask, Mask]:
         """The row of each group that is nearest in time."""
         best = self._rows[self._starts[group]]
-        best_gap_s, contradicted = self._gap_s(best, time_s), np.zeros(len(group), bool)
+        best_outside_s, contradicted = (
+            self._outside_epoch_s(best, time_s),
+            np.zeros(len(group), bool),
+        )
         for rank in range(1, self._counts.max(initial=0)):
             left = np.flatnonzero(self._counts[group] > rank)
             rival = self._rows[self._starts[group[left]] + rank]
-            gap_s = self._gap_s(rival, time_s[left])
-            contradicted[left] |= (gap_s == best_gap_s[left]) & self._apart(rival, best[left])
-            nearer = gap_s < best_gap_s[left]
+            outside_s = self._outside_epoch_s(rival, time_s[left])
+            contradicted[left] |= (outside_s == best_outside_s[left]) & self._apart(
+                rival, best[left]
+            )
+            nearer = outside_s < best_outside_s[left]
             won = left[nearer]
-            best[won], best_gap_s[won], contradicted[won] = rival[nearer], gap_s[nearer], False
-        return _Chosen(best, (best_gap_s == 0) | (time_s == _NOW_S), contradicted)
+            best[won], best_outside_s[won], contradicted[won] = (
+                rival[nearer],
+                outside_s[nearer],
+                False,
+            )
+        return best, (best_outside_s == 0) | (time_s == _NOW_S), contradicted
 
-    def _gap_s(self, rows: Rows, time_s: Floats) -> Floats:
+    def _outside_epoch_s(self, rows: Rows, time_s: Floats) -> Floats:
         return np.maximum(np.maximum(self._start_s[rows] - time_s, time_s - self._end_s[rows]), 0)
 
     def _apart(self, one: Rows, other: Rows) -> Mask:
@@ -83,48 +85,56 @@ class _Groups:
         return np.asarray((across_deg > _SAME_PLACE_DEG) | (down_km > _SAME_DEPTH_KM))
 
 
-def with_events(
-    blocks: Iterator[RowBlock], events: Listing, notify: Notify = silent
+def with_list(
+    blocks: Iterator[RowBlock], places: PlaceList, notify: Notify = silent
 ) -> Iterator[RowBlock]:
-    """Picks with the origin that their `event_id` names."""
+    """Yield picks with the origin of their `event_id`, or with the position of their `station`.
+
+    A station stands where it stood at the origin time, if both are dated. A pick whose key is not
+    in the list, or is there at two places, gets a fault.
+    """
     first = next(blocks)
-    key = _common_key(first.table, events, "event", notify)
-    theirs = first.table.column_names
-    is_timed = all(
-        find_header(theirs, name, QUERY_ALIASES) for name in ("observed_time_s", "origin_time")
-    )
-    if is_timed and "origin_time" in events.table.column_names:
-        notify("the observed times are taken as they stand, not moved to the list's origin times")
-    columns = events.table.drop_columns(key)
-    return _looked_up(chain([first], blocks), events, "event", key, columns)
+    key = _common_key(first.table, places, notify)
+    if places.kind == "station":
+        columns = places.table.select(_among(places, POSITION_COLUMNS["station"]))
+    else:
+        columns = places.table.drop_columns(key)
+        timing = ("observed_time_s", "origin_time")
+        is_timed = all(find_header(first.table.column_names, n, QUERY_ALIASES) for n in timing)
+        if is_timed and "origin_time" in columns.column_names:
+            notify(_TIMES_STAND)
+    groups = _RowsByKey(places, _keys(places.table, key))
+    for block in chain([first], blocks):
+        names = _keys(block.table, key)
+        group = pc.index_in(names, groups.names)
+        absent = as_mask(group.is_null())
+        time_s = dates_s(block.table, "origin_time", _NOW_S)
+        chosen, _, contradicted = groups.choose(group.fill_null(0).to_numpy(), time_s)
+        rows = pa.array(chosen, mask=absent | contradicted)
+        faults = pc.coalesce(
+            _key_faults(absent, places.kind, names, "is not in"),
+            _key_faults(contradicted, places.kind, names, "is at two places in"),
+            places.faults.take(rows),
+        )
+        table = _beside(block.table, columns.take(rows), places.kind)
+        yield replace(block, table=table).with_faults(faults)
 
 
-def with_stations(
-    blocks: Iterator[RowBlock], stations: Listing, notify: Notify = silent
-) -> Iterator[RowBlock]:
-    """Picks with the position of their station, at the time of their event if both are dated."""
-    first = next(blocks)
-    key = _common_key(first.table, stations, "station", notify)
-    columns = stations.table.select(_among(stations, STATION_NUMBERS))
-    return _looked_up(chain([first], blocks), stations, "station", key, columns)
+def _among(places: PlaceList, names: tuple[str, ...]) -> list[str]:
+    return [name for name in names if name in places.table.column_names]
 
 
-def _among(listing: Listing, names: tuple[str, ...]) -> list[str]:
-    return [name for name in names if name in listing.table.column_names]
-
-
-def _common_key(picks: pa.Table, listing: Listing, place: str, notify: Notify) -> list[str]:
+def _common_key(picks: pa.Table, places: PlaceList, notify: Notify) -> list[str]:
     """The columns by which the picks name a row of the list."""
-    if len(listing.table) == 0:
-        raise UnreadableFile(f"the {place} list is empty")
-    needed = _KEYS[place][-1]
-    for table, what in ((picks, "the picks have"), (listing.table, f"the {place} list has")):
-        if not find_header(table.column_names, needed, _KEY_ALIASES):
-            raise UnreadableFile(
-                f"{what} no column for {needed} among {listed(table.column_names)}"
-            )
+    kind = places.kind
+    if len(places.table) == 0:
+        raise UnreadableFile(f"the {kind} list is empty")
+    needed = _KEYS[kind][-1]
+    for table, what in ((picks, "the picks have"), (places.table, f"the {kind} list has")):
+        if not find_header(names := table.column_names, needed, _KEY_ALIASES):
+            raise UnreadableFile(f"{what} no column for {needed} among {listed(names)}")
     key = []
-    for name in _among(listing, _KEYS[place]):
+    for name in _among(places, _KEYS[kind]):
         if header := find_header(picks.column_names, name, _KEY_ALIASES):
             key.append(name)
             if plain(header.text) != plain(name):
@@ -135,49 +145,30 @@ def _common_key(picks: pa.Table, listing: Listing, place: str, notify: Notify) -
 def _keys(table: pa.Table, key: list[str]) -> pa.Array:
     """The key's columns joined by dots, as in IU.ANMO."""
     headers = filter(None, (find_header(table.column_names, name, _KEY_ALIASES) for name in key))
-    columns = [whole(table.column(header.position)).cast(pa.string()) for header in headers]
+    columns = [as_array(table.column(header.position)).cast(pa.string()) for header in headers]
     return pc.binary_join_element_wise(*(column.fill_null("") for column in columns), ".")
 
 
-def _looked_up(
-    blocks: Iterator[RowBlock], listing: Listing, place: str, key: list[str], columns: pa.Table
-) -> Iterator[RowBlock]:
-    groups = _Groups(listing, _keys(listing.table, key), place)
-    for block in blocks:
-        names = _keys(block.table, key)
-        group = pc.index_in(names, groups.names)
-        absent = as_mask(group.is_null())
-        time_s = dates_s(block.table, "origin_time", _NOW_S)
-        chosen = groups.choose(group.fill_null(0).to_numpy(), time_s)
-        rows = pa.array(chosen.rows, mask=absent | chosen.contradicted)
-        faults = pc.coalesce(
-            _blamed(absent, place, names, "is not in"),
-            _blamed(chosen.contradicted, place, names, "is at two places in"),
-            listing.faults.take(rows),
-        )
-        yield replace(block, table=_beside(block.table, columns.take(rows), place)).blamed(faults)
-
-
-def _blamed(where: Mask, place: str, names: pa.Array, trouble: str) -> pa.Array:
+def _key_faults(where: Mask, kind: str, names: pa.Array, problem: str) -> pa.Array:
     if not where.any():
         return pa.nulls(len(where), pa.string())
-    return pc.if_else(where, joined(f"{place} '", names, f"' {trouble} the {place} list"), None)
+    return pc.if_else(where, concat_text(f"{kind} '", names, f"' {problem} the {kind} list"), None)
 
 
-def _beside(left: pa.Table, right: pa.Table, place: str) -> pa.Table:
+def _beside(left: pa.Table, right: pa.Table, kind: str) -> pa.Table:
     """A list's origins and positions keep their names; its other columns give way to the left's."""
-    own = (*EVENT_NUMBERS, "origin_time") if place == "event" else STATION_NUMBERS
+    own = POSITION_COLUMNS[kind] + (("origin_time",) if kind == "event" else ())
     ours = {plain(name) for name in own if name in right.column_names}
     names = [f"input_{name}" if plain(name) in ours else name for name in left.column_names]
     for name in right.column_names:
         is_free = name in own or free_name(name, names) == name
-        names.append(name if is_free else free_name(f"{place}_list_{name}", names))
+        names.append(name if is_free else free_name(f"{kind}_list_{name}", names))
     return pa.Table.from_arrays([*left.columns, *right.columns], names)
 
 
 def all_pairs(
-    events: Listing,
-    stations: Listing,
+    events: PlaceList,
+    stations: PlaceList,
     distance_deg: Distance,
     range_deg: tuple[float, float] = (0.0, 180.0),
     operating_only: bool = False,
@@ -198,7 +189,7 @@ def all_pairs(
         faults = pc.coalesce(
             events.faults.take(event),
             stations.faults.take(station),
-            _blamed(contradicted, "station", groups.names.take(group), "is at two places in"),
+            _key_faults(contradicted, "station", groups.names.take(group), "is at two places in"),
         )
         apart_deg = distance_deg(
             event_lat[event], event_lon[event], station_lat[station], station_lon[station]
@@ -209,13 +200,12 @@ def all_pairs(
         table = _beside(
             events.table.take(event[keep]), stations.table.take(station[keep]), "station"
         )
-        yield RowBlock(table, progress=stop / max(total, 1)).blamed(faults.filter(keep))
+        yield RowBlock(table, progress=stop / max(total, 1)).with_faults(faults.filter(keep))
 
 
-def _station_groups(stations: Listing) -> _Groups:
+def _station_groups(stations: PlaceList) -> _RowsByKey:
     """The epochs of one code are one station. Without dates, each row is a station."""
+    keys = pa.array(np.arange(len(stations.table)))
     if _among(stations, ("station",)) and _among(stations, ("start_time", "end_time")):
-        return _Groups(
-            stations, _keys(stations.table, _among(stations, _KEYS["station"])), "station"
-        )
-    return _Groups(stations, pa.array(np.arange(len(stations.table))), "station")
+        keys = _keys(stations.table, _among(stations, _KEYS["station"]))
+    return _RowsByKey(stations, keys)

@@ -10,22 +10,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
-# Users name a format as its files end. The writer's "arrow" is the stream format, as in HTTP.
-FORMATS = {"csv": "csv", "parquet": "parquet", "arrow": "arrow_file", "arrows": "arrow"}
-SUFFIXES = {f".{name}": format for name, format in FORMATS.items()} | {
-    ".txt": "csv",
-    ".pq": "parquet",
-    ".feather": "arrow_file",
-}
+from rayfan._formats.registry import FORMATS, OUTPUT_CHOICES
+
+# The usual suffixes come first, for the message that lists them.
+SUFFIXES = {f".{choice}": name for choice, name in OUTPUT_CHOICES.items()}
+SUFFIXES |= {suffix: name for name, each in FORMATS.items() for suffix in each.suffixes}
 
 
 def format_of(path: Path | None) -> str:
     """The format that an output's name asks for."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix if path else ""
     if suffix and suffix not in SUFFIXES:
-        raise ValueError(
-            f"cannot tell a format from {suffix}: use {', '.join(SUFFIXES)} or --format"
-        )
+        known = ", ".join(SUFFIXES)
+        raise ValueError(f"cannot tell a format from {suffix}: use {known} or --format")
     return SUFFIXES.get(suffix, "csv")
 
 
@@ -52,7 +49,7 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def whole_folder(path: Path) -> Iterator[Path]:
+def atomic_folder(path: Path) -> Iterator[Path]:
     """A new folder that takes its name only if the block succeeds."""
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise FileExistsError(f"{path} is in the way: name a new or empty folder")

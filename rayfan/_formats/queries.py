@@ -7,31 +7,31 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from rayfan._core.errors import InvalidInput
 from rayfan._core.inputs import TENSOR_COLUMNS
-from rayfan._formats.cells import DAY_S, as_mask, is_text, parse_moments, parse_numbers, whole
-from rayfan._formats.errors import shown
-from rayfan._formats.faults import Faults
+from rayfan._formats.cells import DAY_S, as_array, as_mask, is_text, parse_datetimes, parse_numbers
+from rayfan._formats.errors import quote
+from rayfan._formats.faults import RowFaults
 from rayfan._formats.headers import (
     LATITUDE,
     LONGITUDE,
     QUERY_ALIASES,
-    Header,
+    ColumnHeader,
     find_header,
     find_headers,
     listed,
 )
-from rayfan._formats.plausible import EARTH_RADIUS_KM, check_plausible
+from rayfan._formats.plausibility import EARTH_RADIUS_KM, check_plausible
+from rayfan_rays.arrays import Floats
 
-Kind = Literal["times", "pairs"]
+QueryKind = Literal["times", "pairs"]
 
 _WITHOUT_A_UNIT = {"receiver_depth": ["stationdepth"]}
-_COORDINATES = ("event_lat", "event_lon", "station_lat", "station_lon")
+COORDINATES = ("event_lat", "event_lon", "station_lat", "station_lon")
 REQUIRED = {
     "times": ("phase", "depth_km", "distance_deg"),
-    "pairs": ("phase", "depth_km", *_COORDINATES),
+    "pairs": ("phase", "depth_km", *COORDINATES),
 }
 OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m", "receiver_depth_km")}
 _METRES = {"m": 1.0, "km": 1000.0}
@@ -39,21 +39,21 @@ _LATEST_S = 1e10  # the year 2286
 
 
 @dataclass(frozen=True)
-class Queries:
+class TableQueries:
     """What a table asks: `getattr(earth, queries.kind)(**queries.arguments)` answers it."""
 
-    kind: Kind
+    kind: QueryKind
     arguments: dict[str, Any]
-    headers: dict[str, Header]
+    headers: dict[str, ColumnHeader]
     """The columns that were used, by our names."""
-    observed_time_s: NDArray[np.float64] | None
+    observed_time_s: Floats | None
     reasons: pa.Array | None
     """Why a row is invalid, or null; None if no row is. Such a row's depth is NaN."""
 
 
 def query_columns(
     table: pa.Table,
-    kind: Kind | None = None,
+    kind: QueryKind | None = None,
     *,
     constants: Mapping[str, Any] | None = None,
     extras: Sequence[str] = (),
@@ -61,7 +61,7 @@ def query_columns(
     radius_km: float = EARTH_RADIUS_KM,
     first_row: int = 0,
     row_faults: Mapping[int, str] | None = None,
-) -> Queries:
+) -> TableQueries:
     """Finds our arguments among a table's columns, by any usual name, and converts them.
 
     `kind` is chosen from the headers if None. `constants` are arguments that are the same in all
@@ -79,8 +79,7 @@ def query_columns(
     further = _further_columns(table.column_names, kind, extras)
     headers |= further
     names += [*further, *(name for name in extras if name not in further)]
-    faults = Faults(len(table), first_row)
-    faults.add_rows(row_faults or {})
+    faults = RowFaults(len(table), row_faults or {}, first_row)
     columns = {
         name: _phases(table, headers[name], faults)
         if name == "phase"
@@ -95,31 +94,27 @@ def query_columns(
     arguments = {name: constants[name] for name in names if name in constants} | columns
     if TENSOR_COLUMNS[0] in arguments:
         arguments["moment_tensor_n_m"] = np.stack([arguments.pop(n) for n in TENSOR_COLUMNS], -1)
-    if faults.any() or not columns:  # this also gives the constants the table's length
+    if faults.mask.any() or not columns:  # this also gives the constants the table's length
         arguments["depth_km"] = np.where(faults.mask, np.nan, arguments["depth_km"])
-    return Queries(kind, arguments, headers, observed_time_s, faults.reasons())
+    return TableQueries(kind, arguments, headers, observed_time_s, faults.reasons())
 
 
 def _locate(
-    names: Sequence[str], kind: Kind | None = None, given: Sequence[str] = ()
-) -> tuple[Kind, dict[str, Header]]:
+    names: Sequence[str], kind: QueryKind | None, given: Sequence[str]
+) -> tuple[QueryKind, dict[str, ColumnHeader]]:
     """The kind of table and the columns that it uses, if `given` arguments need no column."""
     headers = find_headers(names, QUERY_ALIASES)
     if kind != "times":
         headers |= _bare_coordinates(names, {*headers, *given})
     known = {*headers, *given}
     if kind is None:
-        coordinates = known.intersection(_COORDINATES)
+        coordinates = known.intersection(COORDINATES)
         is_pairs = len(coordinates) == 4 or (coordinates and "distance_deg" not in known)
         kind = "pairs" if is_pairs else "times"
     for name in REQUIRED[kind]:
         if name not in known:
-            raise InvalidInput(
-                None,
-                name,
-                f"there is no such column; {kind} need {', '.join(REQUIRED[kind])}, "
-                f"and the table has {listed(names)}",
-            )
+            need = f"{kind} need {', '.join(REQUIRED[kind])}, and the table has {listed(names)}"
+            raise InvalidInput(None, name, f"there is no such column; {need}")
     if "receiver_depth_km" not in known and (vague := find_headers(names, _WITHOUT_A_UNIT)):
         cause = "may be in metres or kilometres: call it receiver_depth_m or receiver_depth_km"
         raise InvalidInput(None, vague["receiver_depth"].text[:60], cause)
@@ -127,23 +122,24 @@ def _locate(
     return kind, {name: headers[name] for name in used if name in headers}
 
 
-def _further_columns(names: Sequence[str], kind: Kind, extras: Sequence[str]) -> dict[str, Header]:
+def _further_columns(
+    names: Sequence[str], kind: QueryKind, extras: Sequence[str]
+) -> dict[str, ColumnHeader]:
     """Only under our own names, which state the unit."""
     wanted = [name for name in extras if name != "moment_tensor_n_m"]
     if "moment_tensor_n_m" in extras and find_headers(names, dict.fromkeys(TENSOR_COLUMNS, ())):
         needed = [*TENSOR_COLUMNS, *["azimuth_deg"] * (kind == "times")]
         for name in needed:
             if not find_header(names, name):
-                raise InvalidInput(
-                    None, name, "there is no such column; the moment tensor needs it"
-                )
+                cause = "there is no such column; the moment tensor needs it"
+                raise InvalidInput(None, name, cause)
         wanted += needed
     return find_headers(names, dict.fromkeys(wanted, ()))
 
 
-def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, Header]:
+def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, ColumnHeader]:
     """A plain `latitude` belongs to whichever of event and station has none."""
-    found: dict[str, Header] = {}
+    found: dict[str, ColumnHeader] = {}
     for axis, spellings in (("lat", LATITUDE), ("lon", LONGITUDE)):
         lacking = [name for name in (f"event_{axis}", f"station_{axis}") if name not in known]
         if len(lacking) == 1:
@@ -151,14 +147,14 @@ def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, Header
     return found
 
 
-def _phases(table: pa.Table, header: Header, faults: Faults) -> pa.DictionaryArray:
+def _phases(table: pa.Table, header: ColumnHeader, faults: RowFaults) -> pa.DictionaryArray:
     column = table.column(header.position)
     if not is_text(column.type) and column.null_count < len(column):
-        raise InvalidInput(None, header.text[:60], f"holds {shown(column.type)}, not phase names")
+        raise InvalidInput(None, header.text[:60], f"holds {quote(column.type)}, not phase names")
     if pa.types.is_dictionary(column.type) and not column.null_count:
         coded = column.combine_chunks()
     else:
-        coded = whole(column).cast(pa.string()).fill_null("").dictionary_encode()
+        coded = as_array(column).cast(pa.string()).fill_null("").dictionary_encode()
     names = pc.utf8_trim_whitespace(coded.dictionary.cast(pa.string()).fill_null(""))
     blank = pc.equal(names, "")
     if pc.any(blank).as_py():
@@ -166,31 +162,31 @@ def _phases(table: pa.Table, header: Header, faults: Faults) -> pa.DictionaryArr
     return pa.DictionaryArray.from_arrays(coded.indices, names, safe=False)
 
 
-def read_numbers(table: pa.Table, name: str, header: Header, faults: Faults) -> NDArray[np.float64]:
+def read_numbers(table: pa.Table, name: str, header: ColumnHeader, faults: RowFaults) -> Floats:
     """The column that holds our argument `name`, in our unit."""
     cells = table.column(header.position)
     values, unreadable = parse_numbers(cells, name_in_file(name, header))
     if not np.isfinite(values).all():
-        _blame_unreadable(cells, unreadable, header, faults)
+        _flag_unreadable(cells, unreadable, header, faults)
         faults.add(np.isnan(values), header.text, "has no value")
         faults.add(np.isinf(values), header.text, "is infinite")
     theirs, ours = (each.rpartition("_")[2] for each in (name_in_file(name, header), name))
     return values if theirs == ours else values * _METRES[theirs] / _METRES[ours]
 
 
-def name_in_file(name: str, header: Header) -> str:
+def name_in_file(name: str, header: ColumnHeader) -> str:
     """Our name with the unit that the header states: `depth_m` for `Depth (m)`."""
     stem, _, unit = name.rpartition("_")
     return f"{stem}_{header.unit}" if unit in _METRES and header.unit else name
 
 
-def _blame_unreadable(cells: Any, unreadable: Any, header: Header, faults: Faults) -> None:
+def _flag_unreadable(cells: Any, unreadable: Any, header: ColumnHeader, faults: RowFaults) -> None:
     if not unreadable.any():
         return
     if not is_text(cells.type):
-        faults.add(unreadable, header.text, f"holds {shown(cells.type)}, not a number")
+        faults.add(unreadable, header.text, f"holds {quote(cells.type)}, not a number")
         return
-    cells = whole(cells)
+    cells = as_array(cells)
     two_ways = as_mask(pc.match_substring_regex(cells, r"^[+-]?\d{1,3},\d{3}$"))
     cause = "is ambiguous: write a decimal point, and no mark between thousands"
     faults.add(unreadable & two_ways, header.text, cause, cells)
@@ -198,18 +194,18 @@ def _blame_unreadable(cells: Any, unreadable: Any, header: Header, faults: Fault
 
 
 def _observed_times(
-    table: pa.Table, headers: Mapping[str, Header], faults: Faults
-) -> NDArray[np.float64] | None:
+    table: pa.Table, headers: Mapping[str, ColumnHeader], faults: RowFaults
+) -> Floats | None:
     """The observed travel time, or arrival minus origin time. An empty cell is no fault."""
     if header := headers.get("observed_time_s"):
         cells = table.column(header.position)
         values, unreadable = parse_numbers(cells, "observed_time_s")
-        _blame_unreadable(cells, unreadable, header, faults)
+        _flag_unreadable(cells, unreadable, header, faults)
         return values
     if "origin_time" not in headers or "arrival_time" not in headers:
         return None
-    origin_s = _read_moments(table, headers["origin_time"], faults)
-    arrival_s = _read_moments(table, headers["arrival_time"], faults)
+    origin_s = _read_datetimes(table, headers["origin_time"], faults)
+    arrival_s = _read_datetimes(table, headers["arrival_time"], faults)
     # A spreadsheet counts days from 1900, and no ray takes a twentieth of one.
     in_days = (origin_s > 1e4) & (origin_s < 1e5) & (np.abs(arrival_s - origin_s) < 0.05)
     cause = "looks like a spreadsheet's day number: write a date and time, or seconds"
@@ -219,10 +215,10 @@ def _observed_times(
     return np.round(arrival_s - origin_s, 6)  # seconds since 1970 hold no more than microseconds
 
 
-def _read_moments(table: pa.Table, header: Header, faults: Faults) -> NDArray[np.float64]:
+def _read_datetimes(table: pa.Table, header: ColumnHeader, faults: RowFaults) -> Floats:
     """A column of dates and times, as seconds since 1970."""
     cells = table.column(header.position)
-    values, unreadable = parse_moments(cells)
+    values, unreadable = parse_datetimes(cells)
     cause = "is not a date and time such as 2010-12-31T23:59:59.5"
     faults.add(unreadable, header.text, cause, cells if is_text(cells.type) else None)
     if not pa.types.is_temporal(cells.type):  # digits run together, or milliseconds

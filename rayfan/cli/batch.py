@@ -5,17 +5,17 @@ from typing import Any
 
 import click
 
+from rayfan._formats.registry import OUTPUT_CHOICES
 from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
 
-_PLACE = click.Path(exists=True, path_type=Path)
-_FORMATS = ["csv", "parquet", "arrow", "arrows"]
+_EXISTING = click.Path(exists=True, path_type=Path)
 
 
 @click.command()
 @click.argument("table", type=INPUT, required=False)
 @click.option("-o", "--output", metavar="PATH", help="A file, or a folder/ of parts [stdout].")
-@click.option("--format", type=click.Choice(_FORMATS), help="By the output's name.")
+@click.option("--format", type=click.Choice(list(OUTPUT_CHOICES)), help="By the output's name.")
 @picks_options
 @click.option("--min-distance-deg", default=0.0, help="Of the pairs made from two lists.")
 @click.option("--max-distance-deg", default=180.0)
@@ -36,9 +36,9 @@ _FORMATS = ["csv", "parquet", "arrow", "arrows"]
     help="none, or of ellipticity,elevation,crust,dispersion,mantle_3d [ellipticity,elevation].",
 )
 @click.option("--frequency-hz", type=float, help="For dispersion and amplitudes.")
-@click.option("--crust", type=_PLACE, help="A folder of CRUST1.0's files, in place of CRUST2.0.")
+@click.option("--crust", type=_EXISTING, help="A folder of CRUST1.0's files, in place of CRUST2.0.")
 @click.option(
-    "--model-3d", type=_PLACE, multiple=True, help="A netCDF grid of P or S, for mantle_3d."
+    "--model-3d", type=_EXISTING, multiple=True, help="A netCDF grid of P or S, for mantle_3d."
 )
 @model_option
 @opening_options

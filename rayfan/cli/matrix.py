@@ -7,7 +7,13 @@ from typing import Any
 import click
 
 import rayfan
+from rayfan._batch import Inputs
+from rayfan._batch.answering import given, spec_from_settings
+from rayfan._batch.cluster import task_map
+from rayfan._batch.matrix import MatrixJob, matrix_of_picks
 from rayfan._batch.progress import notifier, progress_bar
+from rayfan._formats.output import format_of, whole_file
+from rayfan._formats.writing import table_writer
 from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
 from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
@@ -34,62 +40,37 @@ _EDGES = ("lat_edges", "lon_edges", "depth_edges_km")
 @method_option
 @model_option
 @opening_options
-def command(output: Path, rays: Path | None, quiet: bool, **given: Any) -> None:
+def command(output: Path, rays: Path | None, quiet: bool, **settings: Any) -> None:
     """Write the sparse matrix of the picks in TABLE by the cells of a grid.
 
     TABLE is anything that `rayfan batch` reads. A pick without a ray keeps an empty row. Longitude
     varies fastest along the columns, then latitude, then depth.
     """
-    from rayfan._batch import Inputs
-    from rayfan._batch.cluster import task_map
-    from rayfan._batch.matrix import matrix_of_picks
-    from rayfan._formats.output import format_of, whole_file
-    from rayfan._formats.writing import table_writer
-
     notify = notifier(quiet)
-    format, job = matrix_format(output), _job(given)
+    format = matrix_format(output)
+    grid = rayfan.Grid(*(parse_edges(name, settings[name]) for name in _EDGES))
+    options = given(settings, ("kind", "separate_waves", "period_s", "samples_per_cell", "fields"))
+    batch = spec_from_settings(settings | settings["opening"] | {"fields": None})
+    spec = MatrixJob(batch, {"grid": grid, **options})
     inputs = Inputs(
-        **{name: given[name] for name in ("table", "events", "stations", "phases")},
-        renames=given["rename"],
-        encoding=given["encoding"],
+        **{name: settings[name] for name in ("table", "events", "stations", "phases")},
+        renames=settings["rename"],
+        encoding=settings["encoding"],
     )
-    for path in filter(None, (output, rays)):
-        if any(path.resolve().is_relative_to(source.resolve()) for source in inputs.paths):
-            raise ValueError(f"{path} would overwrite an input: name another place")
+    for path in filter(inputs.overwritten_by, (output, rays)):
+        raise ValueError(f"{path} would overwrite an input: name another place")
     with ExitStack() as stack:
         stack.enter_context(tidy_on_termination())
-        file, more = stack.enter_context(whole_file(output)), {}
+        file, write_picks = stack.enter_context(whole_file(output)), None
         if rays:
             writer = table_writer(stack.enter_context(whole_file(rays)), format_of(rays))
-            more["write_picks"] = stack.enter_context(writer)
-        mapped = stack.enter_context(task_map(given["scheduler"], given["workers"]))
+            write_picks = stack.enter_context(writer)
+        mapped = stack.enter_context(task_map(settings["scheduler"], settings["workers"]))
         progress = stack.enter_context(progress_bar(quiet))
         matrix, statuses = matrix_of_picks(
-            inputs, job, task_map=mapped, notify=notify, progress=progress, **more
+            inputs, spec, task_map=mapped, notify=notify, progress=progress, write_picks=write_picks
         )
         write_matrix(file, matrix, format)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
     hint = "; --rays FILE says which" if set(statuses) - {"ok"} and not rays else ""
     notify(f"{matrix.shape[0]:,} × {matrix.shape[1]:,}, {matrix.nnz:,} entries. {counts}{hint}")
-
-
-def _job(given: dict[str, Any]) -> Any:
-    from rayfan._batch import Job
-    from rayfan._batch.cluster import EarthRecipe
-    from rayfan._batch.matrix import MatrixJob
-
-    def chosen(*names: str) -> dict[str, Any]:
-        return {name: given[name] for name in names if given[name] is not None}
-
-    grid = rayfan.Grid(*(parse_edges(name, given[name]) for name in _EDGES))
-    opening = given["opening"]
-    if given["workers"] or given["scheduler"]:  # Dask already runs a task on each core
-        opening["threads"] = opening["threads"] or 1
-    job = Job(
-        EarthRecipe(given["model"], opening),
-        options=chosen("arrivals", "naming", "method"),
-        constants=chosen("depth_km", "receiver_depth_km"),
-        strict=given["strict"],
-    )
-    options = chosen("kind", "separate_waves", "period_s", "samples_per_cell", "fields")
-    return MatrixJob(job, {"grid": grid, **options})

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan._server_settings import Limits, ServerSettings, variable_of
+from rayfan._server_settings import Limits, ServerSettings, comma_list, named_sources, variable_of
 from rayfan_rays.models import BUILT_IN
 
 APP = "rayfan_server.app:create_app"
@@ -58,14 +58,14 @@ def command(**values: Any) -> None:
 
 
 def _build_tables(settings: ServerSettings) -> None:
-    for _, source in settings.model_sources:
+    for _, source in named_sources(settings.models):
         earth = rayfan.open(source, tables=settings.tables or None)
         is_store = source not in BUILT_IN and (
             "://" in source or Path(source).expanduser().is_dir()
         )
         try:
             if not is_store:  # which is served as its maker left it
-                earth.build(settings.phase_names, progress=sys.stderr.isatty())
+                earth.build(comma_list(settings.phases) or None, progress=sys.stderr.isatty())
         except OSError as error:
             if not earth.tabled_phases:
                 raise

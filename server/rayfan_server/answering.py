@@ -1,7 +1,8 @@
 """The way from a request to its reply, which every route that traces rays takes."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,101 +13,117 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import rayfan
-from rayfan._formats.queries import REQUIRED, Kind
-from rayfan_server.inquiry import Inquiry, from_body, from_query_string
-from rayfan_server.parameters import Question
-from rayfan_server.pool import SMALL_BYTES, Job
+from rayfan._formats.queries import REQUIRED, QueryKind
+from rayfan._server_settings import Limits
+from rayfan_rays.arrays import Integers
+from rayfan_server.bodies.negotiation import TABLE_FORMATS, accepted_format, declared_format
+from rayfan_server.bodies.reply import ReplyBuffer
+from rayfan_server.parameters import RayParameters
+from rayfan_server.parsing import ParsedRequest, from_body, from_query_string
+from rayfan_server.pool import SMALL_BYTES, Attempt
 from rayfan_server.problems import BadInput, enforce
 from rayfan_server.service import service_of
 from rayfan_server.transfer import read_body
-from rayfan_server.wire.formats import TABLE_FORMATS, accepted_format, declared_format
-from rayfan_server.wire.reply import Sink
 
-Writer = Callable[[Job, Inquiry[Any], str, Sink], pa.Table]
+Writer = Callable[[ParsedRequest, ReplyBuffer], pa.Table]
 
 PHASES_PER_PIECE = 65_536
 SAMPLE_ROWS = 1000
 
 
 @dataclass(frozen=True)
-class Task:
+class RouteSpec:
     """What a route does: `write` answers the inquiry in a format, and gives the rays' table."""
 
     write: Writer
     formats: Sequence[str] = TABLE_FORMATS
-    kind: Kind | None = None
+    kind: QueryKind | None = None
 
 
-async def answer_query_string(request: Request, query: Question, task: Task) -> Response:
+async def answer_query_string(request: Request, query: RayParameters, spec: RouteSpec) -> Response:
     service = service_of(request)
 
-    def work(job: Job) -> Response:
-        return _reply(request, job, from_query_string(service, query, job.limits), task)
+    def work(attempt: Attempt) -> Response:
+        return _reply(request, attempt, from_query_string(service, query, attempt.limits), spec)
 
     return await service.pool.run(work, request.receive, small=True)
 
 
-async def answer_body(request: Request, query: Question, task: Task) -> Response:
+async def answer_body(request: Request, query: RayParameters, spec: RouteSpec) -> Response:
     service, headers = service_of(request), request.headers
     service.model_name(query.model)  # these two refuse before the upload
     declared_format(headers.get("content-type", ""))
 
-    def work(job: Job) -> Response:
-        inquiry = from_body(service, query, task.kind, headers, body, job.limits)
-        return _reply(request, job, inquiry, task)
+    def work(attempt: Attempt) -> Response:
+        parsed = from_body(service, query, spec.kind, headers, body, attempt.limits)
+        return _reply(request, attempt, parsed, spec)
 
     with contextlib.ExitStack() as held:
         body = await read_body(request, held)
         return await service.pool.run(work, request.receive, small=len(body) <= SMALL_BYTES)
 
 
-def _reply(request: Request, job: Job, inquiry: Inquiry[Any], task: Task) -> Response:
+def _reply(request: Request, attempt: Attempt, parsed: ParsedRequest, spec: RouteSpec) -> Response:
     accept = request.headers.get("accept", "")
-    format = inquiry.query.format or accepted_format(accept, inquiry.format, task.formats)
-    _refuse_hopeless_tracing(job, inquiry)
-    sink = Sink(job, service_of(request).threads)
-    rays = task.write(job, inquiry, format, sink)
-    count_rows(request, inquiry.model, len(rays), _tally(rays, "method"), job)
+    format = parsed.query.format or accepted_format(accept, parsed.format, spec.formats)
+    _refuse_excess_tracing(attempt, parsed)
+    reply = ReplyBuffer(attempt, format, service_of(request).threads)
+    rays = spec.write(parsed, reply)
+    count_rows(request, parsed.model, len(rays), _count_values(rays, "method"), attempt)
     if "status" in rays.column_names:
-        counts = (f"{status}={count}" for status, count in _tally(rays, "status").items())
-        sink.headers["Rayfan-Status"] = ", ".join(counts)
-    return sink.response(format)
+        counts = (f"{status}={count}" for status, count in _count_values(rays, "status").items())
+        reply.headers["Rayfan-Status"] = ", ".join(counts)
+    return reply.response()
 
 
-def _refuse_hopeless_tracing(job: Job, inquiry: Inquiry[Any]) -> None:
+def _refuse_excess_tracing(attempt: Attempt, parsed: ParsedRequest) -> None:
     """The job counts as it traces; this spares a request that is far over the limit the wait."""
-    method, traced = inquiry.query.method, 0.0
+    method, traced = parsed.query.method, 0.0
     if method == "trace":
-        traced = inquiry.rows
-    elif method == "auto" and inquiry.rows > max(job.limits.max_traced_queries, SAMPLE_ROWS):
-        rows = np.random.default_rng(0).integers(inquiry.rows, size=SAMPLE_ROWS)
+        traced = parsed.rows
+    elif method == "auto" and parsed.rows > max(attempt.limits.max_traced_queries, SAMPLE_ROWS):
+        rows = np.random.default_rng(0).integers(parsed.rows, size=SAMPLE_ROWS)
+        untabled = _count_untabled(parsed, rows)
+        traced = (untabled - 4 * np.sqrt(untabled)) / SAMPLE_ROWS * parsed.rows  # surely no fewer
+    enforce(attempt.limits, "max_traced_queries", traced, "queries need tracing")
+
+
+def _count_untabled(parsed: ParsedRequest, rows: Integers) -> int:
+    """Count the queries in `rows` that no table covers."""
+    options = {"naming": parsed.options.get("naming", "taup"), "method": "table"}
+    solve = functools.partial(getattr(parsed.earth, parsed.kind), **options, fields=["reason"])
+
+    def look_up(rows: Integers, on_invalid: str) -> Any:
         sample = {
             name: value if isinstance(value, str | float) else value.take(rows)
-            for name, value in inquiry.columns.items()
-            if name in (*REQUIRED[inquiry.kind], "receiver_depth_km")
+            for name, value in parsed.columns.items()
+            if name in (*REQUIRED[parsed.kind], "receiver_depth_km")
         }
-        reasons = getattr(inquiry.earth, inquiry.kind)(
-            **sample,
-            naming=inquiry.options.get("naming", "taup"),
-            method="table",
-            on_invalid="flag",
-            fields=["reason"],
-        )["reason"]
-        untabled = np.char.startswith(reasons, "method").sum()
-        traced = (untabled - 4 * np.sqrt(untabled)) / SAMPLE_ROWS * inquiry.rows  # surely no fewer
-    enforce(job.limits, "max_traced_queries", traced, "queries need tracing")
+        return solve(**sample, on_invalid=on_invalid)
+
+    # One row of each reason is asked again, for an error that names the argument at fault.
+    reasons, untabled = look_up(rows, "flag")["reason"], 0
+    for reason in np.unique(reasons[reasons != ""]):
+        alike = rows[reasons == reason]
+        try:
+            look_up(alike[:1], "raise")
+        except rayfan.InvalidInput as error:
+            untabled += len(alike) if error.column == "method" else 0
+    return untabled
 
 
-def count_rows(request: Request, model: str, rows: int, methods: dict[str, int], job: Job) -> None:
+def count_rows(
+    request: Request, model: str, rows: int, methods: dict[str, int], attempt: Attempt
+) -> None:
     if not methods:  # that column was not asked for
-        traced = min(job.traced_queries, rows)
+        traced = min(attempt.traced_queries, rows)
         methods = {"table": rows - traced, "trace": traced}
     request.scope["rayfan.rows"] = rows
     for method, count in methods.items():
         service_of(request).metrics.rows(model, method or "none").inc(count)
 
 
-def _tally(table: pa.Table, name: str) -> dict[str, int]:
+def _count_values(table: pa.Table, name: str) -> dict[str, int]:
     counts: dict[str, int] = {}
     for chunk in table[name].chunks if name in table.column_names else ():
         codes = chunk.indices.to_numpy(zero_copy_only=False)
@@ -117,30 +134,33 @@ def _tally(table: pa.Table, name: str) -> dict[str, int]:
 
 
 def in_pieces(
-    inquiry: Inquiry[Any], ask: Callable[..., Any], rows: int
-) -> Iterator[tuple[int, Any]]:
-    """Answers `rows` queries at a time, so that a reply of unknown size is measured as it grows.
+    parsed: ParsedRequest,
+    limits: Limits,
+    ask: Callable[..., Any],
+    as_table: Callable[[Any], pa.Table],
+    rows: int | None = None,
+) -> pa.Table:
+    """Answer `rows` queries at a time, so that a reply of unknown size is measured as it grows.
 
-    Gives each piece's first row with its answer.
+    `ask` is called with each piece's columns, and `as_table` converts what it returns. In the
+    joined table, and in errors, rows are numbered as in the whole request.
     """
-    start = 0
-    while True:
-        stop = start + max(rows, 1)
+    step = max(rows or PHASES_PER_PIECE // parsed.phases_per_row, 1)
+    pieces, lines = [], 0
+    for start in range(0, max(parsed.rows, 1), step):
         columns = {
-            name: value if isinstance(value, str | float) else value[start:stop]
-            for name, value in inquiry.columns.items()
+            name: value if isinstance(value, str | float) else value[start : start + step]
+            for name, value in parsed.columns.items()
         }
         try:
-            yield start, ask(**columns)
+            answer = ask(**columns)
         except rayfan.InvalidInput as error:
             row = None if error.row is None else start + int(error.row)
             raise BadInput(error.cause, error.column, row) from None
-        if (start := stop) >= inquiry.rows:
-            return
-
-
-def renumbered(rays: pa.Table, first_row: int) -> pa.Table:
-    if "row" not in rays.column_names:
-        return rays
-    rows = pc.add(rays["row"], pa.scalar(first_row, rays["row"].type))
-    return rays.set_column(rays.column_names.index("row"), "row", rows)
+        enforce(limits, "max_arrivals", lines := lines + len(answer), "arrivals")
+        piece = as_table(answer)
+        if "row" in piece.column_names:
+            numbers = pc.add(piece["row"], pa.scalar(start, piece["row"].type))
+            piece = piece.set_column(piece.column_names.index("row"), "row", numbers)
+        pieces.append(piece)
+    return pa.concat_tables(pieces)

@@ -10,22 +10,13 @@ from starlette.types import ASGIApp
 
 from rayfan._server_settings import Limits, ServerSettings
 from rayfan_server import openapi
-from rayfan_server.gate import Gate
+from rayfan_server.middleware import RequestMiddleware
 from rayfan_server.problems import Problem, problem_of
 from rayfan_server.routes import health, iris, models, page, paths, times, tomography
-from rayfan_server.routing import lean_handlers
 from rayfan_server.service import Service
 from rayfan_server.warming import warm
 
-ROUTERS = (
-    times.router,
-    paths.router,
-    tomography.router,
-    models.router,
-    iris.router,
-    health.router,
-    page.router,
-)
+ROUTERS = [each.router for each in (times, paths, tomography, models, iris, health, page)]
 
 
 def create_app(settings: ServerSettings | None = None, limits: Limits | None = None) -> ASGIApp:
@@ -47,7 +38,7 @@ def create_app(settings: ServerSettings | None = None, limits: Limits | None = N
         api.include_router(router)
     if service.settings.token:
         openapi.require_token(api.openapi())
-    return Gate(api, service, lean_handlers(ROUTERS))
+    return RequestMiddleware(api, service, times.SHORTCUTS)
 
 
 async def _problem_response(request: Request, error: Exception) -> Response:

@@ -6,22 +6,22 @@ import numpy as np
 import pyarrow as pa
 import pydantic
 
-from rayfan_server.parameters import LISTED, Asked, Question
+from rayfan_server.bodies.json_reader import unpack_member
+from rayfan_server.parameters import LISTED, RayParameters
 from rayfan_server.problems import BadInput
 from rayfan_server.service import Service
-from rayfan_server.wire.json_reader import unpack_member
 
 # Bulletins and our own replies have such columns. The options change no answer, or are required.
 HARMLESS = {"method", "fields", "format", "keep", "period_s"}
 MOST_VALUES_TRIED = 100
 
 
-def with_options_from(members: dict[str, Any], query: Asked) -> Asked:
+def with_options_from(members: dict[str, Any], query: RayParameters) -> RayParameters:
     """Takes the options out of the members of a JSON object."""
     unpack_member(members, "grid")
     known = type(query).model_fields
     options = {}
-    for name in sorted(known.keys() & members.keys() - Question.COLUMNS):
+    for name in sorted(known.keys() & members.keys() - RayParameters.COLUMNS):
         if isinstance(members[name], pa.Scalar):
             options[name] = members.pop(name).as_py()
         elif LISTED in known[name].metadata:
@@ -36,10 +36,10 @@ def with_options_from(members: dict[str, Any], query: Asked) -> Asked:
     return in_body.model_copy(update=given)
 
 
-def refuse_options_as_columns(table: pa.Table, query: Question, service: Service) -> None:
+def refuse_options_as_columns(table: pa.Table, query: RayParameters, service: Service) -> None:
     """A column `naming` is the user's own, but its author may believe that it chooses one."""
     unstated = type(query).model_fields.keys() - query.model_fields_set
-    options = unstated - Question.COLUMNS - HARMLESS
+    options = unstated - RayParameters.COLUMNS - HARMLESS
     for header, column in zip(table.column_names, table.columns, strict=True):
         name = header.casefold()
         if name in options and any(_would_change(query, name, v, service) for v in _values(column)):
@@ -55,7 +55,7 @@ def _values(column: pa.ChunkedArray) -> list[Any]:
     return [value for value in column[:MOST_VALUES_TRIED].to_pylist() if value]
 
 
-def _would_change(query: Question, name: str, value: Any, service: Service) -> bool:
+def _would_change(query: RayParameters, name: str, value: Any, service: Service) -> bool:
     if name == "model":
         others = {model.casefold() for model in service.earths if model != service.default_model}
         return str(value).casefold() in others

@@ -23,7 +23,7 @@ LATENCY_BUCKETS_S = (0.0005, 0.002, 0.01, 0.05, 0.25, 1, 5, 30, 120)
 class Metrics:
     def __init__(self) -> None:
         folder = os.environ.get(SHARED_FOLDER)
-        self._sign_of_life = _join_workers(Path(folder)) if folder else None
+        self._alive_lock = _join_workers(Path(folder)) if folder else None
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         requests = Counter(
@@ -51,7 +51,7 @@ class Metrics:
         self.rows = functools.cache(rows.labels)
 
     def exposition(self) -> bytes:
-        if self._sign_of_life is None:
+        if self._alive_lock is None:
             return generate_latest(self._registry)
         registry = CollectorRegistry()
         multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rayfan_server import problems
-from rayfan_server.wire.formats import MEDIA_TYPES
+from rayfan_server.bodies.negotiation import BODY_FORMATS, MEDIA_TYPES
 
 DESCRIPTION = """\
 Seismic travel times and rays in a spherically symmetric planet.
@@ -94,18 +94,11 @@ def _request_body(columns: dict[str, list[Any]]) -> dict[str, Any]:
         {"title": "Columns", "type": "object", "properties": lists},
         {"title": "Records", "type": "array", "items": {"type": "object", "properties": cells}},
     ]
-    return {
-        "required": True,
-        "content": {
-            MEDIA_TYPES["json"]: {
-                "schema": {"oneOf": forms},
-                "examples": {"columns": {"value": columns}, "records": {"value": records}},
-            },
-            MEDIA_TYPES["csv"]: {"schema": {"type": "string"}, "example": csv},
-            MEDIA_TYPES["arrow"]: {"schema": _BINARY},
-            MEDIA_TYPES["parquet"]: {"schema": _BINARY},
-        },
-    }
+    content: dict[str, Any] = {MEDIA_TYPES[name]: {"schema": _BINARY} for name in BODY_FORMATS}
+    examples = {"columns": {"value": columns}, "records": {"value": records}}
+    content[MEDIA_TYPES["json"]] = {"schema": {"oneOf": forms}, "examples": examples}
+    content[MEDIA_TYPES["csv"]] = {"schema": {"type": "string"}, "example": csv}
+    return {"required": True, "content": content}
 
 
 def require_token(document: dict[str, Any]) -> None:

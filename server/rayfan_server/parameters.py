@@ -1,8 +1,7 @@
 """The parameters of the query string. Each class is also that route's part of the API docs."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, Literal, TypeVar
-from urllib.parse import unquote_plus
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
@@ -10,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 from rayfan._fields.pairs import CORRECTIONS
 from rayfan._server_settings import Limits, comma_list
 from rayfan._waves.amplitude import asks_for_amplitude
+from rayfan_server.bodies.negotiation import TABLE_FORMATS
 
 
 def _numbers(text: Any) -> Any:
@@ -18,9 +18,8 @@ def _numbers(text: Any) -> Any:
             return np.asarray(text, float)
         return np.array([float(item) for item in text.split(",")]) if "," in text else float(text)
     except (ValueError, TypeError):
-        raise ValueError(
-            f"{str(text)[:40]!r} is not a number, nor numbers between commas"
-        ) from None
+        message = f"{str(text)[:40]!r} is not a number, nor numbers between commas"
+        raise ValueError(message) from None
 
 
 def _number_list(text: Any) -> tuple[float, ...]:
@@ -44,10 +43,10 @@ def from_text(parse: Callable[..., Any]) -> PlainValidator:
 LISTED = "a list in a JSON body is this option, not a column"
 NEEDED = "required, in the query string or in a JSON body"
 
-Numbers = Annotated[Any, from_text(_numbers)]
+NumberOrList = Annotated[Any, from_text(_numbers)]
 NumberList = Annotated[Any, from_text(_number_list), LISTED]
 Names = Annotated[Any, from_text(_names), LISTED]
-Format = Literal["json", "csv", "arrow", "parquet"]
+Format: Any = Literal[TABLE_FORMATS]
 
 
 def parameter(description: str, example: Any = None, **settings: Any) -> Any:
@@ -60,11 +59,11 @@ def optional(description: str, example: Any = None, **settings: Any) -> Any:
     return parameter(description, example, default=None, **settings)
 
 
-class Parameters(BaseModel):
+class StrictParameters(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class Question(Parameters):
+class RayParameters(StrictParameters):
     """What all the routes that trace rays have in common."""
 
     COLUMNS: ClassVar[frozenset[str]] = frozenset(
@@ -76,7 +75,7 @@ class Question(Parameters):
 
     model: str = optional("A served model; ak135 by default.")
     phase: str = parameter("A phase, several between commas, or a group such as first_P.", "P")
-    depth_km: Numbers = parameter("Depth of the source.", "100")
+    depth_km: NumberOrList = parameter("Depth of the source.", "100")
     method: Literal["auto", "table", "trace"] = parameter(
         "auto takes a table where there is one, and traces the rest.", default="auto"
     )
@@ -100,8 +99,8 @@ class Question(Parameters):
         return columns, options
 
 
-class ArrivalsQuery(Question):
-    receiver_depth_km: Numbers = optional("Depth of the receiver; 0 by default.")
+class ArrivalsQuery(RayParameters):
+    receiver_depth_km: NumberOrList = optional("Depth of the receiver; 0 by default.")
     naming: Literal["taup", "iaspei"] = parameter("Whose phase names.", default="taup")
     on_invalid: Literal["raise", "flag"] = parameter(
         "raise: a bad row makes the reply a 422. flag: it gets the status invalid and a reason.",
@@ -112,15 +111,15 @@ class ArrivalsQuery(Question):
     )
 
 
-class Fields(Parameters):
+class FieldsParameter(StrictParameters):
     fields: Names = optional("The result columns wanted, between commas.")
 
 
-class TimeQuery(Fields, ArrivalsQuery):
+class TravelTimeQuery(FieldsParameter, ArrivalsQuery):
     """What times and pairs have in common."""
 
     format: Format = optional("The reply's format; by default that of Accept, or the request's.")
-    frequency_hz: Numbers = optional("For the amplitude fields and the dispersion correction.")
+    frequency_hz: NumberOrList = optional("For the amplitude fields and the dispersion correction.")
     moment_tensor_n_m: NumberList = optional("Mrr,Mtt,Mpp,Mrt,Mrp,Mtp, for the amplitude fields.")
 
     def extras(self) -> list[str]:
@@ -135,13 +134,22 @@ class TimeQuery(Fields, ArrivalsQuery):
         return [name for name, is_wanted in wanted.items() if is_wanted or name in given]
 
 
-class TimesQuery(TimeQuery):
-    distance_deg: Numbers = parameter("Distance, or several between commas.", "40")
-    azimuth_deg: Numbers = optional("Of the receiver; it goes with a moment tensor.")
+class TimesQuery(TravelTimeQuery):
+    distance_deg: NumberOrList = parameter("Distance, or several between commas.", "40")
+    azimuth_deg: NumberOrList = optional("Of the receiver; it goes with a moment tensor.")
 
 
-class Corrections(Parameters):
-    station_elevation_m: Numbers = optional("Height of the station above sea level; 0 by default.")
+class PairCoordinates(StrictParameters):
+    event_lat: NumberOrList = parameter("Geographic latitude of the source.", "38.3")
+    event_lon: NumberOrList = parameter("Longitude of the source.", "142.4")
+    station_lat: NumberOrList = parameter("Geographic latitude of the station.", "48.3")
+    station_lon: NumberOrList = parameter("Longitude of the station.", "8.3")
+
+
+class PairsQuery(PairCoordinates, TravelTimeQuery):
+    station_elevation_m: NumberOrList = optional(
+        "Height of the station above sea level; 0 by default."
+    )
     corrections: Names = optional(
         f"Any of {', '.join(CORRECTIONS)}, between commas, or none. "
         "By default ellipticity and elevation."
@@ -149,41 +157,27 @@ class Corrections(Parameters):
     model_3d: str = optional("A served 3-D model, for the correction mantle_3d.")
 
 
-class Places(Parameters):
-    event_lat: Numbers = parameter("Geographic latitude of the source.", "38.3")
-    event_lon: Numbers = parameter("Longitude of the source.", "142.4")
-    station_lat: Numbers = parameter("Geographic latitude of the station.", "48.3")
-    station_lon: Numbers = parameter("Longitude of the station.", "8.3")
-
-
-class PairsQuery(Corrections, Places, TimeQuery):
-    pass
-
-
-class Pulse(Parameters):
+class WaveletParameters(StrictParameters):
     period_s: float = optional("For kernels: the wave's dominant period.")
     spectrum_frequency_hz: NumberList = optional("Or the frequencies of its power spectrum,")
     spectrum_power: NumberList = optional("and the power at each.")
 
 
-def taken_pulse(options: dict[str, Any]) -> dict[str, Any]:
-    """Takes the parameters of a `Pulse` out of the options, as the library wants them."""
+def pop_wavelet(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the `WaveletParameters` from the options, and return them as library arguments."""
     spectrum = options.pop("spectrum_frequency_hz", ()), options.pop("spectrum_power", ())
-    pulse = {
+    wavelet = {
         "period_s": options.pop("period_s", None),
         "spectrum": spectrum if any(spectrum) else None,
     }
-    return {name: value for name, value in pulse.items() if value is not None}
+    return {name: value for name, value in wavelet.items() if value is not None}
 
 
-Asked = TypeVar("Asked", bound=Question)
-
-
-def beside_a_table(question: type[Question]) -> Any:
+def post_parameters(parameters: type[RayParameters]) -> Any:
     """The parameters of a POST, where the body may hold any of them instead."""
     fields: dict[str, Any] = {}
-    for name, known in question.model_fields.items():
-        if name in question.COLUMNS:
+    for name, known in parameters.model_fields.items():
+        if name in parameters.COLUMNS:
             description = f"The {name} of every row, in place of a column."
             fields[name] = (str if name == "phase" else float, optional(description))
         elif known.is_required():
@@ -192,23 +186,6 @@ def beside_a_table(question: type[Question]) -> Any:
                 None, description=known.description, json_schema_extra=known.json_schema_extra
             )
             fields[name] = (kind, shown)
-    fields["keep"] = (
-        Literal["other", "all", "none"],
-        optional(
-            "Which columns come back: by default all of a CSV, else those that are no argument."
-        ),
-    )
-    return create_model(f"Posted{question.__name__}", __base__=question, **fields)
-
-
-def query_string_values(query_string: bytes) -> dict[str, str]:
-    """A parameter that is repeated means the same as its values between commas."""
-    values: dict[str, str] = {}
-    text = query_string.decode(errors="replace")
-    is_escaped = "%" in text or "+" in text
-    for pair in filter(None, text.split("&")):
-        name, _, value = pair.partition("=")
-        if is_escaped:
-            name, value = unquote_plus(name), unquote_plus(value)
-        values[name] = f"{values[name]},{value}" if name in values else value
-    return values
+    keep = "Which columns come back: by default all of a CSV, else those that are no argument."
+    fields["keep"] = (Literal["other", "all", "none"], optional(keep))
+    return create_model(f"Posted{parameters.__name__}", __base__=parameters, **fields)

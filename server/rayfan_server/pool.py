@@ -19,7 +19,7 @@ from starlette.types import Receive
 import rayfan
 from rayfan._server_settings import MIB, Limits, ServerSettings
 from rayfan_server.metrics import Metrics
-from rayfan_server.problems import Busy, ClientLeft, OverLimit, enforce
+from rayfan_server.problems import Busy, ClientLeft, LimitExceeded, enforce
 
 Reply = TypeVar("Reply")
 
@@ -39,7 +39,7 @@ LIGHT_LIMITS = {
 }
 
 
-class Job:
+class Attempt:
     """One attempt at a request: its limits, and the work done so far."""
 
     def __init__(self, limits: Limits) -> None:
@@ -48,7 +48,7 @@ class Job:
         self.cancelled = False
         self._started_s = math.inf
 
-    def run(self, work: Callable[["Job"], Reply]) -> Reply:
+    def run(self, work: Callable[["Attempt"], Reply]) -> Reply:
         self._started_s = time.monotonic()
         with rayfan.supervised(self.check):
             return work(self)
@@ -62,30 +62,32 @@ class Job:
         enforce(self.limits, "max_work_s", time.monotonic() - self._started_s, "seconds of work")
 
 
-class _Lane:
+class _WorkQueue:
     def __init__(self, threads: int, max_waiting: int, limits: Limits) -> None:
         self.executor = ThreadPoolExecutor(threads, thread_name_prefix="rayfan-request")
         self.places = threads + max_waiting
         self.limits = limits
 
 
-class Pool:
+class WorkerPool:
     """Used from the event loop only, so its counts need no lock."""
 
     def __init__(self, settings: ServerSettings, limits: Limits, metrics: Metrics) -> None:
         tight = {name: min(most, getattr(limits, name)) for name, most in LIGHT_LIMITS.items()}
         light_limits = dataclasses.replace(limits, **tight)
         self.inline_limits = dataclasses.replace(light_limits, max_traced_queries=0)
-        self._light = _Lane(LIGHT_THREADS, max(settings.max_waiting, 128), light_limits)
-        self._heavy = _Lane(settings.max_jobs, settings.max_waiting, limits)
+        self._light = _WorkQueue(LIGHT_THREADS, max(settings.max_waiting, 128), light_limits)
+        self._heavy = _WorkQueue(settings.max_jobs, settings.max_waiting, limits)
         self._max_held_bytes = settings.max_held_bytes
         self._held_bytes = 0
         self._metrics = metrics
 
-    async def run(self, work: Callable[[Job], Reply], receive: Receive, *, small: bool) -> Reply:
+    async def run(
+        self, work: Callable[[Attempt], Reply], receive: Receive, *, small: bool
+    ) -> Reply:
         """Do `work` off the event loop, and stop it if the client leaves."""
         if small:
-            with contextlib.suppress(OverLimit):
+            with contextlib.suppress(LimitExceeded):
                 return await self._run_on(self._light, work, receive)
             if self._held_bytes > self._max_held_bytes + SMALL_BYTES:  # its reply may be large
                 raise Busy
@@ -106,25 +108,27 @@ class Pool:
         if body_bytes > SMALL_BYTES and (no_memory or not self._heavy.places):
             raise Busy
 
-    async def _run_on(self, lane: _Lane, work: Callable[[Job], Reply], receive: Receive) -> Reply:
-        if not lane.places:
+    async def _run_on(
+        self, queue: _WorkQueue, work: Callable[[Attempt], Reply], receive: Receive
+    ) -> Reply:
+        if not queue.places:
             raise Busy
-        job = Job(lane.limits)
-        queued = lane.executor.submit(job.run, work)
+        attempt = Attempt(queue.limits)
+        queued = queue.executor.submit(attempt.run, work)
         done = asyncio.wrap_future(queued)
         watcher: asyncio.Future[Any] = asyncio.create_task(_until_disconnect(receive))
-        lane.places -= 1
+        queue.places -= 1
         self._metrics.jobs.inc()
         try:
             await asyncio.wait([done, watcher], return_when=asyncio.FIRST_COMPLETED)
-            job.cancelled = True
+            attempt.cancelled = True
             if queued.cancel():
                 raise ClientLeft
             return await done  # the place is free only once the thread is
         finally:
-            job.cancelled = True
+            attempt.cancelled = True
             watcher.cancel()
-            lane.places += 1
+            queue.places += 1
             self._metrics.jobs.dec()
             # An error's traceback holds this frame, and these hold the error: without the cycle,
             # a refused request's arrays are freed at once.

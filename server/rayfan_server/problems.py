@@ -44,7 +44,7 @@ class BadInput(Problem):
         super().__init__(422, detail, row=row, column=column, cause=cause)
 
 
-class OverLimit(Problem):
+class LimitExceeded(Problem):
     def __init__(self, limits: Limits, limit: str, what: str) -> None:
         maximum = getattr(limits, limit)
         detail = f"too many {what}: this server's {limit} is {maximum:,}"
@@ -63,7 +63,7 @@ class ClientLeft(Problem):
 
 def enforce(limits: Limits, limit: str, amount: float, what: str) -> None:
     if amount > getattr(limits, limit):
-        raise OverLimit(limits, limit, what)
+        raise LimitExceeded(limits, limit, what)
 
 
 def problem_of(error: Exception) -> Problem:
@@ -71,9 +71,8 @@ def problem_of(error: Exception) -> Problem:
         case Problem():
             return error
         case rayfan.InvalidInput():
-            return BadInput(
-                error.cause, error.column, None if error.row is None else int(error.row)
-            )
+            row = None if error.row is None else int(error.row)
+            return BadInput(error.cause, error.column, row)
         case pydantic.ValidationError():
             return _bad_parameter(error)
         case HTTPException():
@@ -94,7 +93,9 @@ def _bad_parameter(error: pydantic.ValidationError) -> BadInput:
     # A misspelt name explains a missing one, so it comes first.
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     causes = {"missing": "is required", "extra_forbidden": "is not a parameter of this route"}
-    cause = causes.get(first["type"]) or first["msg"].removeprefix("Value error, ")
+    cause = causes.get(first["type"], first["msg"])
+    if first["type"] == "value_error":  # from one of our own validators
+        cause = str(first["ctx"]["error"])
     return BadInput(cause, str(first["loc"][0]) if first["loc"] else None)
 
 

@@ -11,7 +11,7 @@ from rayfan._corrections.crust import load_crust
 from rayfan._server_settings import Limits, ServerSettings, named_sources
 from rayfan_rays.cores import core_count
 from rayfan_server.metrics import Metrics
-from rayfan_server.pool import Pool
+from rayfan_server.pool import WorkerPool
 from rayfan_server.problems import Problem
 
 DEFAULT_MODEL = "ak135"
@@ -29,8 +29,8 @@ class Service:
         self.crust = load_crust(settings.crust or None)
         self.default_model = min(self.earths, key=lambda name: name != DEFAULT_MODEL)
         self.metrics = Metrics()
-        self.pool = Pool(settings, limits, self.metrics)
-        self.known_quick: set[Hashable] = set()  # see quick.py
+        self.pool = WorkerPool(settings, limits, self.metrics)
+        self.answered_from_tables: set[Hashable] = set()  # see quick.py
         self._names = {name.casefold(): name for name in self.earths}
 
     def model_name(self, asked: str | None) -> str:
@@ -42,7 +42,7 @@ class Service:
         served = ", ".join(self.earths)
         raise Problem(404, f"no model {asked[:60]!r} is served; there are: {served}")
 
-    def supply(self, options: dict[str, Any]) -> None:
+    def add_served_models(self, options: dict[str, Any]) -> None:
         """Puts the operator's 3-D model and crust among a request's options."""
         if (name := options.get("model_3d")) is not None:
             if name not in self.models_3d:
@@ -60,7 +60,7 @@ def service_of(request: Request) -> Service:
 
 def _open_models(settings: ServerSettings) -> dict[str, rayfan.Earth]:
     earths: dict[str, rayfan.Earth] = {}
-    for chosen_name, source in settings.model_sources:
+    for chosen_name, source in named_sources(settings.models):
         earth = rayfan.open(
             source, threads=settings.threads or None, tables=settings.tables or None, build=False
         )

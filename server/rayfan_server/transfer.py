@@ -26,15 +26,15 @@ async def read_body(request: Request, held: contextlib.ExitStack) -> memoryview:
     service = service_of(request)
     declared_bytes = int(request.headers.get("content-length", 0))
     # A declared size is judged before the client is told to go on.
-    room = _enlarged(memoryview(b""), 0, declared_bytes, service, held)
+    buffer = _enlarged(memoryview(b""), 0, declared_bytes, service, held)
     size, more = 0, True
     while more:
         chunk, more = await _next_chunk(request, service)
-        if size + len(chunk) > len(room):
-            room = _enlarged(room[:size], len(room), size + len(chunk), service, held)
-        room[size : size + len(chunk)] = chunk
+        if size + len(chunk) > len(buffer):
+            buffer = _enlarged(buffer[:size], len(buffer), size + len(chunk), service, held)
+        buffer[size : size + len(chunk)] = chunk
         size += len(chunk)
-    return room[:size]
+    return buffer[:size]
 
 
 def _enlarged(
@@ -44,9 +44,9 @@ def _enlarged(
     capacity = min(max(needed, 2 * held_bytes, 1), service.limits.max_body_bytes)
     service.pool.admit(capacity, held_bytes)
     held.enter_context(service.pool.holding(capacity - held_bytes))
-    room = memoryview(pa.allocate_buffer(capacity)).cast("B")  # aligned, as Arrow wants it
-    room[: len(content)] = content
-    return room
+    buffer = memoryview(pa.allocate_buffer(capacity)).cast("B")  # aligned, as Arrow wants it
+    buffer[: len(content)] = content
+    return buffer
 
 
 async def _next_chunk(request: Request, service: Service) -> tuple[bytes, bool]:

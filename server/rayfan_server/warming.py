@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 import rayfan
-from rayfan._formats import query_columns, read_table, write_table
+from rayfan._formats import read_table, write_table
+from rayfan._formats.queries import query_columns
+from rayfan_server.bodies.json_reader import read_json
 from rayfan_server.service import Service
-from rayfan_server.wire.json_reader import read_json
 
 SAMPLE = b"""phase,depth_km,event_lat,event_lon,station_lat,station_lon
 P,1,0,0,40,0
@@ -19,9 +20,8 @@ DEPTHS_KM = (0.0, 25.0, 100.0, 500.0, 700.0)
 
 def warm(service: Service) -> None:
     read_json(memoryview(b"{}"), service.limits)
-    pairs: dict[str, Any] = query_columns(read_table(SAMPLE, "csv")).arguments | {
-        "on_invalid": "flag"
-    }
+    pairs = query_columns(read_table(SAMPLE, "csv")).arguments
+    pairs["on_invalid"] = "flag"
     for earth in service.earths.values():
         phases = np.array(earth.tabled_phases)[:, np.newaxis]
         for naming in ("taup", "iaspei"):  # a name may be valid under only one of them

@@ -76,9 +76,9 @@ def test_a_worker_killed_midway(picks, cluster, tmp_path):
         return mapped(work, tasks)
 
     inputs, job = batch.Inputs(picks), batch.Job(EarthRecipe("ak135"), {"arrivals": "all"})
-    serial = batch.run(inputs, job, batch.Output(tmp_path / "serial", folder=True))
+    serial = batch.run(inputs, job, batch.BatchOutput(tmp_path / "serial", folder=True))
     with task_map(cluster.scheduler_address) as mapped:
-        output = batch.Output(tmp_path / "spread", folder=True)
+        output = batch.BatchOutput(tmp_path / "spread", folder=True)
         spread = batch.run(inputs, job, output, task_map=dying_map)
     assert int(mark.read_text()) != os.getpid()
     assert spread == serial

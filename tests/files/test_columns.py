@@ -8,7 +8,9 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from rayfan._formats import join_results, query_columns, read_table, with_numbers, write_table
+from rayfan._formats import read_table, write_table
+from rayfan._formats.joining import join_results, with_numbers
+from rayfan._formats.queries import query_columns
 
 PAIR = "phase,event_lat,event_lon,depth_km,station_lat,station_lon"
 

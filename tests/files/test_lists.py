@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from rayfan._formats import UnreadableFile, decoding, lists, lookups, open_table
+from rayfan._formats import decoding, lists, lookups, open_table
+from rayfan._formats.errors import UnreadableFile
 
 ORIGINS = "   Date       Time        Err   RMS Latitude Longitude  Smaj  Smin  Az Depth   Err"
 PICKS = "Sta     Dist  EvAz Phase        Time      TRes  Azim AzRes   Slow   SRes Def"
@@ -98,10 +99,10 @@ STATIONS = [
 
 
 def test_picks_find_their_station_at_their_time(tmp_path):
-    stations = lists.read_stations(saved(tmp_path, *STATIONS, name="stations"))
+    stations = lists.read_list("station", saved(tmp_path, *STATIONS, name="stations"))
     rows = ["MOVED,2003-01-01", "MOVED,2010-01-01", "MOVED,", "TWIN,", "GONE,", "BAD,"]
     with open_table(saved(tmp_path, "sta,origin_time", *rows)) as source:
-        picks = gathered(lookups.with_stations(source.blocks, stations))
+        picks = gathered(lookups.with_list(source.blocks, stations))
     assert picks["station_lat"] == [10, 20, 20, None, None, None]
     assert picks["fault"][2:] == [
         None,
@@ -110,14 +111,14 @@ def test_picks_find_their_station_at_their_time(tmp_path):
         "in stations, Latitude: 'north' is not a number",
     ]
     with open_table(saved(tmp_path, "net,sta", "BB,TWIN")) as source:
-        assert gathered(lookups.with_stations(source.blocks, stations))["station_lat"] == [40]
+        assert gathered(lookups.with_list(source.blocks, stations))["station_lat"] == [40]
 
 
 def test_all_pairs_in_range(tmp_path, monkeypatch):
     monkeypatch.setattr(lookups, "BLOCK_ROWS", 3)
-    stations = lists.read_stations(saved(tmp_path, *STATIONS, name="stations"))
+    stations = lists.read_list("station", saved(tmp_path, *STATIONS, name="stations"))
     rows = ["2003-01-01T00:00:00Z,0,0,5,old", "2021-01-01T00:00:00Z,0,0,5,new"]
-    events = lists.read_events(saved(tmp_path, "time,latitude,longitude,depth,id", *rows))
+    events = lists.read_list("event", saved(tmp_path, "time,latitude,longitude,depth,id", *rows))
 
     def pairs(*options):
         found = gathered(lookups.all_pairs(events, stations, lambda a, _, b, __: b - a, *options))
@@ -130,8 +131,8 @@ def test_all_pairs_in_range(tmp_path, monkeypatch):
 
 def test_a_station_at_two_places_is_not_paired_from_one_of_them(tmp_path):
     twins = (line.split("|", 1)[1] for line in STATIONS if "TWIN" in line or "#" in line)
-    stations = lists.read_stations(saved(tmp_path, *twins, name="stations"))
-    events = lists.read_events(saved(tmp_path, "lat,lon,depth", "0,0,5"))
+    stations = lists.read_list("station", saved(tmp_path, *twins, name="stations"))
+    events = lists.read_list("event", saved(tmp_path, "lat,lon,depth", "0,0,5"))
     pairs = gathered(lookups.all_pairs(events, stations, lambda lat, *_: lat))
     assert pairs["fault"] == ["station 'TWIN' is at two places in the station list"]
 
@@ -139,8 +140,8 @@ def test_a_station_at_two_places_is_not_paired_from_one_of_them(tmp_path):
 @pytest.mark.parametrize("delimiter", [", ", ";", "\t"])
 def test_the_registry_has_no_header(tmp_path, delimiter):
     rows = ["STA, STA, 1.5, -2.5, 3.0", "NA, AB-WV, 4.5, 5.5, 0"]
-    table = lists.read_stations(
-        saved(tmp_path, *(row.replace(", ", delimiter) for row in rows))
+    table = lists.read_list(
+        "station", saved(tmp_path, *(row.replace(", ", delimiter) for row in rows))
     ).table
     assert table["station"].to_pylist() == ["STA", "NA"]
     assert table["station_lon"].to_pylist() == [-2.5, 5.5]
@@ -149,7 +150,7 @@ def test_the_registry_has_no_header(tmp_path, delimiter):
 def test_a_list_in_metres_is_refused_by_name(tmp_path):
     rows = [f"1,2,{depth}" for depth in (10000, 33000, 5000)]
     with pytest.raises(UnreadableFile, match=r"quakes.*like metres"):
-        lists.read_events(saved(tmp_path, "lat,lon,depth", *rows, name="quakes"))
+        lists.read_list("event", saved(tmp_path, "lat,lon,depth", *rows, name="quakes"))
 
 
 @pytest.mark.parametrize(
@@ -163,7 +164,10 @@ def test_a_list_in_metres_is_refused_by_name(tmp_path):
 )
 def test_real_lists(shared, events, event_count, stations, station_count):
     folder = shared / "data/bulletins"
-    listed = lists.read_events(folder / events), lists.read_stations(folder / stations)
+    listed = (
+        lists.read_list("event", folder / events),
+        lists.read_list("station", folder / stations),
+    )
     pairs = gathered(lookups.all_pairs(*listed, lambda lat, *_: np.zeros_like(lat)))
     assert len(pairs["station"]) == event_count * station_count
     assert 0 < max(pairs["depth_km"]) < 700

@@ -9,16 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from rayfan._formats import (
-    TooLarge,
-    UnreadableFile,
-    decoding,
-    open_table,
-    parquet_parts,
-    read_table,
-    write_table,
-)
+from rayfan._formats import decoding, open_table, read_table, write_table
 from rayfan._formats.block import RowBlock
+from rayfan._formats.errors import TooLarge, UnreadableFile
+from rayfan._formats.parquet import parquet_parts
 
 CLEAN = "phase,depth_km,distance_deg,station,id\npP,-1.5,30.25,NA,007\nPP,600,7,Tromsø,1e3\n"
 COLUMNS = {

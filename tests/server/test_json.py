@@ -10,9 +10,9 @@ import pyarrow as pa
 import pytest
 
 from rayfan._server_settings import Limits
-from rayfan_server.wire.json_reader import as_table, read_json
-from rayfan_server.wire.json_survey import Shape, survey
-from rayfan_server.wire.json_writer import columns_object, records_list
+from rayfan_server.bodies.json_reader import as_table, read_json
+from rayfan_server.bodies.json_shape import JsonShape, measure_json
+from rayfan_server.bodies.json_writer import columns_object, records_list
 
 CELLS = [
     [0, -7, 2**62],
@@ -76,8 +76,10 @@ def test_arrow_types_as_json():
 
 def test_the_survey_is_not_misled_by_strings():
     text = rb'[{"a": "[[[,\"", "b": {"a": "\\"}}, {"a": 1}, {}]'
-    shape = survey(memoryview(text), 8, 8)
-    assert shape == Shape(nesting=3, longest_list=3, values=8, objects=4, keys=3, suits_arrow=True)
+    shape = measure_json(memoryview(text), 8, 8)
+    assert shape == JsonShape(
+        nesting=3, longest_list=3, values=8, objects=4, keys=3, suits_arrow=True
+    )
 
 
 def test_records_make_no_python_object_per_row():

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pytest
 
 from rayfan._server_settings import MIB, Limits
-from rayfan_server.pool import Job
-from rayfan_server.problems import OverLimit
+from rayfan_server.pool import Attempt
+from rayfan_server.problems import LimitExceeded
 from serving import serving
 from wire_tables import MEDIA_TYPES, decode, encode, post, problem, random_pairs, random_times
 
@@ -181,8 +181,8 @@ def test_work_stops_when_its_time_is_up(earth):
         while True:
             earth.times("P", 10, np.full(1000, 40.0))
 
-    with pytest.raises(OverLimit, match="max_work_s"):
-        Job(Limits(max_work_s=0.05)).run(endless)
+    with pytest.raises(LimitExceeded, match="max_work_s"):
+        Attempt(Limits(max_work_s=0.05)).run(endless)
 
 
 def test_the_limits_are_published(http):

@@ -124,7 +124,7 @@ def test_a_cluster_gives_the_serial_matrix_though_a_worker_dies(ak135, random_pi
         run(picks, "-o", tmp_path / "g.npz", "--rays", tmp_path / "g.csv", "--scheduler", address)
         with task_map(address) as mapped:
             job = MatrixJob(Job(EarthRecipe("ak135")), {"grid": GRID})
-            survived = matrix_of_picks(Inputs(picks), job, task_map=dying_map).matrix
+            survived, _ = matrix_of_picks(Inputs(picks), job, task_map=dying_map)
     assert_same(load_npz(tmp_path / "g.npz"), serial)
     assert (tmp_path / "g.csv").read_text() == (tmp_path / "serial.csv").read_text()
     assert int(mark.read_text()) != os.getpid()

@@ -14,15 +14,17 @@ from fastapi.responses import PlainTextResponse
 import rayfan
 from rayfan._server_settings import comma_list
 from rayfan_server.answering import count_rows
-from rayfan_server.inquiry import count_phases
 from rayfan_server.openapi import PROBLEMS
-from rayfan_server.parameters import Numbers, Parameters, optional, parameter
-from rayfan_server.pool import Job
+from rayfan_server.parameters import NumberOrList, StrictParameters, optional, parameter
+from rayfan_server.parsing import count_phases
+from rayfan_server.pool import Attempt
 from rayfan_server.problems import BadInput, Problem, enforce
-from rayfan_server.routing import LeanRoute
+from rayfan_server.routing import QueryModelRoute
 from rayfan_server.service import service_of
 
-router = APIRouter(route_class=LeanRoute, tags=["IRIS travel-time service"], responses=PROBLEMS)
+router = APIRouter(
+    route_class=QueryModelRoute, tags=["IRIS travel-time service"], responses=PROBLEMS
+)
 
 DEFAULT_PHASES = "p,s,P,S,Pn,Sn,PcP,ScS,Pdiff,Sdiff,PKP,SKS,PKiKP,SKiKS,PKIKP,SKIKS"
 FIELDS = ("phase", "time_s", "ray_param_s_deg", "takeoff_deg", "incidence_deg", "travelled_deg")
@@ -30,9 +32,9 @@ BYTES_PER_ARRIVAL = 1000  # as Python objects
 _PLACE = re.compile(r"\[([^][,]*),([^][,]*)\]")
 
 
-class IrisQuery(Parameters):
-    distdeg: Numbers = optional("Distances in degrees, between commas.", "35")
-    distkm: Numbers = optional("Or distances in kilometres.")
+class IrisQuery(StrictParameters):
+    distdeg: NumberOrList = optional("Distances in degrees, between commas.", "35")
+    distkm: NumberOrList = optional("Or distances in kilometres.")
     evloc: str = optional("Or the event, as [lat,lon], with staloc.")
     staloc: str = optional("Stations, as [lat,lon],[lat,lon].")
     evdepth: float = parameter("Depth of the source in km.", default=0.0)
@@ -46,7 +48,7 @@ class IrisQuery(Parameters):
     nodata: Literal["204", "404"] = parameter("The status if no ray arrives.", default="204")
 
 
-class Arrival(NamedTuple):
+class IrisArrival(NamedTuple):
     distdeg: float
     phase: str
     time: float
@@ -66,39 +68,39 @@ async def iris_travel_times(request: Request, query: Annotated[IrisQuery, Query(
     service = service_of(request)
     model = service.model_name(query.model)
 
-    def work(job: Job) -> Response:
-        arrivals = _arrivals(job, service.earths[model], query)
-        count_rows(request, model, len(arrivals), {}, job)
+    def work(attempt: Attempt) -> Response:
+        arrivals = _arrivals(attempt, service.earths[model], query)
+        count_rows(request, model, len(arrivals), {}, attempt)
         return _reply(arrivals, model, query)
 
     return await service.pool.run(work, request.receive, small=True)
 
 
-def _arrivals(job: Job, earth: rayfan.Earth, query: IrisQuery) -> list[Arrival]:
-    count_phases(query.phases, job.limits)
+def _arrivals(attempt: Attempt, earth: rayfan.Earth, query: IrisQuery) -> list[IrisArrival]:
+    count_phases(query.phases, attempt.limits)
     phases = list(dict.fromkeys(comma_list(query.phases or DEFAULT_PHASES)))
     distances_deg = _distances_deg(query, earth.model.radius_km)
-    enforce(job.limits, "max_rows", len(distances_deg) * len(phases), "rows")
+    enforce(attempt.limits, "max_rows", len(distances_deg) * len(phases), "rows")
     try:  # with the numbers known to be right, an invalid query below is an unknown phase
         earth.times("P", query.evdepth, distances_deg, fields=["time_s"])
     except rayfan.InvalidInput as error:
         distance = "distdeg" if query.distkm is None else "distkm"
         raise BadInput(error.cause, "evdepth" if error.column == "depth_km" else distance) from None
-    arrivals: list[Arrival] = []
+    arrivals: list[IrisArrival] = []
     for distance_deg in distances_deg.tolist() if phases else ():
         rays = earth.times(
             phases, query.evdepth, distance_deg, arrivals="all", on_invalid="flag", fields=FIELDS
         )
         lines = zip(*(rays[name].tolist() for name in FIELDS), strict=True)
-        found = {Arrival(distance_deg, *line) for line in lines if np.isfinite(line[1])}
+        found = {IrisArrival(distance_deg, *line) for line in lines if np.isfinite(line[1])}
         in_order = sorted(found, key=lambda arrival: (arrival.time, arrival.phase))
         arrivals += _first_of_each_phase(in_order) if query.mintimeonly else in_order
-        enforce(job.limits, "max_reply_bytes", BYTES_PER_ARRIVAL * len(arrivals), "arrivals")
+        enforce(attempt.limits, "max_reply_bytes", BYTES_PER_ARRIVAL * len(arrivals), "arrivals")
     return arrivals
 
 
-def _first_of_each_phase(arrivals: list[Arrival]) -> list[Arrival]:
-    first: dict[str, Arrival] = {}
+def _first_of_each_phase(arrivals: list[IrisArrival]) -> list[IrisArrival]:
+    first: dict[str, IrisArrival] = {}
     for arrival in arrivals:
         first.setdefault(arrival.phase, arrival)
     return list(first.values())
@@ -130,7 +132,7 @@ def _directions(text: str, name: str) -> Any:
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
-def _reply(arrivals: list[Arrival], model: str, query: IrisQuery) -> Response:
+def _reply(arrivals: list[IrisArrival], model: str, query: IrisQuery) -> Response:
     if not arrivals:
         if query.nodata == "404":
             raise Problem(404, "no ray of these phases arrives")
@@ -151,7 +153,7 @@ def _reply(arrivals: list[Arrival], model: str, query: IrisQuery) -> Response:
     return PlainTextResponse(_taup_table(arrivals, model, query))
 
 
-def _taup_table(arrivals: list[Arrival], model: str, query: IrisQuery) -> str:
+def _taup_table(arrivals: list[IrisArrival], model: str, query: IrisQuery) -> str:
     width = max(len("Phase"), *(len(each.phase) for each in arrivals))
     heading = [
         f"Model: {model}",

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from typing import Annotated, Any, Literal, get_args
+from typing import IO, Annotated, Any, Literal, cast
 
 import numpy as np
 import orjson
@@ -14,35 +14,36 @@ import rayfan
 from rayfan._server_settings import Limits
 from rayfan._tomography.files import parse_edges, write_matrix
 from rayfan._tomography.lags import IMAGE
-from rayfan_server.answering import Task, answer_body, answer_query_string
-from rayfan_server.inquiry import Inquiry
-from rayfan_server.joining import with_users_columns
+from rayfan_server.answering import RouteSpec, answer_body
+from rayfan_server.bodies.json_writer import numbers_list
+from rayfan_server.bodies.negotiation import FORMATS, TABLE_FORMATS
+from rayfan_server.bodies.reply import ReplyBuffer
 from rayfan_server.openapi import PAIRS_EXAMPLE, operation
 from rayfan_server.parameters import (
     LISTED,
     ArrivalsQuery,
-    Fields,
+    FieldsParameter,
     Format,
-    Numbers,
-    Places,
-    Pulse,
-    Question,
-    beside_a_table,
+    NumberOrList,
+    PairCoordinates,
+    RayParameters,
+    WaveletParameters,
     from_text,
     optional,
     parameter,
-    taken_pulse,
+    pop_wavelet,
+    post_parameters,
 )
-from rayfan_server.pool import Job
-from rayfan_server.problems import BadInput, OverLimit, enforce
-from rayfan_server.ragged import line_per_point
-from rayfan_server.routing import LeanRoute
-from rayfan_server.wire.json_writer import numbers_list
-from rayfan_server.wire.reply import Sink, write_answers
+from rayfan_server.parsing import ParsedRequest
+from rayfan_server.path_replies import line_per_point
+from rayfan_server.problems import BadInput, LimitExceeded, enforce
+from rayfan_server.routing import QueryModelRoute, add_routes
+from rayfan_server.user_columns import with_users_columns
 
-router = APIRouter(route_class=LeanRoute, tags=["Tomography"])
+router = APIRouter(route_class=QueryModelRoute, tags=["Tomography"])
 
-MatrixFormat = Literal["json", "csv", "arrow", "parquet", "npz", "mtx"]
+MATRIX_FORMATS = (*TABLE_FORMATS, "npz", "mtx")
+MatrixFormat: Any = Literal[MATRIX_FORMATS]
 
 
 def _edges(value: Any, field: ValidationInfo) -> Any:
@@ -55,7 +56,7 @@ def _edges(value: Any, field: ValidationInfo) -> Any:
 Edges = Annotated[Any, from_text(_edges), LISTED]
 
 
-class MatrixQuery(Pulse, Fields, Places, ArrivalsQuery):
+class MatrixQuery(WaveletParameters, FieldsParameter, PairCoordinates, ArrivalsQuery):
     lat_edges: Edges = parameter("Numbers and ranges FIRST:LAST:STEP, between commas.", "-90:90:10")
     lon_edges: Edges = parameter("Likewise.", "-180:180:10")
     depth_edges_km: Edges = parameter("Likewise.", "0,410,660,1000:3000:500")
@@ -68,11 +69,11 @@ class MatrixQuery(Pulse, Fields, Places, ArrivalsQuery):
         return limits.max_grid_cells + 1
 
 
-class LagQuery(Places, Question):
+class LagQuery(PairCoordinates, RayParameters):
     phase: str = parameter("The incident wave.", default="P")
-    image_lat: Numbers = parameter("Geographic latitude of the image point.", "49")
-    image_lon: Numbers = parameter("Its longitude.", "9")
-    image_depth_km: Numbers = parameter("Its depth.", "410")
+    image_lat: NumberOrList = parameter("Geographic latitude of the image point.", "49")
+    image_lon: NumberOrList = parameter("Its longitude.", "9")
+    image_depth_km: NumberOrList = parameter("Its depth.", "410")
     form: Literal["plane_wave", "exact"] = parameter("Of the incident wave.", default="plane_wave")
     model_3d: str = optional("A served 3-D model.")
     format: Format = optional("The reply's format.")
@@ -85,51 +86,48 @@ class LagQuery(Places, Question):
         return {"phase": "P", **columns}, options
 
 
-PostedMatrix: Any = beside_a_table(MatrixQuery)
-PostedLags: Any = beside_a_table(LagQuery)
+PostedMatrix: Any = post_parameters(MatrixQuery)
 
 
-def _build_matrix(job: Job, inquiry: Inquiry[Any]) -> tuple[Any, pa.Table]:
-    options, limits = dict(inquiry.options), job.limits
+def _build_matrix(parsed: ParsedRequest, limits: Limits) -> tuple[Any, pa.Table]:
+    options = dict(parsed.options)
     grid = rayfan.Grid(*map(options.pop, ("lat_edges", "lon_edges", "depth_edges_km")))
     enforce(limits, "max_grid_cells", grid.size, "cells in the grid")
-    if inquiry.query.kind == "kernel":
-        enforce(limits, "max_kernel_rows", inquiry.rows, "kernels")
-    if inquiry.query.arrivals == "all":
-        enforce(limits, "max_arrivals", inquiry.rows * inquiry.phases_per_row, "arrivals")
-    inquiry.columns.pop("station_elevation_m", None)  # rays lie in the spherical model
-    pulse = taken_pulse(options)
+    if parsed.query.kind == "kernel":
+        enforce(limits, "max_kernel_rows", parsed.rows, "kernels")
+    if parsed.query.arrivals == "all":
+        enforce(limits, "max_arrivals", parsed.rows * parsed.phases_per_row, "arrivals")
+    parsed.columns.pop("station_elevation_m", None)  # rays lie in the spherical model
+    wavelet = pop_wavelet(options)
     options |= {"grid": grid, "return_rays": True, "max_entries": limits.max_matrix_entries}
     try:
-        matrix, rays = inquiry.earth.matrix(**inquiry.columns, **options, **pulse)
+        matrix, rays = parsed.earth.matrix(**parsed.columns, **options, **wavelet)
     except rayfan.TooManyEntries:
-        raise OverLimit(limits, "max_matrix_entries", "entries in the matrix") from None
+        raise LimitExceeded(limits, "max_matrix_entries", "entries in the matrix") from None
     return matrix, rays.to_arrow()
 
 
-def _write_matrix(job: Job, inquiry: Inquiry[Any], format: str, sink: Sink) -> pa.Table:
-    matrix, rays = _build_matrix(job, inquiry)
-    sink.headers["Rayfan-Shape"] = ",".join(map(str, matrix.shape))
-    if format == "mtx":
-        write_matrix(sink.as_file(), matrix, "mtx")
-    elif format == "npz":
-        sink.expect(matrix.data.nbytes + matrix.indices.nbytes)
-        sink.copies = False
-        sink.write(_npz(matrix, rays))
-    elif format == "json":
-        members = {
-            name: numbers_list(getattr(matrix, name)) for name in ("indptr", "indices", "data")
-        }
-        table = with_users_columns(job, inquiry, rays, format)
-        shape = {"shape": [orjson.dumps(matrix.shape)]}
-        write_answers(sink, table, format, inquiry.model, inquiry.as_records, shape | members)
+def _write_matrix(parsed: ParsedRequest, reply: ReplyBuffer) -> pa.Table:
+    """Write the matrix in the reply's format, and return the table of its rays."""
+    matrix, rays = _build_matrix(parsed, reply.attempt.limits)
+    reply.headers["Rayfan-Shape"] = ",".join(map(str, matrix.shape))
+    if reply.format == "mtx":
+        write_matrix(cast(IO[bytes], reply), matrix, "mtx")
+    elif reply.format == "npz":
+        reply.expect(matrix.data.nbytes + matrix.indices.nbytes)
+        reply.write(_npz(matrix, rays))
+    elif reply.format == "json":
+        csr = {name: numbers_list(getattr(matrix, name)) for name in ("indptr", "indices", "data")}
+        table, shape = with_users_columns(parsed, reply, rays), [orjson.dumps(matrix.shape)]
+        reply.write_table(table, parsed.model, parsed.as_records, shape=shape, **csr)
     else:
         lines, offsets = rays, matrix.indptr.astype(np.int64)
         for name, values in (("cell", matrix.indices), ("value", matrix.data)):
             lines = lines.append_column(name, pa.LargeListArray.from_arrays(offsets, values))
-        table = with_users_columns(job, inquiry, lines, format)
-        table = line_per_point(job, table, ["cell", "value"]) if format == "csv" else table
-        write_answers(sink, table, format, inquiry.model, as_records=False)
+        table = with_users_columns(parsed, reply, lines)
+        if not FORMATS[reply.format].typed:
+            table = line_per_point(reply, table, ["cell", "value"])
+        reply.write_table(table, parsed.model, as_records=False)
     return rays
 
 
@@ -149,23 +147,21 @@ def _npz(matrix: Any, rays: pa.Table) -> memoryview:
     return file.getbuffer()
 
 
-def _write_lags(job: Job, inquiry: Inquiry[Any], format: str, sink: Sink) -> pa.Table:
-    for name in sorted(set(IMAGE) - inquiry.columns.keys()):
+def _write_lags(parsed: ParsedRequest, reply: ReplyBuffer) -> pa.Table:
+    for name in sorted(set(IMAGE) - parsed.columns.keys()):
         raise BadInput("there is no such column", name)
-    if "receiver_depth_km" in inquiry.columns:
+    if "receiver_depth_km" in parsed.columns:
         raise BadInput("lags are for stations at the surface", "receiver_depth_km")
-    inquiry.columns.pop("station_elevation_m", None)
-    if not isinstance(phase := inquiry.columns["phase"], str):  # the library takes one name
+    parsed.columns.pop("station_elevation_m", None)
+    if not isinstance(phase := parsed.columns["phase"], str):  # the library takes one name
         names = phase.dictionary_decode().unique().to_pylist() or ["P"]
-        inquiry.columns["phase"] = names[0] if len(names) == 1 else names
-    lags = inquiry.earth.conversion_lags(**inquiry.columns, **inquiry.options).to_arrow()
-    table = with_users_columns(job, inquiry, lags, format)
-    write_answers(sink, table, format, inquiry.model, inquiry.as_records)
+        parsed.columns["phase"] = names[0] if len(names) == 1 else names
+    lags = parsed.earth.conversion_lags(**parsed.columns, **parsed.options).to_arrow()
+    reply.write_table(with_users_columns(parsed, reply, lags), parsed.model, parsed.as_records)
     return lags
 
 
-MATRIX = Task(_write_matrix, get_args(MatrixFormat), "pairs")
-LAGS = Task(_write_lags, kind="pairs")
+MATRIX = RouteSpec(_write_matrix, MATRIX_FORMATS, "pairs")
 LAG_EXAMPLE = {name: values[:1] for name, values in PAIRS_EXAMPLE.items() if name != "phase"}
 LAG_EXAMPLE |= {"image_lat": [49], "image_lon": [9], "image_depth_km": [410]}
 
@@ -176,15 +172,12 @@ async def matrix(request: Request, query: Annotated[PostedMatrix, Query()]) -> R
     return await answer_body(request, query, MATRIX)
 
 
-@router.get("/v1/conversion_lags", **operation(LAGS.formats))
-async def conversion_lags(request: Request, query: Annotated[LagQuery, Query()]) -> Response:
-    """How long after P its conversion to S at an image point reaches the station."""
-    return await answer_query_string(request, query, LAGS)
-
-
-@router.post("/v1/conversion_lags", **operation(LAGS.formats, LAG_EXAMPLE))
-async def conversion_lags_of_a_table(
-    request: Request, query: Annotated[PostedLags, Query()]
-) -> Response:
-    """The same for each row of a table."""
-    return await answer_body(request, query, LAGS)
+add_routes(
+    router,
+    "conversion_lags",
+    LagQuery,
+    RouteSpec(_write_lags, kind="pairs"),
+    LAG_EXAMPLE,
+    "How long after P its conversion to S at an image point reaches the station.",
+    "The same for each row of a table.",
+)

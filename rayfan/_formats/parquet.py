@@ -1,19 +1,85 @@
 """Parquet files and folders of them, in parts that any process can read on its own."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
 
-from rayfan._formats.block import Allowance, RowBlock
-from rayfan._formats.columnar import PARQUET_MAGIC, parquet_blocks, reading
+from rayfan._formats.block import BLOCK_ROWS, RowBlock
+from rayfan._formats.columnar import checked_blocks, reporting_damage
 from rayfan._formats.errors import UnreadableFile
+from rayfan._formats.file_format import Append, Blocks, FileFormat, ReadLimits, ReadOptions
 
+_MAGIC = b"PAR1"
+_VALUE_BYTES = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4, "BYTE_ARRAY": 4}
 PART_ROWS = 1 << 17
 _SUFFIXES = (".parquet", ".parq", ".pq", "")  # if such a file is not Parquet, it is damaged
+
+
+def _read(source: Any, options: ReadOptions, row_groups: Sequence[int] | None = None) -> Blocks:
+    """Yield the rows of one file, given as anything that pyarrow opens."""
+    import pyarrow.parquet as pq
+
+    limits = options.limits
+    with reporting_damage("Parquet"):
+        file = pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False)
+        schema, metadata, batch_rows = file.schema_arrow, file.metadata, BLOCK_ROWS
+        announced = replace(limits)
+        announced.count(rows=metadata.num_rows)
+        if limits.max_bytes is not None:
+            coded, batch_rows = _inspect_footer(metadata, announced, limits.max_bytes)
+            file = pq.ParquetFile(source, metadata=metadata, read_dictionary=coded)
+        batches = (
+            batch
+            for group in (range(file.num_row_groups) if row_groups is None else row_groups)
+            for batch in file.iter_batches(batch_rows, [group], use_threads=False)
+        )
+        yield from checked_blocks(batches, schema, metadata.num_rows, limits, BLOCK_ROWS)
+
+
+def _inspect_footer(metadata: Any, announced: ReadLimits, max_bytes: int) -> tuple[list[str], int]:
+    """Spends what the footer announces, and plans for the text, whose size it does not.
+
+    Returns the columns to read as dictionaries, so that repeats are measured before they are
+    spelled out, and a number of rows that cannot pass the limit in one step.
+    """
+    coded, batch_rows = [], BLOCK_ROWS
+    for position in range(metadata.num_columns):
+        column = metadata.schema.column(position)
+        width = _VALUE_BYTES.get(column.physical_type, max(column.length, 8))
+        chunks = [metadata.row_group(k).column(position) for k in range(metadata.num_row_groups)]
+        for chunk in chunks:
+            announced.count(size=max(chunk.total_uncompressed_size, chunk.num_values * width))
+        if column.physical_type != "BYTE_ARRAY":
+            continue
+        if any("DELTA" in encoding for chunk in chunks for encoding in chunk.encodings):
+            longest = max(chunk.total_uncompressed_size for chunk in chunks)
+            batch_rows = min(batch_rows, max(max_bytes // max(longest, 1), 1))
+        else:
+            coded.append(column.path)
+    return coded, batch_rows
+
+
+@contextmanager
+def _writer(sink: IO[bytes], schema: pa.Schema) -> Iterator[Append]:
+    """Write a file, with dictionaries for all columns but floats and row numbers."""
+    import pyarrow.parquet as pq
+
+    # Trying a dictionary on those costs time and saves nothing.
+    coded = {field.name for field in schema if not pa.types.is_floating(field.type)} - {"row"}
+    writer = pq.ParquetWriter(sink, schema, use_dictionary=sorted(coded))
+    try:
+        yield writer.write_table
+    except BaseException:
+        with suppress(Exception):  # or it would write to a closed sink when it is collected
+            writer.close()
+        raise
+    writer.close()
 
 
 @dataclass(frozen=True)
@@ -32,7 +98,7 @@ class ParquetPart:
 
     def blocks(self) -> Iterator[RowBlock]:
         first_row = self.first_row
-        for block in parquet_blocks(str(self.path), Allowance(), self.row_groups):
+        for block in _read(str(self.path), ReadOptions(), self.row_groups):
             table = self._completed(block.table)
             progress = (first_row + len(table)) / max(self.total_rows, 1)
             yield replace(block, table=table, first_row=first_row, progress=progress)
@@ -58,7 +124,7 @@ def parquet_parts(path: Path) -> list[ParquetPart]:
     files = _files_below(path) if path.is_dir() else [path]
     schemas, sizes = [], []
     for file in files:
-        with reading(f"Parquet ({file.name})"), pq.ParquetFile(file) as opened:
+        with reporting_damage(f"Parquet ({file.name})"), pq.ParquetFile(file) as opened:
             groups = map(opened.metadata.row_group, range(opened.num_row_groups))
             schemas.append(opened.schema_arrow)
             sizes.append([group.num_rows for group in groups])
@@ -76,9 +142,8 @@ def _files_below(folder: Path) -> list[Path]:
     """In the order of their numbers: part-2 before part-10."""
 
     def order(file: Path) -> list[str]:
-        return [
-            piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(file))
-        ]
+        pieces = re.split(r"(\d+)", str(file))
+        return [piece.zfill(20) if piece.isdigit() else piece for piece in pieces]
 
     files = sorted(_walk(folder, ()), key=order)
     if not files:
@@ -103,7 +168,7 @@ def _starts_as_parquet(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
+        return file.read(len(_MAGIC)) == _MAGIC
 
 
 def _keys(relative: Path) -> dict[str, str | None]:
@@ -136,3 +201,14 @@ def _runs(sizes: list[int]) -> Iterator[tuple[tuple[int, ...], int]]:
         if rows >= PART_ROWS or (rows and group == len(sizes) - 1):
             yield tuple(run), rows
             run, rows = [], 0
+
+
+PARQUET = FileFormat(
+    "parquet",
+    magic=(_MAGIC,),
+    read=_read,
+    split=parquet_parts,
+    writer=_writer,
+    media_types=("application/vnd.apache.parquet", "application/x-parquet", "application/parquet"),
+    suffixes=(".parquet", ".pq"),
+)

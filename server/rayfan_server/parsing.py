@@ -1,7 +1,7 @@
 """A request, from its query string and its body, as arguments for the library."""
 
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,23 +9,22 @@ import pyarrow.compute as pc
 from starlette.datastructures import Headers
 
 import rayfan
-from rayfan._formats import Queries, TooLarge, query_columns, read_table
-from rayfan._formats.queries import Kind
+from rayfan._formats import read_table
+from rayfan._formats.errors import TooLarge
+from rayfan._formats.queries import COORDINATES, QueryKind, TableQueries, query_columns
 from rayfan._server_settings import Limits
+from rayfan_server.bodies.json_reader import as_table, read_json
+from rayfan_server.bodies.negotiation import body_format, declared_charset
 from rayfan_server.body_options import refuse_options_as_columns, with_options_from
-from rayfan_server.parameters import NEEDED, Asked, Question
-from rayfan_server.problems import BadInput, OverLimit, enforce
+from rayfan_server.parameters import NEEDED, RayParameters
+from rayfan_server.problems import BadInput, LimitExceeded, enforce
 from rayfan_server.service import Service
 from rayfan_server.transfer import decompressed
-from rayfan_server.wire.formats import body_format, declared_charset
-from rayfan_server.wire.json_reader import as_table, read_json
-
-PLACES = ("event_lat", "event_lon", "station_lat", "station_lon")
 
 
 @dataclass(slots=True)
-class Inquiry(Generic[Asked]):
-    query: Asked
+class ParsedRequest:
+    query: Any  # of the route's own subclass of `RayParameters`
     model: str
     earth: rayfan.Earth
     columns: dict[str, Any]  # each a single value, or one for each row
@@ -35,20 +34,21 @@ class Inquiry(Generic[Asked]):
     format: str = "json"
     as_records: bool = True
     table: pa.Table | None = None
-    queries: Queries | None = None
+    queries: TableQueries | None = None
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> QueryKind:
         return "times" if "distance_deg" in self.columns else "pairs"
 
 
-def from_query_string(service: Service, query: Asked, limits: Limits) -> Inquiry[Asked]:
+def from_query_string(service: Service, query: RayParameters, limits: Limits) -> ParsedRequest:
     model = service.model_name(query.model)
     columns, options = query.split()
-    service.supply(options)
-    places = [name for name in PLACES if name in columns]
-    if len(places) != (0 if "distance_deg" in columns else len(PLACES)):
-        raise BadInput(f"give either distance_deg, or all of {', '.join(PLACES)}", "distance_deg")
+    service.add_served_models(options)
+    places = [name for name in COORDINATES if name in columns]
+    if len(places) != (0 if "distance_deg" in columns else len(COORDINATES)):
+        cause = f"give either distance_deg, or all of {', '.join(COORDINATES)}"
+        raise BadInput(cause, "distance_deg")
     rows = 1
     for name, value in columns.items():
         if isinstance(value, np.ndarray):
@@ -57,17 +57,17 @@ def from_query_string(service: Service, query: Asked, limits: Limits) -> Inquiry
             rows = len(value)
     enforce(limits, "max_rows", rows, "rows")
     phases = count_phases(query.phase, limits)
-    return Inquiry(query, model, service.earths[model], columns, options, rows, phases)
+    return ParsedRequest(query, model, service.earths[model], columns, options, rows, phases)
 
 
 def from_body(
     service: Service,
-    query: Asked,
-    kind: Kind | None,
+    query: RayParameters,
+    kind: QueryKind | None,
     headers: Headers,
     body: memoryview,
     limits: Limits,
-) -> Inquiry[Asked]:
+) -> ParsedRequest:
     body = decompressed(body, headers.get("content-encoding", "").lower(), limits)
     content_type = headers.get("content-type", "")
     format = body_format(content_type, body)
@@ -84,13 +84,21 @@ def from_body(
     model = service.model_name(query.model)
     earth = service.earths[model]
     constants, options = query.split()
-    service.supply(options)
+    service.add_served_models(options)
     if as_records and not len(table):  # an empty list names no columns, and lacks none
         table = _no_rows(kind or "times", constants)
-    queries = _queries(table, kind, constants, query, earth)
+    queries = query_columns(
+        table,
+        kind,
+        constants=constants,
+        extras=query.extras(),
+        on_invalid=getattr(query, "on_invalid", "raise"),
+        radius_km=earth.model.radius_km,
+    )
+    _check_given(query, constants, queries)
     columns, rows = queries.arguments, len(table)
     phases = count_phases(columns["phase"], limits)
-    return Inquiry(
+    return ParsedRequest(
         query, model, earth, columns, options, rows, phases, format, as_records, table, queries
     )
 
@@ -113,19 +121,14 @@ def count_phases(phase: str | pa.DictionaryArray, limits: Limits) -> int:
     return most
 
 
-def _read_table(body: Any, format: Any, charset: str | None, limits: Limits) -> pa.Table:
+def _read_table(body: memoryview, format: str, charset: str | None, limits: Limits) -> pa.Table:
     try:
-        return read_table(
-            body,
-            format,
-            max_bytes=limits.max_decoded_bytes,
-            max_rows=limits.max_rows,
-            encoding=charset,
-        )
+        most_bytes, most_rows = limits.max_decoded_bytes, limits.max_rows
+        return read_table(body, format, max_bytes=most_bytes, max_rows=most_rows, encoding=charset)
     except TooLarge as error:
-        if str(error).endswith("rows"):
-            raise OverLimit(limits, "max_rows", "rows") from None
-        raise OverLimit(limits, "max_decoded_bytes", "bytes once decoded") from None
+        if error.unit == "rows":
+            raise LimitExceeded(limits, "max_rows", "rows") from None
+        raise LimitExceeded(limits, "max_decoded_bytes", "bytes once decoded") from None
 
 
 def _check_shape(table: pa.Table, limits: Limits) -> None:
@@ -137,36 +140,21 @@ def _check_shape(table: pa.Table, limits: Limits) -> None:
         enforce(limits, "max_nesting", level, "levels of nesting")
 
 
-def _check_needed(query: Question) -> None:
+def _check_needed(query: RayParameters) -> None:
     for name, known in type(query).model_fields.items():
         if NEEDED in known.metadata and name not in query.model_fields_set:
             raise BadInput("is required", name)
 
 
-def _no_rows(kind: Kind, constants: dict[str, Any]) -> pa.Table:
-    numbers = ("depth_km", *(PLACES if kind == "pairs" else ["distance_deg"]))
+def _no_rows(kind: QueryKind, constants: dict[str, Any]) -> pa.Table:
+    numbers = ("depth_km", *(COORDINATES if kind == "pairs" else ["distance_deg"]))
     columns = {"phase": pa.string()} | dict.fromkeys(numbers, pa.float64())
     return pa.schema({n: t for n, t in columns.items() if n not in constants}).empty_table()
 
 
-def _queries(
-    table: pa.Table,
-    kind: Kind | None,
-    constants: dict[str, Any],
-    query: Question,
-    earth: rayfan.Earth,
-) -> Queries:
-    queries = query_columns(
-        table,
-        kind,
-        constants=constants,
-        extras=query.extras(),
-        on_invalid=getattr(query, "on_invalid", "raise"),
-        radius_km=earth.model.radius_km,
-    )
+def _check_given(query: RayParameters, constants: dict[str, Any], queries: TableQueries) -> None:
     for name in sorted(query.model_fields_set):
         if name in queries.headers or (name in queries.arguments and name not in constants):
             raise BadInput("stands in the query string, and also as a column", name)
         if name in constants and name not in queries.arguments:
             raise BadInput(f"has no meaning for {queries.kind}", name)
-    return queries

@@ -12,7 +12,7 @@ import orjson
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from rayfan_server.problems import Problem, problem_of
+from rayfan_server.problems import Problem
 from rayfan_server.routing import Handler
 from rayfan_server.service import Service
 
@@ -20,14 +20,13 @@ OPEN_PATHS = {"/", "/healthz", "/docs", "/openapi.json"}
 OPEN_FOLDERS = ("/page/", "/docs/")
 VERBS = {"GET", "HEAD", "POST"}
 LOGGED_LENGTH = 500
+NEEDS_TOKEN = "this server needs the header `Authorization: Bearer TOKEN`, with its token"
 
 
-class Gate:
+class RequestMiddleware:
     """An ASGI middleware. It calls the `shortcuts` itself, sparing them FastAPI's routing."""
 
-    def __init__(
-        self, app: ASGIApp, service: Service, shortcuts: Mapping[tuple[str, str], Handler]
-    ) -> None:
+    def __init__(self, app: ASGIApp, service: Service, shortcuts: Mapping[str, Handler]) -> None:
         self._app, self._service, self._shortcuts = app, service, shortcuts
         token = service.settings.token
         self._token_digest = hashlib.sha256(os.fsencode(token)).digest() if token else None
@@ -46,32 +45,16 @@ class Gate:
             return send(message)
 
         try:
-            if self._token_digest:
-                self._authorize(scope, self._token_digest)
-            if handler := self._shortcuts.get((scope["method"], scope["path"])):
+            respond = self._app
+            if self._token_digest and not _is_authorized(scope, self._token_digest):
+                respond = Problem(401, NEEDS_TOKEN, {"WWW-Authenticate": "Bearer"}).response()
+            elif scope["method"] == "GET" and (handler := self._shortcuts.get(scope["path"])):
                 route = scope["path"]
-                response = await handler(Request(scope, receive))
-                await response(scope, receive, noting_status)
-            else:
-                await self._app(scope, receive, noting_status)
-        except Exception as error:
-            if status:
-                raise
-            await problem_of(error).response()(scope, receive, noting_status)
-            error.__traceback__ = None  # its frames hold the request's arrays
+                respond = await handler(Request(scope, receive))
+            await respond(scope, receive, noting_status)
         finally:
             route = route or getattr(scope.get("route"), "path", "other")
             self._record(scope, route, status, time.perf_counter() - started_s)
-
-    def _authorize(self, scope: Scope, token_digest: bytes) -> None:
-        if scope["path"] in OPEN_PATHS or scope["path"].startswith(OPEN_FOLDERS):
-            return
-        scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
-        # Digests have one length, so that not even the token's length shows in the time.
-        matches = hmac.compare_digest(hashlib.sha256(token.strip()).digest(), token_digest)
-        if not matches or scheme.lower() != b"bearer":
-            detail = "this server needs the header `Authorization: Bearer TOKEN`, with its token"
-            raise Problem(401, detail, {"WWW-Authenticate": "Bearer"})
 
     def _record(self, scope: Scope, route: str, status: int, duration_s: float) -> None:
         metrics = self._service.metrics
@@ -92,3 +75,13 @@ class Gate:
             # One write per line keeps the workers' lines whole; a full disk must not stop answers.
             with contextlib.suppress(OSError):
                 os.write(2, orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE))
+
+
+def _is_authorized(scope: Scope, token_digest: bytes) -> bool:
+    """Tell whether a request carries the bearer token, or asks for a path that needs none."""
+    if scope["path"] in OPEN_PATHS or scope["path"].startswith(OPEN_FOLDERS):
+        return True
+    scheme, _, token = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
+    # Digests have one length, so that not even the token's length shows in the time.
+    matches = hmac.compare_digest(hashlib.sha256(token.strip()).digest(), token_digest)
+    return matches and scheme.lower() == b"bearer"

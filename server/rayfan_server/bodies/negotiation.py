@@ -5,29 +5,35 @@ import json
 import re
 from collections.abc import Sequence
 
+from rayfan._formats import registry
+from rayfan._formats.file_format import FileFormat
 from rayfan_server.problems import BadInput, Problem
 
-TABLE_FORMATS = ("json", "csv", "arrow", "parquet")
-MEDIA_TYPES = {
-    "json": "application/json",
-    "csv": "text/csv",
-    "arrow": "application/vnd.apache.arrow.stream",
-    "parquet": "application/vnd.apache.parquet",
-    "geojson": "application/geo+json",
-    "npz": "application/x-npz",
-    "mtx": "text/x-matrix-market",
-}
-_FORMATS = {media_type: format for format, media_type in MEDIA_TYPES.items()} | {
-    "application/csv": "csv",
-    "text/tab-separated-values": "csv",
-    "application/vnd.apache.arrow.file": "arrow",
-    "application/x-parquet": "parquet",
-    "application/parquet": "parquet",
-}
+
+def _is_json(start: bytes) -> bool:
+    """Recognise a JSON object or list in any of JSON's encodings."""
+    return start.decode(json.detect_encoding(start), "ignore").lstrip().startswith(("{", "["))
+
+
+# JSON also holds a request's options and a reply's other members, so only the server has it.
+_JSON = FileFormat("json", detect=_is_json, media_types=("application/json",))
+_SERVED = sorted(  # as they are listed to users: text first
+    (each for each in registry.FORMATS.values() if each.media_types),
+    key=lambda each: (bool(each.magic), each.name),
+)
+_REPLIES_ONLY = [
+    FileFormat("geojson", media_types=("application/geo+json",)),
+    FileFormat("npz", media_types=("application/x-npz",)),
+    FileFormat("mtx", media_types=("text/x-matrix-market",)),
+]
+FORMATS = {each.name: each for each in (_JSON, *_SERVED, *_REPLIES_ONLY)}
+BODY_FORMATS = ("json", *(each.name for each in _SERVED if each.read))
+TABLE_FORMATS = ("json", *(each.name for each in _SERVED if each.writer))
+MEDIA_TYPES = {name: each.media_types[0] for name, each in FORMATS.items()}
+_BY_MEDIA_TYPE = {media: name for name, each in FORMATS.items() for media in each.media_types}
 FORM = "application/x-www-form-urlencoded"  # what `curl -d` claims, whatever it sends
 _SAY_NOTHING = {"", FORM, "text/plain", "application/octet-stream", "application/vnd.ms-excel"}
 _SAY_NOTHING |= {"application/gzip", "application/x-gzip"}
-_MAGIC = {b"PAR1": "parquet", b"ARRO": "arrow", b"\xff\xff\xff\xff": "arrow"}
 
 
 def _bare(media_type: str) -> str:
@@ -37,11 +43,11 @@ def _bare(media_type: str) -> str:
 def declared_format(content_type: str) -> str | None:
     """None where the content type leaves it open."""
     media_type = _bare(content_type)
-    if _FORMATS.get(media_type) in TABLE_FORMATS:
-        return _FORMATS[media_type]
+    if _BY_MEDIA_TYPE.get(media_type) in BODY_FORMATS:
+        return _BY_MEDIA_TYPE[media_type]
     if media_type in _SAY_NOTHING:
         return None
-    known = ", ".join(MEDIA_TYPES[format] for format in TABLE_FORMATS)
+    known = ", ".join(MEDIA_TYPES[format] for format in BODY_FORMATS)
     detail = f"send the table itself as the body (curl --data-binary @FILE), as one of {known}"
     raise Problem(415, f"{media_type[:60]!r} cannot be read: {detail}")
 
@@ -64,10 +70,10 @@ def body_format(content_type: str, body: memoryview) -> str:
     if declared := declared_format(content_type):
         return declared
     start = bytes(body[: 1 << 16])
-    if start[:4] in _MAGIC:
-        return _MAGIC[start[:4]]
-    if start.decode(json.detect_encoding(start), "ignore").lstrip().startswith(("{", "[")):
-        return "json"
+    for each in reversed([FORMATS[name] for name in BODY_FORMATS]):  # binary formats first
+        has_magic = any(start[:4] == magic[:4] for magic in each.magic)
+        if has_magic or (each.detect and each.detect(start)):
+            return each.name
     if _bare(content_type) == FORM and b"\n" not in start and b"\r" not in start:
         raise BadInput("the body is one line: `curl -d` drops line ends, `--data-binary` does not")
     return "csv"
@@ -77,7 +83,11 @@ def body_format(content_type: str, body: memoryview) -> str:
 def accepted_format(accept: str, own: str, offered: Sequence[str]) -> str:
     """The best of the offered formats; the request's `own` wherever that is as good."""
     qualities = dict(map(_with_quality, (accept.strip() or "*/*").split(",")))
-    named = {_FORMATS[name]: quality for name, quality in qualities.items() if name in _FORMATS}
+    named = {
+        _BY_MEDIA_TYPE[name]: quality
+        for name, quality in qualities.items()
+        if name in _BY_MEDIA_TYPE
+    }
 
     def rank(format: str) -> tuple[float, bool, bool]:
         family = MEDIA_TYPES[format].partition("/")[0]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from rayfan._formats.block import Allowance
 from rayfan._formats.errors import UnreadableFile
+from rayfan._formats.file_format import ReadLimits
 
 FILE_MAGIC = b"ARROW1"
 STREAM_MAGIC = b"\xff\xff\xff\xff"
@@ -22,14 +22,14 @@ _BATCH_LENGTH, _BATCH_NODES, _BATCH_BUFFERS, _BATCH_COMPRESSION = 0, 1, 2, 3
 _FOOTER_DICTIONARIES, _FOOTER_BATCHES = 2, 3
 
 
-class _Flat(NamedTuple):
+class _FlatBufferTable(NamedTuple):
     """A table in a FlatBuffer."""
 
     data: bytes
     start: int
 
     @classmethod
-    def root(cls, data: bytes) -> "_Flat":
+    def root(cls, data: bytes) -> "_FlatBufferTable":
         return cls(data, cls(data, 0).unpack("<I", 0))
 
     def unpack(self, layout: str, position: int) -> int:
@@ -45,11 +45,11 @@ class _Flat(NamedTuple):
         position = self.position(field)
         return 0 if position is None else self.unpack("<q", position)
 
-    def child(self, field: int) -> "_Flat":
+    def child(self, field: int) -> "_FlatBufferTable":
         position = self.position(field)
         if position is None:
             raise UnreadableFile("the Arrow data is damaged: a header is incomplete")
-        return _Flat(self.data, position + self.unpack("<I", position))
+        return _FlatBufferTable(self.data, position + self.unpack("<I", position))
 
     def structs(self, field: int, layout: str) -> Iterator[tuple[int, ...]]:
         if self.position(field) is None:
@@ -59,13 +59,17 @@ class _Flat(NamedTuple):
         return struct.iter_unpack(layout, self.data[start + 4 : start + 4 + size])
 
 
-def inspect_arrow(data: pa.Buffer, allowance: Allowance) -> None:
+def is_arrow_file(data: pa.Buffer) -> bool:
+    """Tell the file format from the stream format."""
+    return bool(data[: len(FILE_MAGIC)].to_pybytes() == FILE_MAGIC)
+
+
+def inspect_arrow(data: pa.Buffer, limits: ReadLimits) -> None:
     """Refuses data that is cut off or over the allowance, without unpacking any of it."""
-    is_file = data[: len(FILE_MAGIC)].to_pybytes() == FILE_MAGIC
     try:
-        for message in _file_messages(data) if is_file else _stream_messages(data):
+        for message in _file_messages(data) if is_arrow_file(data) else _stream_messages(data):
             if message.type in ("record batch", "dictionary"):
-                _spend(message, allowance)
+                _count_message(message, limits)
     except struct.error:
         raise UnreadableFile("the Arrow data is damaged: a header points outside itself") from None
 
@@ -86,18 +90,18 @@ def _file_messages(data: pa.Buffer) -> Iterator[pa.Message]:
     footer_size, magic = struct.unpack("<I6s", data[max(data.size - 10, 0) :].to_pybytes())
     if magic != FILE_MAGIC or footer_size > data.size - 10:
         raise UnreadableFile("the Arrow file is cut off: it lacks its footer")
-    footer = _Flat.root(data[data.size - 10 - footer_size :].to_pybytes())
+    footer = _FlatBufferTable.root(data[data.size - 10 - footer_size :].to_pybytes())
     for field in (_FOOTER_DICTIONARIES, _FOOTER_BATCHES):
         for offset, _, _ in footer.structs(field, "<qi4xq"):
             yield pa.ipc.read_message(data[offset:])
 
 
-def _spend(message: pa.Message, allowance: Allowance) -> None:
-    batch = _Flat.root(message.metadata.to_pybytes()).child(_MESSAGE_HEADER)
+def _count_message(message: pa.Message, limits: ReadLimits) -> None:
+    batch = _FlatBufferTable.root(message.metadata.to_pybytes()).child(_MESSAGE_HEADER)
     if message.type == "dictionary":
         batch = batch.child(_DICTIONARY_DATA)
     else:
-        allowance.spend(rows=batch.integer(_BATCH_LENGTH))
+        limits.count(rows=batch.integer(_BATCH_LENGTH))
     compressed = batch.position(_BATCH_COMPRESSION) is not None
     size = 0
     for offset, length in batch.structs(_BATCH_BUFFERS, "<qq"):
@@ -105,4 +109,4 @@ def _spend(message: pa.Message, allowance: Allowance) -> None:
         unpacked = struct.unpack_from("<q", message.body, offset)[0] if compressed and length else 0
         size += max(length, unpacked, 0)
     values = sum(max(length, 0) for length, _ in batch.structs(_BATCH_NODES, "<qq"))
-    allowance.spend(size=max(size, values))  # a column of nulls has no buffer at all
+    limits.count(size=max(size, values))  # a column of nulls has no buffer at all

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rayfan._core.errors import InvalidInput
 from rayfan._formats.cells import Mask
-from rayfan._formats.faults import Faults
-from rayfan._formats.headers import Header
+from rayfan._formats.faults import RowFaults
+from rayfan._formats.headers import ColumnHeader
+from rayfan_rays.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0
 DEEPEST_EARTHQUAKE_KM = 800.0
@@ -18,13 +18,15 @@ _MANY, _MANY_SHARE = 3, 0.2  # of a column's distinct values
 
 
 def check_plausible(
-    columns: Mapping[str, Any], headers: Mapping[str, Header], faults: Faults, radius_km: float
+    columns: Mapping[str, Any],
+    headers: Mapping[str, ColumnHeader],
+    faults: RowFaults,
+    radius_km: float,
 ) -> None:
     """Blames the rows that give a misunderstanding away, and raises if it is the whole column's."""
     for place in ("event", "station"):
-        lat, lon = f"{place}_lat", f"{place}_lon"
-        if lat in columns and lon in columns:
-            _check_order(columns[lat], columns[lon], headers[lat], headers[lon], faults)
+        if {f"{place}_lat", f"{place}_lon"} <= columns.keys():
+            _check_order(place, columns, headers, faults)
     if "depth_km" in columns:
         _check_depths(columns["depth_km"], headers["depth_km"], faults, radius_km)
     if "station_elevation_m" in columns:
@@ -35,16 +37,14 @@ def check_plausible(
         cause = (
             "is beyond 180° and looks like kilometres; call the column distance_deg if it is not"
         )
-        _blame(distance, distance > 180, header, cause, faults)
+        _flag_or_refuse(distance, distance > 180, header, cause, faults)
 
 
 def _check_order(
-    lat: NDArray[np.float64],
-    lon: NDArray[np.float64],
-    lat_header: Header,
-    lon_header: Header,
-    faults: Faults,
+    place: str, columns: Mapping[str, Any], headers: Mapping[str, ColumnHeader], faults: RowFaults
 ) -> None:
+    lat, lat_header = columns[f"{place}_lat"], headers[f"{place}_lat"]
+    lon, lon_header = columns[f"{place}_lon"], headers[f"{place}_lon"]
     beyond = (lat > 90) | (lat < -90)
     if not beyond.any():
         return
@@ -53,11 +53,11 @@ def _check_order(
     if (np.abs(lon) > 90).any():
         faults.add(swapped, lat_header.text, cause, lat)
     else:
-        _blame(lat, swapped, lat_header, cause, faults)
+        _flag_or_refuse(lat, swapped, lat_header, cause, faults)
 
 
 def _check_depths(
-    depth_km: NDArray[np.float64], header: Header, faults: Faults, radius_km: float
+    depth_km: Floats, header: ColumnHeader, faults: RowFaults, radius_km: float
 ) -> None:
     if header.unit == "m":
         return
@@ -69,11 +69,11 @@ def _check_depths(
         cause = (
             "looks like metres, not kilometres: call the column depth_m or depth_km to say which"
         )
-    _blame(depth_km, too_deep, header, cause, faults)
+    _flag_or_refuse(depth_km, too_deep, header, cause, faults)
 
 
-def _blame(
-    values: NDArray[np.float64], suspect: Mask, header: Header, cause: str, faults: Faults
+def _flag_or_refuse(
+    values: Floats, suspect: Mask, header: ColumnHeader, cause: str, faults: RowFaults
 ) -> None:
     """A few suspects are slips. Many mean that the rows that look right are wrong too.
 

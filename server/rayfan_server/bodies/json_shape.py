@@ -13,7 +13,7 @@ SPACE, NULL_START, MINUS, NINE = b" n-9"
 FNV_PRIME = 1099511628211
 
 
-class Shape(NamedTuple):
+class JsonShape(NamedTuple):
     nesting: int
     longest_list: int
     values: int
@@ -22,16 +22,16 @@ class Shape(NamedTuple):
     suits_arrow: bool  # Arrow crashes on a null outside any object, and drops one that leads a list
 
 
-def survey(text: memoryview, max_nesting: int, max_keys: int) -> Shape:
+def measure_json(text: memoryview, max_nesting: int, max_keys: int) -> JsonShape:
     """Stops early once past either maximum. The text need not be valid."""
     characters = np.frombuffer(text, np.uint8)
     characters.flags.writeable = False  # one compiled signature
     commas, parents = np.zeros((2, max_nesting + 2), np.int64)
-    return Shape(*_survey(characters, commas, parents, np.zeros(4 * max_keys + 8, np.int64)))
+    return JsonShape(*_scan(characters, commas, parents, np.zeros(4 * max_keys + 8, np.int64)))
 
 
 @kernel
-def _survey(
+def _scan(
     text: NDArray[np.uint8],
     commas: NDArray[np.int64],
     parents: NDArray[np.int64],

@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from rayfan._server_settings import Limits
+from rayfan_server.bodies.json_shape import measure_json
 from rayfan_server.problems import BadInput, enforce
-from rayfan_server.wire.json_survey import survey
 
 ARROW_BYTES_PER_CELL = 8
 PYTHON_BYTES_PER_CELL = 100
@@ -30,7 +30,7 @@ class JsonBody(NamedTuple):
 def read_json(text: memoryview, limits: Limits, longest_list: int = 0) -> JsonBody:
     """`longest_list` makes room for an option that has more values than a table may have rows."""
     text = _as_utf8(text)
-    shape = survey(text, limits.max_nesting, limits.max_columns)
+    shape = measure_json(text, limits.max_nesting, limits.max_columns)
     enforce(limits, "max_nesting", shape.nesting, "levels of nesting")
     enforce(limits, "max_columns", shape.keys, "distinct keys")
     if shape.longest_list > longest_list:

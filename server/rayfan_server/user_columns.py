@@ -7,35 +7,36 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rayfan._formats import join_results, with_numbers
 from rayfan._formats.cells import is_text
-from rayfan_server.inquiry import Inquiry
-from rayfan_server.pool import Job
-from rayfan_server.problems import BadInput, enforce
+from rayfan._formats.joining import join_results, with_numbers
+from rayfan_server.bodies.negotiation import FORMATS
+from rayfan_server.bodies.reply import ReplyBuffer
+from rayfan_server.parsing import ParsedRequest
+from rayfan_server.problems import BadInput
 
 OBSERVATIONS = {"observed_time_s", "origin_time", "arrival_time"}
 
 
 def with_users_columns(
-    job: Job, inquiry: Inquiry[Any], rays: pa.Table, format: str, *, with_residual: bool = False
+    parsed: ParsedRequest, reply: ReplyBuffer, rays: pa.Table, *, with_residual: bool = False
 ) -> pa.Table:
-    table, queries = inquiry.table, inquiry.queries
+    table, queries = parsed.table, parsed.queries
     if table is None or queries is None:
         return rays
     used = {queries.headers[name].position for name in queries.headers.keys() - OBSERVATIONS}
     everything = range(table.num_columns)
     kept = {"all": everything, "other": sorted({*everything} - used), "none": []}
-    positions = kept[inquiry.query.keep or ("all" if inquiry.format == "csv" else "other")]
-    if format != "csv" and inquiry.format == "csv":
+    from_text, to_text = not FORMATS[parsed.format].typed, not FORMATS[reply.format].typed
+    positions = kept[parsed.query.keep or ("all" if from_text else "other")]
+    if from_text and not to_text:
         headers = {name: h for name, h in queries.headers.items() if h.position in positions}
         table = with_numbers(table, dataclasses.replace(queries, headers=headers))
     table = table.select(positions)
-    if format == "csv" or getattr(inquiry.query, "arrivals", None) == "all":
+    if to_text or getattr(parsed.query, "arrivals", None) == "all":
         columns = map(_repeatable, table.column_names, table.columns)
         table = pa.Table.from_arrays(list(columns), table.column_names) if positions else table
     if len(rays) > len(table):
-        size_bytes = repeated_bytes(table, rays["row"].to_numpy())
-        enforce(job.limits, "max_reply_bytes", size_bytes, "bytes in the reply")
+        reply.expect(repeated_bytes(table, rays["row"].to_numpy()))
     if not with_residual:
         queries = dataclasses.replace(queries, observed_time_s=None)
     return join_results(table, rays, queries)
@@ -63,7 +64,6 @@ def repeated_bytes(table: pa.Table, rows: Any) -> float:
             lengths = pc.binary_length(column.cast(pa.large_string())).fill_null(0)
             size_bytes += lengths.to_numpy() @ repeats
         else:
-            size_bytes += column.nbytes * (
-                repeats.max() if column.type.num_fields else repeats.mean()
-            )
+            times = repeats.max() if column.type.num_fields else repeats.mean()
+            size_bytes += column.nbytes * times
     return size_bytes
