@@ -17,7 +17,7 @@ CLUSTER_MILLIONS = 4
 
 
 def picks(count, seed=0):
-    """A bulletin of teleseismic P, with as many digits as real ones have."""
+    """Make a bulletin of teleseismic P, with as many digits as real ones have."""
     pairs = random_pairs(count, seed=seed)
     random = np.random.default_rng(seed)
     stations = pa.array([f"S{number:04d}" for number in range(5000)])
@@ -35,17 +35,19 @@ def picks(count, seed=0):
 
 
 def run(report) -> None:
-    job = batch.Job(EarthRecipe("ak135", {"threads": 1}))
+    """Report both rows."""
+    spec = batch.Job(EarthRecipe("ak135", {"threads": 1}))
     with tempfile.TemporaryDirectory() as folder:
-        one_core(report, job, Path(folder))
-        two_workers(report, job, Path(folder))
+        one_core(report, spec, Path(folder))
+        two_workers(report, spec, Path(folder))
 
 
-def one_core(report, job, folder):
+def one_core(report, spec, folder):
+    """Time a million rows from CSV to CSV, against pyarrow's reading and writing alone."""
     source, answer = folder / "picks.csv", folder / "answer.csv"
     pyarrow.csv.write_csv(picks(MILLION), source, pyarrow.csv.WriteOptions(quoting_style="none"))
     ours_s = best_seconds(
-        lambda: batch.run(batch.Inputs(source), job, batch.BatchOutput(answer)), 3
+        lambda: batch.run(batch.Inputs(source), spec, batch.BatchOutput(answer)), 3
     )
     one_thread = pyarrow.csv.ReadOptions(use_threads=False)
     output = pyarrow.csv.read_csv(answer)
@@ -58,8 +60,8 @@ def one_core(report, job, folder):
     report.row("a million CSV rows through `rayfan batch`", duration(ours_s), ratio, "2 ×")
 
 
-def two_workers(report, job, folder):
-    """From a folder of Parquet to a folder, once the cluster has started."""
+def two_workers(report, spec, folder):
+    """Time a folder of Parquet to a folder on two workers, once the cluster has started."""
     (source := folder / "picks").mkdir()
     for part in range(4 * CLUSTER_MILLIONS):
         pq.write_table(picks(MILLION // 4, seed=part), source / f"part-{part}.parquet")
@@ -68,7 +70,7 @@ def two_workers(report, job, folder):
     def seconds(workers):
         with task_map(workers=workers) as mapped:
             inputs = batch.Inputs(source)
-            return best_seconds(lambda: batch.run(inputs, job, next(outputs), task_map=mapped), 2)
+            return best_seconds(lambda: batch.run(inputs, spec, next(outputs), task_map=mapped), 2)
 
     serial_s, cluster_s = seconds(None), seconds(2)
     case = f"{CLUSTER_MILLIONS} million Parquet rows through `rayfan batch` on two Dask workers"

@@ -29,11 +29,13 @@ empty_app = FastAPI()
 
 @empty_app.get("/v1/times")
 async def _nothing() -> dict[str, str]:
+    """Answer with an empty object: the route that ours is compared with."""
     return {}
 
 
 @contextlib.contextmanager
 def _listening(command: list[str]) -> Iterator[int]:
+    """Run a server on a free loopback port, and give that port."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
     with subprocess.Popen(
@@ -52,6 +54,7 @@ def _listening(command: list[str]) -> Iterator[int]:
 
 
 def _post(port: int, route: str, body: bytes) -> bytes:
+    """Post a body on a new connection, and return the reply's."""
     with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
         connection.request("POST", route, body)
         reply = connection.getresponse()
@@ -61,13 +64,13 @@ def _post(port: int, route: str, body: bytes) -> bytes:
 
 
 def _arrow_round_trip(port: int, pairs: pa.Table) -> None:
-    """From the client's table to the client's table."""
+    """Post a table as Arrow, and read the reply back into a table."""
     answers = pa.ipc.open_stream(_post(port, "/v1/pairs?phase=P", write_table(pairs, "arrow")))
     assert len(answers.read_all()) == len(pairs)
 
 
 def _arrow_round_trip_in_buffers(port: int, pairs: pa.Table) -> None:
-    """The same with no Python bytes, whose fresh memory costs the client more than the transfer."""
+    """Do the same without Python bytes, whose fresh memory costs more than the transfer."""
     with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
         with pa.ipc.new_stream(measure := pa.MockOutputStream(), pairs.schema) as writer:
             writer.write_table(pairs)
@@ -86,7 +89,7 @@ def _arrow_round_trip_in_buffers(port: int, pairs: pa.Table) -> None:
 
 
 def _get_each(port: int, requests: list[bytes], clients: int) -> None:
-    """Bare sockets, so that the client's cost does not hide the server's."""
+    """Send the requests over bare sockets, so that the client's cost does not hide the server's."""
     with contextlib.ExitStack() as stack:
         address = ("127.0.0.1", port)
         sockets = [stack.enter_context(socket.create_connection(address)) for _ in range(clients)]
@@ -101,6 +104,7 @@ def _get_each(port: int, requests: list[bytes], clients: int) -> None:
 
 
 def _bulk(report: Report, port: int) -> None:
+    """Time a million pairs by POST in each format, against the library on one core."""
     columns = random_pairs(MILLION)
     earth, pairs = rayfan.open("ak135", threads=1), pa.table(columns)
     library_s = best_seconds(lambda: earth.pairs("P", **columns))
@@ -126,6 +130,7 @@ def _bulk(report: Report, port: int) -> None:
 
 
 def _single(report: Report, port: int, empty_port: int) -> None:
+    """Time single GETs, from 1 and from 16 clients, against the empty route."""
     requests = [
         f"GET /v1/times?phase=P&depth_km={depth_km:.2f}&distance_deg={distance_deg:.3f} "
         "HTTP/1.1\r\nHost: localhost\r\nAccept: */*\r\n\r\n".encode()
@@ -141,6 +146,7 @@ def _single(report: Report, port: int, empty_port: int) -> None:
 
 
 def run(report: Report) -> None:
+    """Start both servers, and report all rows."""
     with _listening(RAYFAN) as port, _listening(EMPTY) as empty_port:
         _single(report, port, empty_port)
         _bulk(report, port)

@@ -12,19 +12,20 @@ BASE_PACKAGES = "python3,python3-venv,libstdc++6"
 
 
 def run(*command: object, **options: Any) -> str:
+    """Run a command that must succeed, and return what it printed."""
     words = [str(word) for word in command]
     options = {"stdout": subprocess.PIPE, "text": True, **options}
     return (subprocess.run(words, check=True, **options).stdout or "").strip()
 
 
 def buildah(work: Path, *arguments: object, **options: Any) -> str:
-    """With all of its storage in the work folder."""
+    """Run buildah with all of its storage in the work folder."""
     storage = ["--root", work / "storage", "--runroot", work / "run", "--storage-driver", "vfs"]
     return run("buildah", *storage, *arguments, **options)
 
 
 def make_base(work: Path) -> Path:
-    """A minimal Debian with Python: this machine's release, from the mirror that its apt uses."""
+    """Make a minimal Debian with Python: this machine's release, from its apt's mirror."""
     base, done = work / "base", work / "base.done"
     if not done.exists():
         release = run("sh", "-c", ". /etc/os-release; echo $VERSION_CODENAME")
@@ -40,7 +41,7 @@ def make_base(work: Path) -> Path:
 
 
 def fetch_wheels(work: Path, base: Path, source: Path) -> Path:
-    """With this machine's pip and its settings, so that the build itself needs no network."""
+    """Download the dependencies with this machine's pip, so that the build needs no network."""
     settings = tomllib.loads((source / "pyproject.toml").read_text())
     project = settings["project"]
     requirements = settings["build-system"]["requires"] + project["dependencies"]
@@ -52,6 +53,7 @@ def fetch_wheels(work: Path, base: Path, source: Path) -> Path:
 
 
 def export_head(work: Path) -> Path:
+    """Unpack the last commit into the work folder, and return where."""
     source = work / "source"
     run("rm", "-rf", source)
     source.mkdir()
@@ -61,6 +63,7 @@ def export_head(work: Path) -> Path:
 
 
 def build_image(work: Path, source: Path, models: str | None) -> None:
+    """Build the Dockerfile on the base from `make_base`, as localhost/rayfan."""
     base = make_base(work)
     wheels = fetch_wheels(work, base, source)
     container = buildah(work, "from", "scratch")
@@ -81,7 +84,7 @@ def build_image(work: Path, source: Path, models: str | None) -> None:
 
 
 def unpack_image(work: Path) -> tuple[Path, dict[str, Any]]:
-    """The image's root folder and its configuration."""
+    """Mount the image, and return its root folder and its configuration."""
     container = buildah(work, "from", "--pull-never", "localhost/rayfan")
     described = json.loads(buildah(work, "inspect", "--type", "image", "localhost/rayfan"))
     return Path(buildah(work, "mount", container)), described["Docker"]["config"]

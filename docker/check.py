@@ -37,7 +37,7 @@ BALL = "0 8 4.5 3\n6371 8 4.5 3\n"  # a uniform sphere, in which rays are chords
 
 @dataclass
 class Container:
-    """What an engine would make of the image: its user and environment, on a read-only root."""
+    """The image as an engine would run it: with its user and environment, on a read-only root."""
 
     root: Path
     config: dict[str, Any]
@@ -45,6 +45,7 @@ class Container:
     environment: dict[str, str]
 
     def start(self, *command: str, **options: Any) -> subprocess.Popen[str]:
+        """Start a command inside the container. `options` are those of `subprocess.Popen`."""
         steps = [["mount", "--bind", self.root, self.root]]
         steps += [["mount", "-t", "proc", "proc", self.root / "proc"]]
         steps += [["mount", "-t", "tmpfs", "tmpfs", self.root / "tmp"]]
@@ -59,37 +60,44 @@ class Container:
         return subprocess.Popen(["unshare", "--mount", "sh", "-c", script], text=True, **options)
 
     def output(self, *command: str) -> tuple[int, str]:
+        """Run a command inside the container, and return its exit status and output."""
         with self.start(*command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
             printed = process.communicate(timeout=START_TIMEOUT_S)[0]
         return process.returncode, printed
 
     def is_healthy(self) -> bool:
+        """Run the image's health check."""
         return self.output(*self.config["Healthcheck"]["Test"][1:])[0] == 0
 
     @property
     def address(self) -> str:
+        """The host and port of the container's server."""
         return f"127.0.0.1:{self.environment['RAYFAN_PORT']}"
 
     @contextlib.contextmanager
     def serving(self) -> Iterator[subprocess.Popen[str]]:
+        """Run the image's own command, from when it answers until the `with` block ends."""
         with stopping(self.start(*self.config["Entrypoint"], *self.config["Cmd"])) as server:
             wait_until_up(server, self.address)
             yield server
 
 
 def require(holds: object, claim: str) -> None:
+    """Print whether a claim holds, and exit if it does not."""
     print("ok    " if holds else "FAILED", claim, flush=True)
     if not holds:
         sys.exit(1)
 
 
 def free_port() -> int:
+    """Return a loopback port that nothing listens on."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return int(listener.getsockname()[1])
 
 
 @contextlib.contextmanager
 def stopping(process: subprocess.Popen[str]) -> Iterator[subprocess.Popen[str]]:
+    """Terminate a process when the `with` block ends."""
     with process:
         try:
             yield process
@@ -98,6 +106,7 @@ def stopping(process: subprocess.Popen[str]) -> Iterator[subprocess.Popen[str]]:
 
 
 def wait_until_up(process: subprocess.Popen[str], address: str) -> None:
+    """Wait until a server answers, and fail if it dies or takes too long."""
     deadline_s = time.monotonic() + START_TIMEOUT_S
     while process.poll() is None and time.monotonic() < deadline_s:
         with contextlib.suppress(Unreachable), Client(f"http://{address}"):
@@ -106,7 +115,7 @@ def wait_until_up(process: subprocess.Popen[str], address: str) -> None:
 
 
 def new_container(work: Path, image: tuple[Path, Any], *volumes: str, **settings: str) -> Container:
-    """Each volume starts as a copy of the image's folder. The network is the machine's own."""
+    """Make a container on the machine's network, with volumes copied from the image's folders."""
     root, config = image
     copies = {inside: Path(tempfile.mkdtemp(dir=work), "volume") for inside in volumes}
     for inside, copy in copies.items():
@@ -116,13 +125,14 @@ def new_container(work: Path, image: tuple[Path, Any], *volumes: str, **settings
 
 
 def watching_compilation(container: Container) -> set[Path]:
-    """Lets the container add to its compiled code, so that any compilation leaves a file."""
+    """Let the container add to its compiled code, and return the files that are there so far."""
     folder = container.volumes["opt/rayfan/compiled"]
     run("chown", "-R", container.config["User"], folder)
     return set(folder.rglob("*"))
 
 
 def ask_every_route(client: Client) -> None:
+    """Call each route once from tables and once traced, and check the answers that are known."""
     pairs = (["P", "S", "PcP"], 0.0, 0.0, 100.0, 10.0, [40.0, 50.0, 60.0])
     grid = Grid([-90, 0, 90], [-180, 0, 180], [-1, 1000, 3000])
     for method in ("table", "trace"):
@@ -144,6 +154,7 @@ def ask_every_route(client: Client) -> None:
 
 
 def check_alone(container: Container) -> None:
+    """Check one container: its health check, its user, its answers and its shutdown."""
     require(not container.is_healthy(), "the health check fails with no server")
     refusal = container.output("touch", "/var/lib/rayfan/tables/new")[1]
     require("Read-only file system" in refusal, "the root is read-only")
@@ -156,6 +167,7 @@ def check_alone(container: Container) -> None:
 
 
 def check_other_cpu(container: Container) -> None:
+    """Check that the image answers on an emulated old processor without compiling."""
     before = watching_compilation(container)
     container.volumes["opt/emulator"] = emulator = (
         container.volumes["opt/rayfan/compiled"].parent / "qemu"
@@ -178,7 +190,7 @@ def check_other_cpu(container: Container) -> None:
 
 
 def start_nginx(work: Path, source: Path, replicas: list[Container], port: int) -> Any:
-    """With our configuration, but for its addresses and its folder."""
+    """Start nginx with our configuration, but with local addresses and its own folder."""
     folder = Path(tempfile.mkdtemp(dir=work))
     shutil.chown(folder, "nobody")
     text = (source / "docker" / "nginx.conf").read_text().replace("/tmp/", "./")
@@ -194,7 +206,7 @@ def start_nginx(work: Path, source: Path, replicas: list[Container], port: int) 
 
 
 def check_replicas(work: Path, source: Path, first: Container) -> None:
-    """As in compose.replicas.yaml: a model of the lab's, and one volume of tables for all."""
+    """Check the setup of compose.replicas.yaml: a lab's own model, and one volume of tables."""
     before = watching_compilation(first)
     first.volumes["models"] = models = first.volumes["opt/rayfan/compiled"].parent / "models"
     models.mkdir(0o755)
@@ -220,6 +232,7 @@ def check_replicas(work: Path, source: Path, first: Container) -> None:
 
 
 def main() -> None:
+    """Build the image, unless told not to, and run all the checks."""
     parser = argparse.ArgumentParser(description="Build the image and query the server inside it.")
     parser.add_argument("--models", help="to build in, ak135 among them; by default the image's")
     parser.add_argument("--work", type=Path, help="a folder to keep the base and the image in")

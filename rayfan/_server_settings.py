@@ -12,18 +12,23 @@ MIB = 1 << 20
 
 
 def _setting(default: Any, help: str, minimum: int = 1) -> Any:
+    """Declare a field with its default, and with the help and least value of its flag."""
     return field(default=default, metadata={"help": help, "minimum": minimum})
 
 
 def variable_of(name: str) -> str:
+    """Return the name of a setting's environment variable."""
     return f"RAYFAN_{name.upper()}"
 
 
 class _FromEnvironment:
+    """A dataclass whose fields can be set by environment variables."""
+
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @classmethod
     def from_environment(cls) -> Self:
+        """Make an instance from the variables that are set, with defaults for the others."""
         values: dict[str, Any] = {}
         for setting in fields(cls):
             if text := os.environ.get(variable_of(setting.name)):
@@ -56,6 +61,8 @@ class Limits(_FromEnvironment):
 
 @dataclass(frozen=True)
 class ServerSettings(_FromEnvironment):
+    """What a server offers, where it listens, and how much it works on at once."""
+
     models: str = _setting(
         "ak135,iasp91,prem",
         "Built-in names, model files or stores, between commas; NAME=FILE chooses the name.",
@@ -80,11 +87,12 @@ class ServerSettings(_FromEnvironment):
 
 
 def comma_list(text: str) -> list[str]:
+    """Return the names between commas, without spaces and without empty ones."""
     return [name for part in text.split(",") if (name := part.strip())]
 
 
 def named_sources(text: str) -> list[tuple[str | None, str]]:
-    """`ak135,lab=models/v3.nd` as [(None, "ak135"), ("lab", "models/v3.nd")]."""
+    """Parse `ak135,lab=models/v3.nd` as [(None, "ak135"), ("lab", "models/v3.nd")]."""
     sources: list[tuple[str | None, str]] = []
     for entry in comma_list(text):
         name, equals, source = entry.partition("=")

@@ -1,4 +1,4 @@
-"""A file of picks in memory, read as `rayfan batch` reads it."""
+"""Reading a file of picks into memory, in the way that ``rayfan batch`` reads it."""
 
 from __future__ import annotations
 
@@ -23,13 +23,35 @@ __all__ = ["Picks", "UnreadableFile", "read_picks"]
 
 
 class Picks:
-    """What `read_picks` gives. `getattr(earth, picks.kind)(**picks.arguments)` answers it."""
+    """A file of picks with the arguments that answer it, as `read_picks` returns them.
+
+    ``getattr(earth, picks.kind)(**picks.arguments)`` gives the travel times.
+
+    Attributes
+    ----------
+    table : pyarrow.Table
+        The file's columns, and those from the lists. The numbers that were used are floats.
+    kind : {"pairs", "times"}
+        The method of `rayfan.Earth` that answers the table.
+    arguments : dict
+        That method's keywords: the columns under its names and in its units, with ``naming`` and
+        ``on_invalid``.
+    observed_time_s : numpy.ndarray or None
+        The observed travel times in s, NaN where a cell is empty; None if the file has none.
+
+    Examples
+    --------
+    >>> import rayfan.files
+    >>> picks = rayfan.files.read_picks("examples/pairs.csv")
+    >>> picks.kind, len(picks.table)
+    ('pairs', 12)
+    >>> picks.arguments["depth_km"][:2]
+    array([24.5, 24.5])
+    """
 
     table: pa.Table
-    """The file's columns, and those from the lists. The numbers that were used are floats."""
     kind: Literal["times", "pairs"]
     arguments: dict[str, Any]
-    """The columns under the library's names and in its units, with `naming` and `on_invalid`."""
     observed_time_s: Floats | None
 
     def __init__(self, table: pa.Table, queries: TableQueries, options: Mapping[str, str]) -> None:
@@ -39,7 +61,29 @@ class Picks:
         self.observed_time_s = queries.observed_time_s
 
     def join(self, result: Result) -> pa.Table:
-        """The table with a result's columns beside it, and `residual_s` if times were observed."""
+        """Put the columns of a result beside those of the table.
+
+        Parameters
+        ----------
+        result : rayfan.Result
+            The answer to `arguments`. With ``arrivals="all"``, a row is repeated for each ray.
+
+        Returns
+        -------
+        pyarrow.Table
+            The table's columns, the result's, and ``residual_s`` (observed minus predicted) if
+            times were observed. ``phase`` names the ray that was found, and ``input_phase`` what
+            was asked. Any other column whose name the result has too becomes ``input_NAME``.
+
+        Examples
+        --------
+        >>> import rayfan.files
+        >>> picks = rayfan.files.read_picks("examples/pairs.csv")
+        >>> joined = picks.join(rayfan.open("ak135").pairs(**picks.arguments))
+        >>> first = joined.to_pylist()[0]
+        >>> first["station"], first["phase"], round(first["time_s"], 1)
+        ('ALPS', 'P', 756.2)
+        """
         return join_results(self.table, result, self._queries)
 
 
@@ -57,9 +101,47 @@ def read_picks(
 ) -> Picks:
     """Read a table or a bulletin whole, and complete it from lists of events and stations.
 
-    Without `naming`, the format or the spelling of the phases decides. A bad cell raises
-    `rayfan.InvalidInput`, or with `on_invalid="flag"` makes its row invalid. A depth beyond
-    `radius_km` is taken for metres. Guesses are noted on standard error unless `quiet`.
+    Parameters
+    ----------
+    table : str or path-like
+        Delimited text, Parquet (a file or a folder), Arrow or an ISF bulletin, gzipped or not.
+    events : str or path-like, optional
+        A list of events (any table, or QuakeML), joined to `table` by ``event_id``.
+    stations : str or path-like, optional
+        A list of stations (any table, the ISC's registry, or StationXML), joined to `table` by
+        ``station``, and by ``network`` if both have one.
+    rename : mapping of str to str, optional
+        New names for columns of `table`, by their old ones, such as ``{"evdp": "depth_m"}``.
+    encoding : str, optional
+        The encoding of text that is not Unicode, such as ``"cp1250"``. Guessed by default.
+    naming : {"taup", "iaspei"}, optional
+        Whose phase names the file has. By default its format or its spellings decide.
+    on_invalid : {"raise", "flag"}, default "raise"
+        Whether a bad cell raises, or only makes its row invalid.
+    radius_km : float, default 6371
+        The planet's radius in km. A greater depth is taken to be in metres, and so is bad.
+    quiet : bool, default False
+        Print no notes on standard error about what was guessed.
+
+    Returns
+    -------
+    Picks
+        The table, and the arguments of the `rayfan.Earth` method that answers it.
+
+    Raises
+    ------
+    UnreadableFile
+        If a file is damaged, cut off, or not a table.
+    rayfan.InvalidInput
+        If a column is missing or wrong as a whole, or at a bad cell unless it is flagged.
+
+    Examples
+    --------
+    >>> import rayfan.files
+    >>> picks = rayfan.files.read_picks("examples/pairs.csv")
+    >>> result = rayfan.open("ak135").pairs(**picks.arguments)
+    >>> result["time_s"][:2].round(1)
+    array([ 756.2, 1386.4])
     """
     inputs = Inputs(
         as_path(table), as_path(events), as_path(stations), renames=rename or {}, encoding=encoding

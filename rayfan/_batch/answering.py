@@ -1,4 +1,4 @@
-"""One block of rows through the library."""
+"""What a batch computes, and how one block of rows is answered."""
 
 import inspect
 import os
@@ -30,7 +30,7 @@ _PAIRS_ONLY = ("corrections", "crust", "model_3d")
 
 @dataclass(frozen=True)
 class Job:
-    """What to compute for each row. It is small, and travels to the workers of a cluster."""
+    """What to compute for each row. It is small, so that it can be sent to a cluster's workers."""
 
     earth: EarthRecipe
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -42,6 +42,7 @@ class Job:
     """Whether IASPEI's P also stands for Pg, Pb and Pn, and so on. If None, the file decides."""
 
     def queries(self, block: RowBlock) -> TableQueries:
+        """Return a block's queries, and refuse options that make no sense for its columns."""
         queries = query_columns(
             block.table,
             constants=self.constants,
@@ -62,13 +63,13 @@ class Job:
         return queries
 
     def _extras(self) -> list[str]:
-        """Columns that are arguments only when what they serve is asked for."""
+        """Return the columns that are arguments only for amplitudes or for dispersion."""
         if any(name.startswith("amplitude") for name in self.options.get("fields", ())):
             return ["frequency_hz", "moment_tensor_n_m"]
         return ["frequency_hz"] if "dispersion" in self.options.get("corrections", ()) else []
 
     def arguments(self, queries: TableQueries) -> dict[str, Any]:
-        """The library's arguments, with generic names spelled out."""
+        """Return the library's arguments, with each generic phase name replaced by its list."""
         if not (self.generic_names and self.options.get("naming") == "iaspei"):
             return queries.arguments
         asked = queries.arguments["phase"]
@@ -76,6 +77,7 @@ class Job:
         return queries.arguments | {"phase": pa.DictionaryArray.from_arrays(asked.indices, entries)}
 
     def ask(self, queries: TableQueries, **overrides: Any) -> pa.Table:
+        """Call `Earth.times` or `Earth.pairs` with these options replaced, flagging bad rows."""
         options = {**self.options, **overrides, "on_invalid": "flag"}
         if queries.kind == "times":
             options = {name: value for name, value in options.items() if name not in _PAIRS_ONLY}
@@ -85,7 +87,10 @@ class Job:
         return result.to_arrow()
 
     def answer(self, block: RowBlock, *, typed: bool = False) -> tuple[pa.Table, RowCounts]:
-        """The block's rows with their results. `typed` turns the numbers we read into floats."""
+        """Return a block's rows with their results, and the counts of the outcomes.
+
+        `typed` turns the text columns that were read as numbers into floats.
+        """
         queries = self.queries(block)
         results = self.ask(queries)
         if self.options.get("arrivals") == "all":
@@ -128,7 +133,7 @@ def _resolved(value: Any) -> Any:
 
 
 def _with_regional_names(name: str) -> str:
-    """P as Pg,Pb,Pn,P and PP as PnPn,PP. Other kinds of name are left alone."""
+    """Expand P to Pg,Pb,Pn,P and PP to PnPn,PP, and S likewise. Other names are left alone."""
     if not re.fullmatch("[ps]?(P+|S+)", name):
         return name
     suffixes = "gbn" if len(name) == 1 else "n"
@@ -136,6 +141,7 @@ def _with_regional_names(name: str) -> str:
 
 
 def _with_needed_fields(options: dict[str, Any], queries: TableQueries) -> list[str]:
+    """Return the user's `fields`, with those that the residual and the summary need."""
     fields = [name for name in options["fields"] if name != "residual_s"]  # ours, not the library's
     needed = ["row"] if options.get("arrivals") == "all" else []
     needed += ["status"] if queries.observed_time_s is None else ["status", "time_s"]
@@ -144,7 +150,7 @@ def _with_needed_fields(options: dict[str, Any], queries: TableQueries) -> list[
 
 
 def _with_rayless_rows(results: pa.Table, queries: int) -> pa.Table:
-    """The library gives one line for each ray. In a file, a row without any keeps a line too."""
+    """Add a `no_arrival` line for each query without a ray, which `arrivals="all"` leaves out."""
     rows = results["row"].to_numpy()
     rayless = np.flatnonzero(np.bincount(rows, minlength=queries) == 0)
     if len(rayless) == 0:
@@ -158,11 +164,12 @@ def _with_rayless_rows(results: pa.Table, queries: int) -> pa.Table:
 
 
 def _blank(kind: pa.DataType, rows: int) -> pa.Array:
+    """Return a column without values: NaN for floats, or else null."""
     return pa.repeat(np.nan, rows) if pa.types.is_floating(kind) else pa.nulls(rows, kind)
 
 
 def _with_no_ray_reasons(results: pa.Table) -> pa.Table:
-    """With a reason in the rows that have no ray, too."""
+    """Fill in the reason of the rows that have no ray, which the library leaves empty."""
     rayless = as_mask(as_array(pc.equal(results["status"], "no_arrival")))
     if not rayless.any():
         return results

@@ -1,17 +1,17 @@
-"""One function over many tasks on Dask workers, with the results of a plain `map`.
+"""Running one function over many tasks on Dask workers, with the results of a plain `map`.
 
-    def rows_of(recipe, task):            # a module-level function: workers import it
-        earth = recipe.open()             # opened once in each worker
+    def rows_of(spec, task):              # a module-level function: workers import it
+        earth = spec.open()               # opened once in each worker
         ...
 
-    recipe = EarthRecipe("ak135", {"interpolation": "linear"})
+    spec = EarthSpec("ak135", {"interpolation": "linear"})
     with task_map(scheduler=None, workers=2) as run:
-        for result in run(functools.partial(rows_of, recipe), tasks):
+        for result in run(functools.partial(rows_of, spec), tasks):
             ...
 
 With neither a scheduler nor workers, `run` is `map`, and Dask need not be installed. A task whose
 worker dies runs again on another, so it must be safe to run twice. Send paths, not tables of rays:
-`rayfan._formats.parquet_parts(path)` gives tasks that read their own rows with `.blocks()`.
+`parquet_parts(path)` gives tasks that read their own rows with `.blocks()`.
 """
 
 import logging
@@ -41,7 +41,7 @@ _opening = threading.Lock()
 
 @dataclass(frozen=True)
 class EarthRecipe:
-    """The arguments of `rayfan.open`, which travel to a worker in place of the tables.
+    """The arguments of `rayfan.open`, which are sent to a worker in place of the tables.
 
     `model` is a built-in name, or a path or fsspec URL that every worker can reach.
     """
@@ -53,7 +53,10 @@ class EarthRecipe:
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def open(self) -> rayfan.Earth:
-        """The model, opened once for each process and job: a worker outlives changes to a file."""
+        """Return the model, opened once in each process.
+
+        Each spec has its own `key`, since a model's file may change between two runs on one worker.
+        """
         with _opening:
             if self.key not in _opened:
                 options = {name: self._absolute(value) for name, value in self.options.items()}
@@ -66,6 +69,7 @@ class EarthRecipe:
             return _opened[self.key]
 
     def _absolute(self, value: Any) -> Any:
+        """Make a value absolute if it is a path, or a string that names a file in `folder`."""
         if isinstance(value, Path):
             return self.folder / value
         is_relative_path = isinstance(value, str) and ("." in value or os.sep in value)
@@ -76,8 +80,10 @@ class EarthRecipe:
 
 @contextmanager
 def task_map(scheduler: str | None = None, workers: int | None = None) -> Iterator[TaskMap]:
-    """Gives a lazy, ordered `map` that runs on the cluster at the address `scheduler`, or on
-    `workers` local processes that last as long as the block, or else in this process."""
+    """Give a `TaskMap` that runs on a cluster, on local processes, or else in this process.
+
+    `scheduler` is a cluster's address. `workers` local processes last as long as the `with` block.
+    """
     if scheduler is None and workers is None:
         yield map
         return
@@ -95,7 +101,7 @@ def task_map(scheduler: str | None = None, workers: int | None = None) -> Iterat
 
 
 def local_cluster(workers: int) -> Any:
-    """A `distributed.LocalCluster` of single-threaded processes that listens on loopback only."""
+    """Start a `distributed.LocalCluster` of single-threaded processes, on loopback only."""
     import dask.config
     import distributed
 
@@ -112,7 +118,7 @@ def local_cluster(workers: int) -> Any:
 
 
 def _ordered_map(client: Any, function: Callable[..., Any], tasks: Iterable[Any]) -> Iterator[Any]:
-    """Keeps a few tasks ahead of each worker, so that unread results cannot fill the memory."""
+    """Yield the results in order, only a few tasks ahead, so that they cannot fill the memory."""
     pending: deque[Any] = deque()
     try:
         for task in tasks:
@@ -128,6 +134,7 @@ def _ordered_map(client: Any, function: Callable[..., Any], tasks: Iterable[Any]
 
 
 def _result(future: Any) -> Any:
+    """Wait for a task's result, and report Dask's own failures as an `OSError`."""
     from distributed import KilledWorker
 
     try:

@@ -1,4 +1,4 @@
-"""What became of a batch's rows."""
+"""Counting a batch's rows by outcome, for the summary at its end."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -39,7 +39,7 @@ class UnansweredRows:
 
 @dataclass
 class RowCounts:
-    """Counts of input rows, however many rays each has."""
+    """The numbers of input rows by outcome, however many rays each has. `str` gives the summary."""
 
     rows: int = 0
     no_arrival: int = 0
@@ -50,10 +50,12 @@ class RowCounts:
 
     @property
     def ok(self) -> int:
+        """The number of rows that have a ray."""
         return self.rows - self.no_arrival - self.invalid
 
     @classmethod
     def of(cls, answer: pa.Table, queries: TableQueries, first_row: int) -> "RowCounts":
+        """Count one block's rows from the `status`, `reason` and `row` columns of its answer."""
         asked = queries.arguments["phase"]
         counts = cls(len(asked), phases=set(asked.dictionary[:_MOST_KEPT].to_pylist()))
         lines = np.flatnonzero(as_mask(as_array(pc.not_equal(answer["status"], "ok"))))
@@ -67,6 +69,7 @@ class RowCounts:
         return counts
 
     def add(self, later: "RowCounts") -> None:
+        """Add the counts of rows that come later in the file."""
         self.rows += later.rows
         self.no_arrival += later.no_arrival
         self.invalid += later.invalid

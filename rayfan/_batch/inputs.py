@@ -1,4 +1,4 @@
-"""The rows of a batch, from a table, a bulletin or two lists."""
+"""Reading the rows of a batch from a table, a bulletin or two lists."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,7 +30,7 @@ DEFAULT_LIST_PHASE = "first_P"
 
 @dataclass(frozen=True)
 class Inputs:
-    """A table of picks, which the lists complete if given; or else the two lists alone."""
+    """A batch's input files: picks, which the lists complete if given, or the two lists alone."""
 
     table: Path | None = None
     events: Path | None = None
@@ -61,6 +61,7 @@ class Inputs:
         return None
 
     def open(self, earth: rayfan.Earth, notify: Notify) -> AbstractContextManager[OpenTable]:
+        """Open the picks, or without any, the pairs of each event with each station."""
         if self.table:
             return self.open_picks(earth.model.radius_km, notify)
         events, stations = self._lists(earth.model.radius_km, notify)
@@ -71,6 +72,7 @@ class Inputs:
 
     @contextmanager
     def open_picks(self, radius_km: float, notify: Notify) -> Iterator[OpenTable]:
+        """Open the picks: renamed, completed from the lists, and with a row for each phase."""
         assert self.table
         lists = self._lists(radius_km, notify)
         with open_table(
@@ -88,13 +90,15 @@ class Inputs:
             yield source if blocks is source.blocks else OpenTable(source.format, blocks)
 
     def _lists(self, radius_km: float, notify: Notify) -> list[PlaceList]:
+        """Read the lists that were given, the events first."""
         paths: dict[ListKind, Path | None] = {"event": self.events, "station": self.stations}
         read = partial(read_list, encoding=self.encoding, notify=notify, radius_km=radius_km)
         return [read(kind, path) for kind, path in paths.items() if path]
 
 
-def as_path(place: FilePath | None) -> Path | None:
-    return None if place is None else Path(place).expanduser()
+def as_path(path: FilePath | None) -> Path | None:
+    """Return a `Path` with `~` expanded, or None for None."""
+    return None if path is None else Path(path).expanduser()
 
 
 def _distance_deg(model: rayfan.Model, *coordinates: Floats) -> Floats:
@@ -112,6 +116,7 @@ def _with_own_positions(block: RowBlock) -> RowBlock:
 
 
 def _renamed(block: RowBlock, renames: Mapping[str, str]) -> RowBlock:
+    """Apply `--rename`, and refuse one that names no column or would have no effect."""
     names = block.table.column_names
     for old in renames:
         if plain(old) not in map(plain, names):
@@ -127,6 +132,7 @@ def _renamed(block: RowBlock, renames: Mapping[str, str]) -> RowBlock:
 
 
 def _for_phases(blocks: Iterator[RowBlock], phases: Sequence[str]) -> Iterator[RowBlock]:
+    """Repeat each row for each of the phases, which a new column `phase` names."""
     count = len(phases)
     for block in blocks:
         if found := find_header(block.table.column_names, "phase", QUERY_ALIASES):

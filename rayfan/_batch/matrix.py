@@ -1,4 +1,4 @@
-"""The matrix of a file of picks, part by part, here or on a cluster."""
+"""Building the tomographic matrix of a file of picks, part by part, here or on a cluster."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,11 +18,13 @@ from rayfan._formats.block import Notify, RowBlock, TablePart, silent
 from rayfan._formats.joining import join_results
 from rayfan._tomography.rows import Rows, RowStack
 
-# A task's rows travel back in one piece, and are held twice for a moment.
+# Tasks are small, since their rows are sent back in one piece and held twice for a moment.
 TASK_PICKS, KERNEL_TASK_PICKS = 1 << 14, 1 << 7
 
 
 class MatrixPiece(NamedTuple):
+    """The matrix rows of some consecutive picks."""
+
     rows: Rows
     picks: pa.Table  # a line for each row of the matrix, with its status
     progress: float
@@ -30,16 +32,22 @@ class MatrixPiece(NamedTuple):
 
 @dataclass(frozen=True)
 class MatrixJob:
-    """`options` are the keywords of `Earth.matrix` that `Earth.pairs` does not have."""
+    """What to compute for each pick of a matrix.
+
+    `options` are the keywords of `Earth.matrix` that `Earth.pairs` does not have. Without
+    `keeps_picks`, only the status and reason of each pick are sent back.
+    """
 
     batch: Job
     options: Mapping[str, Any]
     keeps_picks: bool = False
 
     def answer(self, part: TablePart) -> list[MatrixPiece]:
+        """Return the matrix rows of one part of the input. This is the task that a worker runs."""
         return [self._answer(piece) for piece in self.pieces(part.blocks())]
 
     def pieces(self, blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
+        """Cut blocks into pieces that are small enough for one task."""
         most = KERNEL_TASK_PICKS if self.options.get("kind") == "kernel" else TASK_PICKS
         for block in blocks:
             for start in range(0, len(block.table) or 1, most):
@@ -52,6 +60,7 @@ class MatrixJob:
                 yield RowBlock(table, faults, block.progress, block.first_row + start)
 
     def _answer(self, block: RowBlock) -> MatrixPiece:
+        """Return the matrix rows of one piece."""
         queries = self.batch.queries(block)
         arguments = {**self.batch.arguments(queries), **self.batch.options, **self.options}
         arguments.pop("station_elevation_m", None)  # rays end at the model's surface
@@ -77,6 +86,10 @@ def matrix_of_picks(
     notify: Notify = silent,
     progress: Progress = lambda rows, share: None,
 ) -> tuple[Any, Counter[str]]:
+    """Return the sparse matrix of the picks, and the number of its rows with each status.
+
+    `write_picks` is given the picks with their results, piece by piece.
+    """
     statuses: Counter[str] = Counter()
     spec = replace(spec, keeps_picks=write_picks is not None)
     stack = RowStack(spec.options["grid"].size * (2 if spec.options.get("separate_waves") else 1))

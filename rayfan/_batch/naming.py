@@ -1,4 +1,4 @@
-"""Whether a file's phase names are TauP's or IASPEI's.
+"""Deciding whether a file's phase names are TauP's or IASPEI's.
 
 The two agree on most names, but a bulletin's Pn, Pg and regional P are other rays than TauP's, by
 seconds. Taking one for the other gives plausible and wrong residuals, so the choice is announced.
@@ -92,6 +92,7 @@ def closing_notes(asked: Job, settled: Job, format: FileFormat, counts: RowCount
 
 
 def _matching(entries: Iterable[str], pattern: re.Pattern[str]) -> str:
+    """Return up to three names that match, the shortest, as text for a note; empty for none."""
     names = {name.strip() for entry in entries for name in entry.split(",")}
     rays = (name for name in names if re.match(r"[PSps]", name) and len(name) < 30)
     found = sorted(filter(pattern.fullmatch, rays), key=lambda name: (len(name), name))
@@ -99,13 +100,17 @@ def _matching(entries: Iterable[str], pattern: re.Pattern[str]) -> str:
 
 
 def _rows_of(argument: Any, rows: np.ndarray) -> Any:
+    """Return these rows of an argument, which may be a NumPy or Arrow array, or a constant."""
     if isinstance(argument, np.ndarray):
         return argument[rows]
     return argument if np.isscalar(argument) else argument.take(rows)
 
 
 def _naming_by_residuals(spec: Job, queries: TableQueries, notify: Notify) -> str | None:
-    """Tries both on a sample, and compares them where they differ. No ray counts as an outlier."""
+    """Return the naming that fits a sample of the observed times better, where the two differ.
+
+    Residuals count up to `_OUTLIER_S`, and so does a missing ray. Returns None without evidence.
+    """
     if queries.observed_time_s is None:
         return None
     timed = np.flatnonzero(np.isfinite(queries.observed_time_s))

@@ -1,4 +1,4 @@
-"""What the user should know of how a table's columns were taken."""
+"""Telling the user how a table's columns were taken."""
 
 import re
 
@@ -14,6 +14,10 @@ _LOOKALIKES = {
 
 
 def announce_columns(names: list[str], queries: TableQueries, notify: Notify) -> None:
+    """Name the aliases that were used, and any unused column that looks like an optional one.
+
+    Under an unknown header, an elevation or a receiver depth would silently count as 0.
+    """
     aliases = [
         f"{header.text} as {name}"
         for name, header in queries.headers.items()

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 Progress = Callable[[int, float], None]
-"""Told the rows done so far, and their share of the input."""
+"""Is given the number of rows done so far, and their share of the input."""
 
 
 def notifier(quiet: bool) -> Callable[[str], None]:
-    """Gives a function that prints a note without breaking the bar."""
+    """Return a function that prints a note without breaking the bar, unless `quiet`."""
 
     def notify(note: str) -> None:
         if not quiet:
@@ -22,6 +22,7 @@ def notifier(quiet: bool) -> Callable[[str], None]:
 
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Progress]:
+    """Give a function that moves a bar, which shows only on a terminal and unless `quiet`."""
     layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
     with tqdm(total=1.0, bar_format=layout, delay=0.5, leave=False, disable=quiet or None) as bar:
 

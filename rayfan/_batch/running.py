@@ -1,4 +1,4 @@
-"""A whole batch: block by block from the input to the output, here or on a cluster."""
+"""Running a whole batch, block by block from the input to the output, here or on a cluster."""
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack

@@ -1,4 +1,4 @@
-"""What an Arrow stream or file will unpack to, read from its headers alone.
+"""The size that an Arrow stream or file will unpack to, read from its headers alone.
 
 pyarrow has no such look-ahead. The field numbers are those of Arrow's Message.fbs and File.fbs.
 """
@@ -23,35 +23,41 @@ _FOOTER_DICTIONARIES, _FOOTER_BATCHES = 2, 3
 
 
 class _FlatBufferTable(NamedTuple):
-    """A table in a FlatBuffer."""
+    """A table (a record of numbered fields) that begins at `start` in a FlatBuffer."""
 
     data: bytes
     start: int
 
     @classmethod
     def root(cls, data: bytes) -> "_FlatBufferTable":
+        """Return the buffer's outermost table."""
         return cls(data, cls(data, 0).unpack("<I", 0))
 
     def unpack(self, layout: str, position: int) -> int:
+        """Return the integer at a byte position, in a layout of the module `struct`."""
         return int(struct.unpack_from(layout, self.data, position)[0])
 
     def position(self, field: int) -> int | None:
+        """Return the byte position of a field, or None if it is left out."""
         index = self.start - self.unpack("<i", self.start)
         entry = 4 + 2 * field
         offset = self.unpack("<H", index + entry) if entry < self.unpack("<H", index) else 0
         return self.start + offset if offset else None
 
     def integer(self, field: int) -> int:
+        """Return a 64-bit field, which is 0 if it is left out."""
         position = self.position(field)
         return 0 if position is None else self.unpack("<q", position)
 
     def child(self, field: int) -> "_FlatBufferTable":
+        """Return the table or vector that a field points to."""
         position = self.position(field)
         if position is None:
             raise UnreadableFile("the Arrow data is damaged: a header is incomplete")
         return _FlatBufferTable(self.data, position + self.unpack("<I", position))
 
     def structs(self, field: int, layout: str) -> Iterator[tuple[int, ...]]:
+        """Iterate over a field that is a vector of structs, each in this layout."""
         if self.position(field) is None:
             return iter(())
         start = self.child(field).start
@@ -65,7 +71,7 @@ def is_arrow_file(data: pa.Buffer) -> bool:
 
 
 def inspect_arrow(data: pa.Buffer, limits: ReadLimits) -> None:
-    """Refuses data that is cut off or over the allowance, without unpacking any of it."""
+    """Count rows and bytes against `limits` without unpacking, and refuse truncated data."""
     try:
         for message in _file_messages(data) if is_arrow_file(data) else _stream_messages(data):
             if message.type in ("record batch", "dictionary"):
@@ -75,6 +81,7 @@ def inspect_arrow(data: pa.Buffer, limits: ReadLimits) -> None:
 
 
 def _stream_messages(data: pa.Buffer) -> Iterator[pa.Message]:
+    """Yield a stream's messages, and check that it ends with its end mark."""
     source = pa.BufferReader(data)
     end = 0
     for message in pa.ipc.MessageReader.open_stream(source):
@@ -87,6 +94,7 @@ def _stream_messages(data: pa.Buffer) -> Iterator[pa.Message]:
 
 
 def _file_messages(data: pa.Buffer) -> Iterator[pa.Message]:
+    """Yield the dictionaries and batches that a file's footer lists."""
     footer_size, magic = struct.unpack("<I6s", data[max(data.size - 10, 0) :].to_pybytes())
     if magic != FILE_MAGIC or footer_size > data.size - 10:
         raise UnreadableFile("the Arrow file is cut off: it lacks its footer")
@@ -97,6 +105,7 @@ def _file_messages(data: pa.Buffer) -> Iterator[pa.Message]:
 
 
 def _count_message(message: pa.Message, limits: ReadLimits) -> None:
+    """Count the rows of a batch, and the unpacked bytes of a batch or dictionary."""
     batch = _FlatBufferTable.root(message.metadata.to_pybytes()).child(_MESSAGE_HEADER)
     if message.type == "dictionary":
         batch = batch.child(_DICTIONARY_DATA)

@@ -1,4 +1,4 @@
-"""The piece in which a table of any size passes through."""
+"""Blocks of rows, the pieces in which a table of any size is read, answered and written."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 BLOCK_ROWS = 1 << 16
 
 Notify = Callable[[str], None]
-"""Receives a sentence on each guess that the user should know of."""
+"""Is given a sentence on each guess that the user should know of."""
 
 
 def silent(note: str) -> None:
-    """The `Notify` of a caller that has nobody to tell."""
+    """Drop a note: the `Notify` of a caller that has nobody to tell."""
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,20 @@ class RowBlock:
     progress: float = 1.0
     """The share of the file that has been read."""
     first_row: int = 0
+    """The number of its first row in the file, from 0."""
 
     def with_faults(self, causes: pa.Array) -> "RowBlock":
-        """With more faults: a cause or null for each row. A row keeps its first."""
+        """Return the block with more faults, from a cause or null for each row. Older ones win."""
         rows = pc.indices_nonzero(causes.is_valid()).to_pylist()
         found = dict(zip(rows, causes.drop_null().to_pylist(), strict=True))
         return replace(self, faults={**found, **self.faults})
 
     def blocks(self) -> Iterator["RowBlock"]:
-        """Lets a block in memory stand in for a `ParquetPart`."""
+        """Yield this block alone, so that it can serve as a `TablePart`."""
         yield self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle would take along the whole of the table that this one was cut from."""
+        """Pickle only these rows, not the whole of the table that they were cut from."""
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, self.table.schema) as writer:
             writer.write_table(self.table)
@@ -54,7 +55,7 @@ class TablePart(Protocol):
 
 
 def with_row_numbers(blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
-    """The blocks, each knowing its place among them."""
+    """Yield consecutive blocks with their `first_row` set."""
     first_row = 0
     for block in blocks:
         yield replace(block, first_row=first_row)
@@ -62,7 +63,7 @@ def with_row_numbers(blocks: Iterable[RowBlock]) -> Iterator[RowBlock]:
 
 
 def concat_blocks(blocks: Iterable[RowBlock]) -> RowBlock:
-    """All blocks as one."""
+    """Join consecutive blocks into one, renumbering their faults."""
     tables: list[pa.Table] = []
     faults: dict[int, str] = {}
     rows = 0
@@ -74,4 +75,5 @@ def concat_blocks(blocks: Iterable[RowBlock]) -> RowBlock:
 
 
 def _unpacked(stream: pa.Buffer, *others: Any) -> RowBlock:
+    """Rebuild a pickled block from its Arrow stream."""
     return RowBlock(pa.ipc.open_stream(stream).read_all(), *others)

@@ -1,4 +1,4 @@
-"""Columns of text as numbers and times, without a Python object per cell."""
+"""Parsing columns of text as numbers and times, without a Python object for each cell."""
 
 from typing import Any, NamedTuple
 
@@ -31,6 +31,8 @@ _RESPELLINGS = (
 
 
 class ParsedColumn(NamedTuple):
+    """A column as floats, and which of its cells could not be read."""
+
     values: Floats
     """NaN where a cell is empty or unreadable."""
     unreadable: Mask
@@ -38,7 +40,7 @@ class ParsedColumn(NamedTuple):
 
 
 def as_array(column: Any) -> pa.Array:
-    """A column as one array, with dictionaries and views spelled out."""
+    """Return a column as one array, with dictionaries decoded and text as plain `string`."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_string_view(column.type) or pa.types.is_large_string(column.type):
@@ -49,27 +51,29 @@ def as_array(column: Any) -> pa.Array:
 
 
 def is_text(kind: pa.DataType) -> bool:
+    """Tell whether an Arrow type is any kind of string, or a dictionary of strings."""
     if pa.types.is_dictionary(kind):
         kind = kind.value_type
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def as_mask(flags: pa.Array) -> Mask:
+    """Return Arrow booleans as NumPy's, with False for null."""
     return np.asarray(flags.fill_null(False).to_numpy(zero_copy_only=False))
 
 
 def concat_text(*texts: Any) -> pa.Array:
-    """Strings and columns of text end to end, row by row; null where any is."""
+    """Join strings and columns of text end to end, row by row; null where any is null."""
     return pc.binary_join_element_wise(*texts, "")
 
 
 def quote_cells(cells: pa.Array) -> pa.Array:
-    """Users' text, quoted and cut to a length that suits a message."""
+    """Put each cell in quotes, cut to a length that suits a message."""
     return concat_text("'", pc.utf8_slice_codeunits(cells, 0, 40), "'")
 
 
 def text_bytes(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
-    """The bytes of a string array, and the offsets of its cells in them."""
+    """Return the bytes of a string array, and the offsets of its cells in them."""
     _, offsets, data = text.buffers()
     if len(text) == 0 or data is None:
         return np.empty(0, np.uint8), np.zeros(len(text) + 1, np.int32)
@@ -78,7 +82,10 @@ def text_bytes(text: pa.Array) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
 
 
 def parse_numbers(column: Any, name: str = "") -> ParsedColumn:
-    """A column as floats. Its `name` admits `12.5S` in a `_lat`, and `10 km` in a `_km`."""
+    """Read a column of any type as floats; durations become seconds.
+
+    The end of `name` says what may follow a number: `12.5S` in a `_lat`, `10 km` in a `_km`.
+    """
     column = as_array(column)
     unreadable = np.zeros(len(column), bool)
     if pa.types.is_duration(column.type):
@@ -97,12 +104,17 @@ def parse_numbers(column: Any, name: str = "") -> ParsedColumn:
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
+    """Tell whether an Arrow type is a float, an integer or a decimal."""
     return bool(
         pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
     )
 
 
 def _parse_untidy(text: pa.Array, quantity: str) -> tuple[pa.Array, Mask]:
+    """Rewrite unusual spellings of numbers so that Arrow can cast them.
+
+    Returns the text, with null where there is no number, and the mask of unreadable cells.
+    """
     odd = pc.invert(pc.match_substring_regex(text, NUMBER)).fill_null(False)
     cells = pc.utf8_trim_whitespace(pc.utf8_normalize(text.filter(odd), "NFKC"))
     empty = pc.is_in(pc.utf8_lower(cells), _NO_VALUE)
@@ -126,7 +138,10 @@ _DATETIME = (
 
 
 def parse_datetimes(column: Any) -> ParsedColumn:
-    """Dates and times, year first, as seconds since 1970 (UTC unless they state a zone)."""
+    """Read dates and times as seconds since 1970, in UTC unless they state a zone.
+
+    Plain numbers are taken for seconds as they are.
+    """
     column = as_array(column)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         since = column.to_numpy(zero_copy_only=False) - np.datetime64(0, "s")
@@ -146,6 +161,7 @@ def parse_datetimes(column: Any) -> ParsedColumn:
 
 
 def _parse_untidy_datetimes(text: pa.Array) -> Floats:
+    """Return seconds since 1970 for spellings that Arrow refuses; NaN for no valid date."""
     # With dots the day always comes first; with slashes there is no telling.
     text = pc.replace_substring_regex(text, r"^\s*(\d\d?)\.(\d\d?)\.(\d{4})", r"\3-\2-\1")
     parts = pc.extract_regex(pc.utf8_trim_whitespace(text), _DATETIME)

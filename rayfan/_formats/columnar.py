@@ -1,4 +1,4 @@
-"""Arrow and Parquet."""
+"""What the readers of Arrow and Parquet share: checking batches, and measuring their size."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ from rayfan._formats.file_format import ReadLimits
 
 @contextmanager
 def reporting_damage(format: str) -> Iterator[None]:
+    """Turn pyarrow's errors into an `UnreadableFile` that names the format."""
     try:
         yield
     except (pa.ArrowException, OSError, EOFError, UnicodeError, IndexError) as error:
@@ -28,7 +29,10 @@ def checked_blocks(
     limits: ReadLimits,
     most_rows: int,
 ) -> Iterator[RowBlock]:
-    """Batches cut to `most_rows`, and short ones gathered to about `BLOCK_ROWS`."""
+    """Validate batches, count them against `limits`, and yield them as at least one block.
+
+    Long batches are cut to `most_rows`, and short ones gathered to about `BLOCK_ROWS`.
+    """
     waiting, rows, given = [], 0, 0
     for batch in batches:
         batch.validate(full=True)
@@ -47,7 +51,7 @@ def checked_blocks(
 
 
 def _cast(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """Undoes `read_dictionary`. Arrow casts a dictionary to views only by way of its values."""
+    """Undo `read_dictionary`. Arrow casts a dictionary to views only by way of its values."""
     columns = [
         column.cast(column.type.value_type)
         if pa.types.is_dictionary(column.type) and column.type != field.type
@@ -58,7 +62,7 @@ def _cast(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 
 def _expanded_bytes(array: pa.Array) -> int:
-    """The size of an array once values that it holds only once are repeated."""
+    """Return an array's size once dictionaries, runs and views are expanded to plain values."""
     kind = array.type
     if pa.types.is_dictionary(kind):
         lengths = _lengths(array.dictionary)
@@ -75,7 +79,7 @@ def _expanded_bytes(array: pa.Array) -> int:
 
 
 def _lengths(values: pa.Array) -> pa.Array:
-    """The bytes in each value, or an upper bound."""
+    """Return the number of bytes in each value, or an upper bound."""
     kind = values.type
     if kind in (pa.string(), pa.binary(), pa.large_string(), pa.large_binary()):
         return pc.binary_length(values)

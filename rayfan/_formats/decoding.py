@@ -1,4 +1,4 @@
-"""A text file in any usual encoding and with any line ends, as pieces of UTF-8."""
+"""Decoding a text file, in any usual encoding and with any line ends, into pieces of UTF-8."""
 
 import codecs
 import re
@@ -26,7 +26,10 @@ _NOT_TEXT = {
 def utf8_lines(
     stream: IO[bytes], encoding: str | None = None, notify: Notify = silent
 ) -> Iterator[bytes]:
-    """The stream in pieces of UTF-8 that end where a line does, with `\\n` as the line end."""
+    """Yield the stream in pieces of UTF-8, each of whole lines that end in a line feed.
+
+    Without an `encoding`, text that is not Unicode is read in a guessed code page, with a note.
+    """
     pieces = _pieces(stream, encoding)
     code_page = None
     for number, lines in enumerate(_whole_lines(pieces)):
@@ -44,6 +47,7 @@ def utf8_lines(
 
 
 def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
+    """Yield the stream's bytes, recoded to UTF-8 if the encoding is given, or UTF-16 or 32."""
     piece = _read_piece(stream)
     for magic, what in _NOT_TEXT.items():
         if piece.startswith(magic):
@@ -63,7 +67,7 @@ def _pieces(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
 
 
 def _read_piece(stream: IO[bytes]) -> bytes:
-    """In single reads: one long `read` of a stalled pipe would sit out Ctrl-C and SIGTERM."""
+    """Read `PIECE_BYTES` in single reads: a long one on a stalled pipe would ignore signals."""
     read = getattr(stream, "read1", stream.read)
     parts, size = [], 0
     while size < PIECE_BYTES and (part := read(PIECE_BYTES - size)):
@@ -73,6 +77,7 @@ def _read_piece(stream: IO[bytes]) -> bytes:
 
 
 def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Cut the pieces anew, at line ends."""
     rest = b""
     for piece in pieces:
         text = rest + piece
@@ -88,10 +93,12 @@ def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _unix_line_ends(text: bytes) -> bytes:
+    """Replace CR LF, and a lone CR, with LF."""
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
 def _is_utf8(text: bytes) -> bool:
+    """Tell whether the bytes are valid UTF-8."""
     try:
         text.decode()
     except UnicodeDecodeError:
@@ -100,7 +107,10 @@ def _is_utf8(text: bytes) -> bool:
 
 
 def _guess_code_page(text: bytes) -> str:
-    """Accents stand alone among Latin letters; other scripts make runs of high bytes."""
+    """Return the likeliest encoding of text that is not valid UTF-8.
+
+    Accents stand alone among Latin letters, whereas other scripts make runs of bytes above 127.
+    """
     words = b" ".join(
         dict.fromkeys(re.findall(rb"[A-Za-z]*+[\x80-\xff][@-~\x80-\xff]*", text)[:2000])
     )
@@ -118,7 +128,7 @@ def _guess_code_page(text: bytes) -> str:
 
 
 def _keep_stray_bytes(error: UnicodeError) -> tuple[str, int]:
-    """Latin-1 has a letter for every byte, so nothing is lost."""
+    """Decode invalid bytes as Latin-1, which has a letter for each, so that nothing is lost."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("latin-1"), error.end
 

@@ -1,4 +1,7 @@
-"""CSV and other delimited text. Every column is read as text, so `NA` and `007` survive."""
+"""CSV and other delimited text. Every column is read as text, so `NA` and `007` survive.
+
+`dialect` finds the layout of a file, and `delimited_writing` writes CSV.
+"""
 
 import re
 from collections.abc import Iterator
@@ -42,7 +45,7 @@ def _read(pieces: Iterator[bytes], options: ReadOptions) -> Blocks:
 
 
 def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
-    """Pieces joined so that none ends inside a quoted cell."""
+    """Yield the pieces, joined where one would end inside a quoted cell."""
     separators = rb" \t\n" if delimiter == SPACES else re.escape(delimiter.encode()) + rb"\n"
     # A quote opens a cell only at its start; elsewhere, as in 5" disk, it is a letter.
     closed = re.compile(rb'(?:[^"]++|(?<=[^%s])"|"(?:[^"]++|"")*+")*+' % separators)
@@ -62,6 +65,10 @@ def _whole_records(pieces: Iterator[bytes], delimiter: str) -> Iterator[bytes]:
 
 
 def _parse(records: bytes, dialect: Dialect, numeric: list[bool], limits: ReadLimits) -> RowBlock:
+    """Split whole records into a block, with faults for malformed rows.
+
+    `numeric` marks the columns whose names say that they hold numbers.
+    """
     width, delimiter = len(dialect.names) + dialect.spare_cells, dialect.delimiter
     records = _without_padding(records, delimiter)
     if limits.max_bytes is not None:  # short rows are padded, so their text is no measure
@@ -87,7 +94,7 @@ def _parse(records: bytes, dialect: Dialect, numeric: list[bool], limits: ReadLi
 
 
 def _split(records: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[Any]]:
-    """The rows that have `width` cells, and the others as `pyarrow.csv.InvalidRow`s."""
+    """Return the rows that have `width` cells, and the others as `pyarrow.csv.InvalidRow`s."""
     wrong_width: list[Any] = []
 
     def set_aside(row: Any) -> str:
@@ -95,7 +102,7 @@ def _split(records: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[A
         return "skip"
 
     keys = [str(position) for position in range(width)]
-    # Only the serial reader numbers the misfits.
+    # Only the serial reader numbers the rows of the wrong width.
     read = pyarrow.csv.ReadOptions(
         column_names=keys, use_threads=False, block_size=len(records) + 2
     )
@@ -114,7 +121,10 @@ def _split(records: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[A
 
 
 def _without_padding(records: bytes, delimiter: str) -> bytes:
-    """Arrow takes each space for a delimiter of its own, and a quote after spaces for a letter."""
+    """Remove the spaces that would mislead Arrow.
+
+    It takes each space for a delimiter of its own, and a quote after spaces for a letter.
+    """
     if delimiter == SPACES:
         return _single_spaces(records)
     if delimiter.encode() + b' "' not in records:
@@ -124,7 +134,7 @@ def _without_padding(records: bytes, delimiter: str) -> bytes:
 
 
 def _single_spaces(records: bytes) -> bytes:
-    """Runs of spaces and tabs as one space, and none at the ends of a line."""
+    """Replace each run of spaces and tabs with one space, or with none at the ends of a line."""
     text = np.frombuffer(records, np.uint8)
     blank = (text == ord(" ")) | (text == ord("\t"))
     if b'"' in records:
@@ -137,7 +147,7 @@ def _single_spaces(records: bytes) -> bytes:
 def _with_wrong_width_rows(
     table: pa.Table, wrong_width: list[Any], delimiter: str
 ) -> tuple[pa.Table, pa.Array]:
-    """The rows with too few or too many cells put back in their places, and each row's fault."""
+    """Put the rows with too few or too many cells back; also return each row's fault or null."""
     width = table.num_columns
     rows, causes = zip(*(_fit(row.text, delimiter, width) for row in wrong_width), strict=True)
     columns = [pa.array(cells, pa.string()) for cells in zip(*rows, strict=True)]
@@ -151,7 +161,7 @@ def _with_wrong_width_rows(
 
 
 def _fit(line: str, delimiter: str, width: int) -> tuple[list[str], str | None]:
-    """A line as `width` cells, and why they cannot be trusted, if so."""
+    """Return a line as `width` cells, and the reason not to trust them, if there is one."""
     cells = [] if line.lstrip().startswith("#") else split_line(line, delimiter)
     cause = f"has {len(cells)} cells where the header has {width}: {quote(line, 120)}"
     if any(cells[width:]):
@@ -162,12 +172,13 @@ def _fit(line: str, delimiter: str, width: int) -> tuple[list[str], str | None]:
 
 
 def _surplus_cells(column: pa.Array) -> pa.Array:
+    """Return a fault for each cell that is filled in a column beyond the header."""
     cause = concat_text("has a cell beyond the header: ", quote_cells(column))
     return pc.if_else(pc.not_equal(column, ""), cause, None)
 
 
 def _thousands_points(name: str, column: pa.Array) -> pa.Array:
-    """Among decimal commas, 1.500 is as likely 1500 as 1.5."""
+    """Return a fault for each cell like 1.500, which among decimal commas may be 1500 or 1.5."""
     two_ways = pc.match_substring_regex(column, _THOUSANDS_POINT)
     if not pc.any(two_ways).as_py():
         return pa.nulls(len(column), pa.string())
@@ -179,11 +190,13 @@ def _thousands_points(name: str, column: pa.Array) -> pa.Array:
 
 
 def _with_decimal_points(column: pa.Array) -> pa.Array:
+    """Replace the comma with a point in the cells that are numbers."""
     is_number = pc.match_substring_regex(column, DECIMAL_COMMA)
     return pc.if_else(is_number, pc.replace_substring(column, ",", "."), column)
 
 
 def _without_empty_rows(table: pa.Table, faults: list[pa.Array]) -> RowBlock:
+    """Return the rows that have any text as a block, each with the first of its faults."""
     empty = np.ones(len(table), bool)
     for column in table.columns:
         empty &= pc.binary_length(column).to_numpy() == 0

@@ -1,4 +1,4 @@
-"""Tables as CSV, Arrow or Parquet."""
+"""Writing CSV that is quick to make and safe to open in a spreadsheet."""
 
 import json
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def encode_csv(table: pa.Table, with_header: bool) -> Iterator[Any]:
 
 
 def _cells_and_commas(column: pa.Array) -> list[Any]:
-    """Texts that make up each cell with the comma after it."""
+    """Return the texts that, joined, make up each cell and the comma after it."""
     if column.type != pa.float64():
         return [_cells(column), ","]
     # orjson prints floats several times as fast as Arrow, and its commas can stay.
@@ -66,7 +66,7 @@ def _cells_and_commas(column: pa.Array) -> list[Any]:
 
 
 def _cells(column: pa.Array) -> pa.Array:
-    """A column as harmless text."""
+    """Return a column of any type as the text of its cells, quoted and escaped."""
     if pa.types.is_floating(column.type):
         return pa.array(column.to_numpy(zero_copy_only=False), from_pandas=True).cast(pa.string())
     if pa.types.is_integer(column.type):
@@ -82,7 +82,7 @@ def _cells(column: pa.Array) -> pa.Array:
 
 
 def _escape_formulas(text: pa.Array) -> pa.Array:
-    """An apostrophe before each cell that a spreadsheet would run. Signed numbers are safe."""
+    """Put an apostrophe before each cell that a spreadsheet would run. Signed numbers are safe."""
     data, offsets = text_bytes(text)
     if len(data) == 0:
         return text
@@ -99,6 +99,7 @@ def _escape_formulas(text: pa.Array) -> pa.Array:
 
 
 def _all_numbers(cells: pa.Array) -> bool:
+    """Tell whether every cell is a finite number."""
     try:
         return bool(pc.all(pc.is_finite(cells.cast(pa.float64()))).as_py())
     except pa.ArrowInvalid:
@@ -106,6 +107,7 @@ def _all_numbers(cells: pa.Array) -> bool:
 
 
 def _in_quotes(text: pa.Array) -> pa.Array:
+    """Quote the cells that hold a quote, a line end or a usual delimiter."""
     data = text_bytes(text)[0].tobytes()
     if not any(letter in data for letter in _NEED_QUOTES.encode()):
         return text

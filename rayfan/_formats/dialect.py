@@ -1,4 +1,4 @@
-"""How a delimited text is laid out: its delimiter, its header and its decimal mark."""
+"""Finding the layout of delimited text: its delimiter, its header and its decimal mark."""
 
 import csv
 import re
@@ -30,17 +30,19 @@ _REGISTRY_NAMES = ("station", "alternative_code", "latitude", "longitude", "elev
 
 
 class Dialect(NamedTuple):
+    """The layout of one file of delimited text."""
+
     delimiter: str
     names: Sequence[str]
     skipped_lines: int
-    """Titles, comments and the header."""
+    """The number of lines before the first row: titles, comments and the header."""
     decimal_comma: bool
     spare_cells: int
     """Empty cells after the last column, from delimiters that end each line."""
 
 
 def sniff(head: bytes, is_station_list: bool) -> Dialect:
-    """The layout of a table, from its first lines. `registry` admits the ISC's station list."""
+    """Find a table's layout from its first lines. A station list may be the ISC's registry."""
     cut = head.find(b"\n", _SAMPLE_BYTES)
     lines = (head[:cut] if cut > 0 else head).decode().split("\n")
     filled = [number for number, line in enumerate(lines) if line.strip(' \t,;|"')]
@@ -67,6 +69,7 @@ def sniff(head: bytes, is_station_list: bool) -> Dialect:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """Return the cells of one line, without their quotes and surrounding spaces."""
     if delimiter == SPACES:
         line = line.replace("\t", " ").strip()
     try:
@@ -77,11 +80,12 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
+    """Return the cells of a header, which may be marked as a comment with # or %."""
     return split_line(re.sub(r"^ *[#%]+ *", "", line), delimiter)
 
 
 class _HeaderScore(NamedTuple):
-    """Of a line as the header, with what counts most first."""
+    """How well a line would do as the header. Scores compare as tuples, field by field."""
 
     has_our_names: bool = False
     is_as_wide_as_its_rows: bool = False
@@ -90,9 +94,10 @@ class _HeaderScore(NamedTuple):
 
 
 def _find_header(lines: list[str], filled: list[int]) -> tuple[str, int]:
-    """The line with most of our names, preferring one as wide as the rows below it.
+    """Return the delimiter and line number of the likeliest header among the `filled` lines.
 
-    A title can hold our names too ("Phase, depth and distance"), but not that many cells.
+    That is the line with most of our names, preferring one as wide as the rows below it. A title
+    can hold our names too ("Phase, depth and distance"), but not that many cells.
     """
 
     def score(candidate: tuple[str, int]) -> _HeaderScore:
@@ -114,7 +119,11 @@ def _find_header(lines: list[str], filled: list[int]) -> tuple[str, int]:
 
 
 def _first_header(lines: list[str], best: int, delimiter: str) -> int:
-    """Files that were joined end to end have several headers. The rows between are no titles."""
+    """Return the number of the first line that equals the header at line `best` and has rows.
+
+    Files that were joined end to end have several headers, and the rows between them must not be
+    skipped as titles. An earlier header with other columns is refused.
+    """
     names = [plain(name) for name in _header_cells(lines[best], delimiter)]
     above = [(number, line) for number, line in enumerate(lines[:best]) if line.strip()]
     for (number, line), (_, next_line) in pairwise(above):
@@ -169,11 +178,15 @@ def _rows_of_names(columns: list[pa.Array], numeric: Sequence[bool]) -> set[tupl
 
 
 def _holds_a_number(line: str, delimiter: str) -> bool:
+    """Tell whether any cell of a line is a number."""
     return any(map(_NUMBER.fullmatch, split_line(line, delimiter)))
 
 
 def _has_decimal_commas(rows: list[list[str]]) -> bool:
-    """Cells such as 1,250 and 1.250 might be thousands, so they do not count."""
+    """Tell whether more cells have a decimal comma than a point.
+
+    Cells such as 1,250 and 1.250 might be thousands, so they do not count.
+    """
     cells = [cell for row in rows for cell in row]
     sure = [cell for cell in cells if not re.match(_THOUSANDS, cell)]
     commas = sum(bool(re.match(DECIMAL_COMMA, cell)) for cell in sure)

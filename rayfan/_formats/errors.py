@@ -1,10 +1,23 @@
-"""What can be wrong with a file as a whole. A bad cell is a `rayfan.InvalidInput`."""
+"""The errors of a file as a whole. A bad cell is a `rayfan.InvalidInput`."""
 
 from typing import Literal
 
 
 class UnreadableFile(ValueError):
-    """The file is damaged, cut off, or not what it was taken for."""
+    """A file is damaged, cut off, or not what it was taken for.
+
+    It is a `ValueError`. A single bad cell raises `rayfan.InvalidInput` instead.
+
+    Examples
+    --------
+    >>> import rayfan.files
+    >>> open("empty.csv", "w").close()
+    >>> try:
+    ...     rayfan.files.read_picks("empty.csv")
+    ... except rayfan.files.UnreadableFile as error:
+    ...     print(error)
+    the file is empty: a table needs a header and its rows
+    """
 
 
 class TooLarge(ValueError):
@@ -16,6 +29,6 @@ class TooLarge(ValueError):
 
 
 def quote(text: object, width: int = 40) -> str:
-    """A user's text, quoted and cut to a length that suits a message."""
+    """Return a user's text in quotes, cut to `width` characters to suit a message."""
     text = str(text)
     return repr(text if len(text) <= width else text[: width - 1] + "…")

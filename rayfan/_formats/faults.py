@@ -1,4 +1,4 @@
-"""The first fault of each row of a table."""
+"""Collecting what is wrong with each row of a table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,11 @@ from rayfan._formats.cells import Mask, as_array, concat_text, quote_cells
 
 
 class RowFaults:
-    """Collects faults a column at a time. `first_row` is the table's place in its file."""
+    """The first fault of each row, collected a column at a time.
+
+    `row_faults` are those that the reader found in whole rows, and `first_row` is the table's place
+    in its file. `mask` marks the rows that have a fault.
+    """
 
     def __init__(self, rows: int, row_faults: Mapping[int, str], first_row: int = 0) -> None:
         self.mask: Mask = np.zeros(rows, bool)
@@ -22,7 +26,7 @@ class RowFaults:
             self._record(np.fromiter(row_faults, np.intp), "", pa.array(row_faults.values()))
 
     def add(self, where: Mask, column: str, cause: str, cells: Any = None) -> None:
-        """Blames `column` in the rows `where`; the value from `cells` leads the cause."""
+        """Give the rows `where` a fault in `column`. Their `cells` are shown before the cause."""
         rows = np.flatnonzero(where & ~self.mask)
         if len(rows) == 0:
             return
@@ -35,17 +39,19 @@ class RowFaults:
         self._record(rows, column[:60], causes)
 
     def _record(self, rows: NDArray[np.intp], column: str, causes: pa.Array) -> None:
+        """Keep a cause for each of these rows. `column` is empty for a fault of the whole row."""
         self.mask[rows] = True
         self._found.append((rows, column, causes))
 
     def raise_first(self) -> None:
+        """Raise `InvalidInput` for the first row that has a fault, if any has."""
         if self._found:
             rows, column, causes = min(self._found, key=lambda found: found[0].min())
             cause = causes[int(rows.argmin())].as_py()
             raise InvalidInput(self.first_row + int(rows.min()), column or "(all)", cause)
 
     def reasons(self) -> pa.Array | None:
-        """For each row "column: cause", or null; None if no row has a fault."""
+        """Return "column: cause" or null for each row; None if no row has a fault."""
         if not self._found:
             return None
         rows, columns, causes = zip(*self._found, strict=True)

@@ -1,4 +1,7 @@
-"""The names that people give to our columns."""
+"""Finding our columns under the names that people give them.
+
+"Our names" are the arguments of `Earth.times` and `Earth.pairs`, and the columns of the lists.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -12,6 +15,7 @@ Aliases = Mapping[str, Sequence[str]]
 
 
 def _combinations(prefixes: str, suffixes: str) -> list[str]:
+    """Return each prefix joined to each suffix; both are given as words between spaces."""
     return [prefix + suffix for prefix in prefixes.split() for suffix in suffixes.split()]
 
 
@@ -74,20 +78,20 @@ STATION_ALIASES: Aliases = {
 
 
 class ColumnHeader(NamedTuple):
-    """Where one of our columns stands in a user's table."""
+    """The position of a column in a user's table, and its header as the user wrote it."""
 
     position: int
     text: str
 
     @property
     def unit(self) -> str | None:
-        """The unit of length that the header states, if it does."""
+        """The unit of length that the header states, "km" or "m", or None."""
         name = plain(self.text)
         return "km" if name.endswith("km") else "m" if name.endswith("m") else None
 
 
 def plain(header: str) -> str:
-    """A header without case, spaces or punctuation: `Depth (km)` and `depth_km` are the same."""
+    """Drop a header's case, spaces and punctuation, so that `Depth (km)` equals `depth_km`."""
     return re.sub(r"[\W_]+", "", header.casefold())
 
 
@@ -106,21 +110,23 @@ _NUMERIC = frozenset(
 
 
 def is_known(header: str) -> bool:
+    """Tell whether a header is one of our names, or an alias of one."""
     return plain(header) in _KNOWN
 
 
 def holds_numbers(header: str) -> bool:
-    """Whether a column of this name may be read as numbers."""
+    """Tell whether a column of this name may be read as numbers."""
     return plain(header) in _NUMERIC
 
 
 def renamed(headers: Sequence[str], renames: Mapping[str, str]) -> list[str]:
+    """Apply the user's renames, old to new, to headers in any case and punctuation."""
     new = {plain(old): name for old, name in renames.items()}
     return [new.get(plain(header), header) for header in headers]
 
 
 def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, ColumnHeader]:
-    """Our columns among a user's headers. Our own name wins over an alias."""
+    """Return the columns that are there, by our names. Our own name wins over an alias."""
     by_spelling: dict[str, list[ColumnHeader]] = {}
     for position, text in enumerate(headers):
         by_spelling.setdefault(plain(text), []).append(ColumnHeader(position, text))
@@ -142,11 +148,11 @@ def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, ColumnHe
 def find_header(
     headers: Sequence[str], name: str, aliases: Aliases | None = None
 ) -> ColumnHeader | None:
-    """One of our columns, by its own name or by those that `aliases` has for it."""
+    """Return one column, by our name or by those that `aliases` has for it, or None."""
     return find_headers(headers, {name: (aliases or {}).get(name, ())}).get(name)
 
 
 def listed(headers: Sequence[str], most: int = 20) -> str:
-    """Headers for a message."""
+    """Return the first `most` headers as text for a message."""
     text = ", ".join(quote(header) for header in headers[:most])
     return (text + ", …" if len(headers) > most else text) or "none"

@@ -52,6 +52,8 @@ _POSITION_COLUMNS = {  # ISF 2.1
 
 
 class _IsfOrigin(NamedTuple):
+    """The cells of an origin line, as text, or the reason why picks have no origin."""
+
     event_id: str = ""
     origin_time: str = ""
     event_lat: str = ""
@@ -63,7 +65,7 @@ class _IsfOrigin(NamedTuple):
 
 @dataclass
 class _IsfEvent:
-    """The event being read, and which of its origins the picks belong to."""
+    """The origins of the event being read, and the one that its picks refer to."""
 
     name: str = ""
     origins: list[tuple[str, _IsfOrigin]] = field(default_factory=list)
@@ -72,6 +74,7 @@ class _IsfEvent:
     """None outside a block of picks."""
 
     def read(self, line: str) -> None:
+        """Take in a line that `_HEADING` matches: a title, an origin or a formatted comment."""
         word, *rest = line.replace(")", " ").split()
         word = word.lower()
         if word == "event":
@@ -91,11 +94,13 @@ class _IsfEvent:
             self.picks_from = None
 
     def _origin(self, line: str) -> _IsfOrigin:
+        """Cut an origin line into its cells."""
         time = f"{line[_ORIGIN_DATE].replace('/', '-')}T{line[_ORIGIN_CLOCK].strip()}"
         cells = {name: line[start:stop].strip() for name, (start, stop) in _ORIGIN_COLUMNS.items()}
         return _IsfOrigin(self.name, time, **cells)
 
     def _lacking(self, what: str) -> _IsfOrigin:
+        """Return a stand-in for a missing origin, which gives its picks a fault."""
         return _IsfOrigin(self.name, fault=f"event {quote(self.name)} has no origin {what}")
 
 
@@ -128,7 +133,7 @@ def _read(pieces: Iterator[bytes], options: ReadOptions) -> Blocks:
 
 
 def _lines(piece: bytes) -> pa.Array:
-    """Without empty lines and plain comments."""
+    """Return a piece's lines, without empty ones and plain comments. Refuse other layouts."""
     if declared := re.search(rb"(?i)data_type +bulletin +(gse\S*|\S+:long)", piece[:_HEAD_BYTES]):
         kind = declared[1].decode()
         raise UnreadableFile(f"the bulletin is {quote(kind)}; ask for IMS1.0:short or ISF")
@@ -141,6 +146,10 @@ def _lines(piece: bytes) -> pa.Array:
 def _picks(
     lines: pa.Array, origins: list[_IsfOrigin], origin: NDArray[np.int64], positions: bool
 ) -> RowBlock:
+    """Cut phase lines into a block. `origin` is each line's index into `origins`.
+
+    `positions` says whether the lines carry their stations' coordinates.
+    """
     layout = _PICK_COLUMNS | (_POSITION_COLUMNS if positions else {})
     cells = {
         name: pc.utf8_trim_whitespace(pc.utf8_slice_codeunits(lines, start, stop))
@@ -167,6 +176,7 @@ def _picks(
 
 
 def _seconds_of_day(clock: pa.Array) -> NDArray[np.float64]:
+    """Return hh:mm:ss as seconds since midnight; NaN for any other text."""
     parts = pc.extract_regex(clock, _CLOCK)
     hour, minute, second = (
         parse_numbers(pc.utf8_lpad(pc.struct_field(parts, name), 1, "0")).values

@@ -1,4 +1,4 @@
-"""A user's table with our results beside it."""
+"""Putting our results beside the columns of a user's table."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,12 +14,13 @@ from rayfan._formats.queries import TableQueries, name_in_file
 def join_results(
     table: pa.Table, result: Any, queries: TableQueries, *, first_row: int = 0
 ) -> pa.Table:
-    """The user's columns in their order, then the result's, then `residual_s`.
+    """Return the user's columns in their order, then the result's, then `residual_s`.
 
     `result` is a `rayfan.Result` or its Arrow table. With `arrivals="all"` it needs its `row`
     column, and the user's rows are repeated. Our names keep their meaning: a user's column of the
     same name becomes `input_NAME`. A `phase` column stays in place and names the ray that was
-    found; what was asked moves to `input_phase`. `queries` supplies the reasons for bad cells.
+    found; what was asked moves to `input_phase`. `queries` supplies the reasons for bad cells, and
+    `first_row` is the table's place in its file.
     """
     ours = result if isinstance(result, pa.Table) else result.to_arrow()
     columns = dict(zip(ours.column_names, ours.columns, strict=True))
@@ -40,7 +41,7 @@ def join_results(
 
 
 def _query_rows(columns: dict[str, Any], queries: int, results: int) -> Any:
-    """The query of each result, or None if they go one to one."""
+    """Return the query row of each result, or None if they go one to one."""
     if "row" not in columns:
         if results != queries:
             raise ValueError("fields must include row, to tell which query each ray answers")
@@ -50,12 +51,14 @@ def _query_rows(columns: dict[str, Any], queries: int, results: int) -> Any:
 
 
 def take_rows(table: pa.Table, rows: Any) -> pa.Table:
+    """Return these rows of a table, which Arrow cannot do by itself for string views."""
     # Arrow cannot take rows from string views.
     columns = [as_array(each) if each.type == pa.string_view() else each for each in table.columns]
     return pa.Table.from_arrays(columns, table.column_names).take(rows)
 
 
 def _side_by_side(table: pa.Table, ours: dict[str, Any]) -> pa.Table:
+    """Append our columns to the user's, renaming those of the user's whose names clash."""
     names, columns = list(table.column_names), list(table.columns)
     folded = [name.casefold() for name in names]
     if "phase" in ours and "phase" in folded and is_text(columns[folded.index("phase")].type):
@@ -73,13 +76,14 @@ def _side_by_side(table: pa.Table, ours: dict[str, Any]) -> pa.Table:
 
 
 def _found_or_asked(found: Any, asked: Any) -> pa.Array:
+    """Return the phase that was found, or where there is no ray the one that was asked for."""
     found = as_array(found).cast(pa.string())
     nameless = pc.equal(pc.binary_length(found), 0).fill_null(True)
     return pc.if_else(nameless, as_array(asked), found) if as_mask(nameless).any() else found
 
 
 def free_name(wish: str, taken: Iterable[str]) -> str:
-    """`wish`, with a number if it is taken in any letter case."""
+    """Return `wish`, with a number appended if it is taken in any letter case."""
     folded = {name.casefold() for name in taken}
     name, number = wish, 1
     while name.casefold() in folded:
@@ -89,7 +93,7 @@ def free_name(wish: str, taken: Iterable[str]) -> str:
 
 
 def with_numbers(table: pa.Table, queries: TableQueries) -> pa.Table:
-    """The numeric columns that we used as floats, for writing text to a format that has types."""
+    """Turn the text columns that were read as numbers into floats, for a format that has types."""
     for name, header in queries.headers.items():
         column = table.column(header.position)
         if name not in ("phase", "origin_time", "arrival_time") and is_text(column.type):

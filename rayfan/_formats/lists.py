@@ -1,4 +1,4 @@
-"""Lists of events and of stations, read whole and put under our names."""
+"""Reading a list of events or of stations whole, under our column names."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,7 +37,7 @@ _GREATEST_DATE_S = 3e11  # past the year 9999: digits run together, or milliseco
 
 @dataclass(frozen=True)
 class PlaceList:
-    """A list under our column names, with its coordinates as floats."""
+    """A list of events or of stations under our column names, with its coordinates as floats."""
 
     kind: ListKind
     table: pa.Table
@@ -45,11 +45,12 @@ class PlaceList:
     """For each row, why it cannot be used, or null."""
 
     def numbers(self, name: str) -> Floats:
+        """Return a column of coordinates as a NumPy array."""
         return np.asarray(self.table[name].to_numpy())
 
 
 def dates_s(table: pa.Table, name: str, default_s: float) -> Floats:
-    """A column as seconds since 1970, with `default_s` wherever there is no date."""
+    """Return a column as seconds since 1970, with `default_s` wherever there is no date."""
     header = find_header(table.column_names, name, QUERY_ALIASES)
     if header is None:
         return np.full(len(table), default_s)
@@ -58,6 +59,7 @@ def dates_s(table: pa.Table, name: str, default_s: float) -> Floats:
 
 
 def _is_date(seconds: Floats) -> Mask:
+    """Mark the numbers that are plausible as seconds since 1970."""
     return (np.abs(seconds) > _SMALLEST_DATE_S) & (seconds < _GREATEST_DATE_S)
 
 
@@ -94,6 +96,7 @@ def read_list(
 
 
 def _announce_unread_dates(table: pa.Table, path: Path, notify: Notify) -> None:
+    """Give a note for each column of dates that holds something else."""
     for name in ("origin_time", "start_time", "end_time"):
         if name not in table.column_names:
             continue
@@ -106,6 +109,7 @@ def _announce_unread_dates(table: pa.Table, path: Path, notify: Notify) -> None:
 
 
 def _under_our_names(table: pa.Table, kind: str, faults: RowFaults, radius_km: float) -> pa.Table:
+    """Rename the known columns, convert the coordinates to our units, and record their faults."""
     headers, numbers = find_headers(table.column_names, _ALIASES[kind]), {}
     for name in POSITION_COLUMNS[kind]:
         if name in headers:

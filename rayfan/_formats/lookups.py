@@ -1,4 +1,4 @@
-"""Lists of events and of stations joined to picks, or to each other."""
+"""Joining lists of events and of stations to picks, or to each other."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -26,7 +26,7 @@ from rayfan_rays.arrays import Floats
 
 Rows = NDArray[np.intp]
 Distance = Callable[[Floats, Floats, Floats, Floats], Floats]
-"""In degrees, from the latitudes and longitudes of events and of stations."""
+"""Gives distances in degrees, from the latitudes and longitudes of events and of stations."""
 
 _SAME_PLACE_DEG, _SAME_DEPTH_KM = 0.01, 1.0
 _NOW_S = 1e10  # an event without a time takes the latest position of a station
@@ -36,7 +36,7 @@ _KEY_ALIASES = {**STATION_ALIASES, **KEY_ALIASES_OF_PICKS}
 
 
 class _RowsByKey:
-    """The rows of a list by key. A station has one row for each epoch or channel."""
+    """The rows of a list, grouped by key. A station has one row for each epoch or channel."""
 
     def __init__(self, places: PlaceList, keys: pa.Array) -> None:
         coded = keys.dictionary_encode()
@@ -52,7 +52,17 @@ class _RowsByKey:
         self._depth_km = places.numbers("depth_km") if is_events else np.zeros(len(group))
 
     def choose(self, group: Rows, time_s: Floats) -> tuple[Rows, Mask, Mask]:
-        """The row of each group that is nearest in time."""
+        """Choose the row whose epoch is nearest to `time_s`, in each group that `group` numbers.
+
+        Returns
+        -------
+        rows : numpy.ndarray
+            The chosen rows of the list.
+        covers_the_time : numpy.ndarray of bool
+            Whether the time lies in the row's epoch, or is unknown.
+        contradicted : numpy.ndarray of bool
+            Whether another row is as near in time, and stands elsewhere.
+        """
         best = self._rows[self._starts[group]]
         best_outside_s, contradicted = (
             self._outside_epoch_s(best, time_s),
@@ -75,9 +85,11 @@ class _RowsByKey:
         return best, (best_outside_s == 0) | (time_s == _NOW_S), contradicted
 
     def _outside_epoch_s(self, rows: Rows, time_s: Floats) -> Floats:
+        """Return how far each time lies before or after its row's epoch; 0 within it."""
         return np.maximum(np.maximum(self._start_s[rows] - time_s, time_s - self._end_s[rows]), 0)
 
     def _apart(self, one: Rows, other: Rows) -> Mask:
+        """Mark the pairs of rows that are more than about 1 km apart."""
         east_deg = (self._lon[one] - self._lon[other] + 180) % 360 - 180
         east_deg *= np.cos(np.radians(self._lat[one]))
         across_deg = np.hypot(self._lat[one] - self._lat[other], east_deg)
@@ -121,11 +133,12 @@ def with_list(
 
 
 def _among(places: PlaceList, names: tuple[str, ...]) -> list[str]:
+    """Return those of the names that are columns of the list."""
     return [name for name in names if name in places.table.column_names]
 
 
 def _common_key(picks: pa.Table, places: PlaceList, notify: Notify) -> list[str]:
-    """The columns by which the picks name a row of the list."""
+    """Return the columns by which the picks name a row of the list."""
     kind = places.kind
     if len(places.table) == 0:
         raise UnreadableFile(f"the {kind} list is empty")
@@ -143,20 +156,25 @@ def _common_key(picks: pa.Table, places: PlaceList, notify: Notify) -> list[str]
 
 
 def _keys(table: pa.Table, key: list[str]) -> pa.Array:
-    """The key's columns joined by dots, as in IU.ANMO."""
+    """Return each row's key: these columns joined by dots, as in IU.ANMO."""
     headers = filter(None, (find_header(table.column_names, name, _KEY_ALIASES) for name in key))
     columns = [as_array(table.column(header.position)).cast(pa.string()) for header in headers]
     return pc.binary_join_element_wise(*(column.fill_null("") for column in columns), ".")
 
 
 def _key_faults(where: Mask, kind: str, names: pa.Array, problem: str) -> pa.Array:
+    """Return a cause such as "station 'X' is not in the station list" in the rows `where`."""
     if not where.any():
         return pa.nulls(len(where), pa.string())
     return pc.if_else(where, concat_text(f"{kind} '", names, f"' {problem} the {kind} list"), None)
 
 
 def _beside(left: pa.Table, right: pa.Table, kind: str) -> pa.Table:
-    """A list's origins and positions keep their names; its other columns give way to the left's."""
+    """Append a list's columns, `right`, to a table.
+
+    The list's origins and positions keep their names, and columns like them on the left become
+    `input_NAME`. Its other columns are renamed if they clash.
+    """
     own = POSITION_COLUMNS[kind] + (("origin_time",) if kind == "event" else ())
     ours = {plain(name) for name in own if name in right.column_names}
     names = [f"input_{name}" if plain(name) in ours else name for name in left.column_names]
@@ -173,9 +191,10 @@ def all_pairs(
     range_deg: tuple[float, float] = (0.0, 180.0),
     operating_only: bool = False,
 ) -> Iterator[RowBlock]:
-    """Each event with each station within the range, event by event; at least one block.
+    """Yield each event with each station within the range, event by event; at least one block.
 
-    A pair with a faulty member has no distance, and is kept so that the fault is seen.
+    A pair whose event or station has a fault has no distance, and is kept so that the fault is
+    seen. `operating_only` leaves out stations that have no epoch at the origin time.
     """
     groups, (least_deg, greatest_deg) = _station_groups(stations), range_deg
     count, total = len(groups.names), len(events.table) * len(groups.names)
@@ -204,7 +223,7 @@ def all_pairs(
 
 
 def _station_groups(stations: PlaceList) -> _RowsByKey:
-    """The epochs of one code are one station. Without dates, each row is a station."""
+    """Group the epochs of one code as one station. Without dates, each row is a station."""
     keys = pa.array(np.arange(len(stations.table)))
     if _among(stations, ("station",)) and _among(stations, ("start_time", "end_time")):
         keys = _keys(stations.table, _among(stations, _KEYS["station"]))

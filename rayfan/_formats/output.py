@@ -1,4 +1,4 @@
-"""An output that appears whole or not at all."""
+"""Output files and folders that appear whole or not at all."""
 
 import gzip
 import os
@@ -18,7 +18,7 @@ SUFFIXES |= {suffix: name for name, each in FORMATS.items() for suffix in each.s
 
 
 def format_of(path: Path | None) -> str:
-    """The format that an output's name asks for."""
+    """Return the name of the format that an output's suffix asks for; CSV without a suffix."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix if path else ""
     if suffix and suffix not in SUFFIXES:
         known = ", ".join(SUFFIXES)
@@ -28,7 +28,10 @@ def format_of(path: Path | None) -> str:
 
 @contextmanager
 def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
-    """A file that takes its name only if the block succeeds; None is standard output."""
+    """Open a file that gets its name only if the `with` block succeeds; None is standard output.
+
+    A name that ends in .gz is compressed.
+    """
     if path is None:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -50,7 +53,7 @@ def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def atomic_folder(path: Path) -> Iterator[Path]:
-    """A new folder that takes its name only if the block succeeds."""
+    """Make a folder that gets its name only if the `with` block succeeds."""
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise FileExistsError(f"{path} is in the way: name a new or empty folder")
     with _staged(path) as draft:
@@ -62,6 +65,7 @@ def atomic_folder(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def _staged(path: Path) -> Iterator[Path]:
+    """Give a hidden name beside `path`, and rename that draft to it on success, or delete it."""
     path = path.resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {path.parent} to write {path.name} in")

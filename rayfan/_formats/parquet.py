@@ -1,4 +1,4 @@
-"""Parquet files and folders of them, in parts that any process can read on its own."""
+"""Apache Parquet: files and folders of them, in parts that any process can read on its own."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -43,10 +43,10 @@ def _read(source: Any, options: ReadOptions, row_groups: Sequence[int] | None = 
 
 
 def _inspect_footer(metadata: Any, announced: ReadLimits, max_bytes: int) -> tuple[list[str], int]:
-    """Spends what the footer announces, and plans for the text, whose size it does not.
+    """Count the sizes that the footer announces, and plan for text, whose size it does not.
 
-    Returns the columns to read as dictionaries, so that repeats are measured before they are
-    spelled out, and a number of rows that cannot pass the limit in one step.
+    Returns the columns to read as dictionaries, so that repeated values are measured before they
+    are expanded, and a number of rows that cannot pass the limit in one step.
     """
     coded, batch_rows = [], BLOCK_ROWS
     for position in range(metadata.num_columns):
@@ -97,6 +97,7 @@ class ParquetPart:
     """Columns that stand in the path, as in `year=2010/part-0.parquet`."""
 
     def blocks(self) -> Iterator[RowBlock]:
+        """Read the rows, with the columns of the whole folder."""
         first_row = self.first_row
         for block in _read(str(self.path), ReadOptions(), self.row_groups):
             table = self._completed(block.table)
@@ -105,6 +106,7 @@ class ParquetPart:
             first_row += len(table)
 
     def _completed(self, table: pa.Table) -> pa.Table:
+        """Add the columns that this file lacks: from its path, or else as nulls."""
         if table.schema == self.schema:
             return table
         columns = [
@@ -117,7 +119,7 @@ class ParquetPart:
 
 
 def parquet_parts(path: Path) -> list[ParquetPart]:
-    """The parts of a Parquet file, or of all below a folder, in order; at least one."""
+    """Divide a Parquet file, or all those below a folder, into at least one part, in order."""
     import pyarrow.parquet as pq
 
     path = path.resolve()
@@ -139,7 +141,7 @@ def parquet_parts(path: Path) -> list[ParquetPart]:
 
 
 def _files_below(folder: Path) -> list[Path]:
-    """In the order of their numbers: part-2 before part-10."""
+    """Return a folder's Parquet files in the order of their numbers: part-2 before part-10."""
 
     def order(file: Path) -> list[str]:
         pieces = re.split(r"(\d+)", str(file))
@@ -152,7 +154,10 @@ def _files_below(folder: Path) -> list[Path]:
 
 
 def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
-    """Unlike `rglob`, this follows links to folders, and raises at one that it cannot list."""
+    """Yield the Parquet files below a folder. `above` holds its parents, to stop at a cycle.
+
+    Unlike `rglob`, this follows links to folders, and raises at one that it cannot list.
+    """
     if folder.resolve() in above:
         return
     for path in folder.iterdir():
@@ -165,6 +170,7 @@ def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
 
 
 def _starts_as_parquet(path: Path) -> bool:
+    """Recognise a Parquet file by its first bytes."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -172,6 +178,7 @@ def _starts_as_parquet(path: Path) -> bool:
 
 
 def _keys(relative: Path) -> dict[str, str | None]:
+    """Return the columns that stand in a file's path as folders named KEY=VALUE."""
     pairs = (name.split("=", 1) for name in relative.parent.parts if "=" in name)
     return {
         unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
@@ -180,6 +187,7 @@ def _keys(relative: Path) -> dict[str, str | None]:
 
 
 def _common_schema(schemas: list[pa.Schema], keys: list[dict[str, str | None]]) -> pa.Schema:
+    """Return the columns of all files together, followed by those from their paths."""
     schema = schemas[0]
     if any(other != schema for other in schemas):
         try:
@@ -193,7 +201,7 @@ def _common_schema(schemas: list[pa.Schema], keys: list[dict[str, str | None]]) 
 
 
 def _runs(sizes: list[int]) -> Iterator[tuple[tuple[int, ...], int]]:
-    """Row groups in runs that are worth a task, each with its number of rows."""
+    """Yield runs of row groups that are long enough for a task, each with its number of rows."""
     run, rows = [], 0
     for group, size in enumerate(sizes):
         run.append(group)

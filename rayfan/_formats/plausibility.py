@@ -1,4 +1,4 @@
-"""Numbers that show a misunderstanding: metres for kilometres, latitude for longitude."""
+"""Finding numbers that show a misunderstanding: metres for kilometres, latitude for longitude."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,7 +23,7 @@ def check_plausible(
     faults: RowFaults,
     radius_km: float,
 ) -> None:
-    """Blames the rows that give a misunderstanding away, and raises if it is the whole column's."""
+    """Give a fault to each implausible row, or raise if a whole column seems to be wrong."""
     for place in ("event", "station"):
         if {f"{place}_lat", f"{place}_lon"} <= columns.keys():
             _check_order(place, columns, headers, faults)
@@ -43,6 +43,7 @@ def check_plausible(
 def _check_order(
     place: str, columns: Mapping[str, Any], headers: Mapping[str, ColumnHeader], faults: RowFaults
 ) -> None:
+    """Look for swapped latitudes and longitudes of the `place` "event" or "station"."""
     lat, lat_header = columns[f"{place}_lat"], headers[f"{place}_lat"]
     lon, lon_header = columns[f"{place}_lon"], headers[f"{place}_lon"]
     beyond = (lat > 90) | (lat < -90)
@@ -59,6 +60,7 @@ def _check_order(
 def _check_depths(
     depth_km: Floats, header: ColumnHeader, faults: RowFaults, radius_km: float
 ) -> None:
+    """Look for depths in metres under a header that does not say so."""
     if header.unit == "m":
         return
     if header.unit == "km":
@@ -75,7 +77,7 @@ def _check_depths(
 def _flag_or_refuse(
     values: Floats, suspect: Mask, header: ColumnHeader, cause: str, faults: RowFaults
 ) -> None:
-    """A few suspects are slips. Many mean that the rows that look right are wrong too.
+    """Give faults to a few suspect rows; raise for many, since then the others are wrong too.
 
     Values are counted once each, as a bulletin repeats an event's in every pick. Only the start
     of a file is judged as a whole, so that a short last block cannot undo a long run.

@@ -1,4 +1,4 @@
-"""From a user's table to the arguments of `Earth.times` and `Earth.pairs`."""
+"""Turning a user's table into the arguments of `Earth.times` and `Earth.pairs`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ _LATEST_S = 1e10  # the year 2286
 
 @dataclass(frozen=True)
 class TableQueries:
-    """What a table asks: `getattr(earth, queries.kind)(**queries.arguments)` answers it."""
+    """The queries in a table. `getattr(earth, queries.kind)(**queries.arguments)` answers them."""
 
     kind: QueryKind
     arguments: dict[str, Any]
@@ -62,16 +62,27 @@ def query_columns(
     first_row: int = 0,
     row_faults: Mapping[int, str] | None = None,
 ) -> TableQueries:
-    """Finds our arguments among a table's columns, by any usual name, and converts them.
+    """Find our arguments among a table's columns, by any usual name, and convert them.
 
-    `kind` is chosen from the headers if None. `constants` are arguments that are the same in all
-    rows; a column wins over a constant. `extras` are further arguments to take if they are there:
-    `frequency_hz`, and `moment_tensor_n_m` from its six columns (for times, with `azimuth_deg`).
+    A missing column, or one that is wrong as a whole (metres, swapped coordinates), raises
+    `InvalidInput` whatever `on_invalid` says.
 
-    A bad cell raises `InvalidInput`; with `on_invalid="flag"` its row goes on with a NaN depth,
-    which the library flags in turn, and `join_results` gives the reason. A missing column, or one
-    that is wrong as a whole (metres, swapped coordinates), always raises. `first_row` and
-    `row_faults` are for a `Block`.
+    Parameters
+    ----------
+    kind
+        The method to call; chosen from the headers if None.
+    constants
+        Arguments that are the same in all rows. A column wins over a constant.
+    extras
+        Further arguments to take if they are there: `frequency_hz`, and `moment_tensor_n_m` from
+        its six columns (for times, with `azimuth_deg`).
+    on_invalid
+        With "flag", the row of a bad cell goes on with a NaN depth, which the library flags in
+        turn, and `join_results` gives the reason. With "raise" it raises `InvalidInput`.
+    radius_km
+        The planet's radius. A greater depth is taken to be in metres.
+    first_row, row_faults
+        Those of the `RowBlock` that holds the table.
     """
     constants = {name: value for name, value in (constants or {}).items() if value is not None}
     kind, headers = _locate(table.column_names, kind, list(constants))
@@ -102,7 +113,7 @@ def query_columns(
 def _locate(
     names: Sequence[str], kind: QueryKind | None, given: Sequence[str]
 ) -> tuple[QueryKind, dict[str, ColumnHeader]]:
-    """The kind of table and the columns that it uses, if `given` arguments need no column."""
+    """Return the kind of query and the columns that it uses. `given` arguments need no column."""
     headers = find_headers(names, QUERY_ALIASES)
     if kind != "times":
         headers |= _bare_coordinates(names, {*headers, *given})
@@ -125,7 +136,7 @@ def _locate(
 def _further_columns(
     names: Sequence[str], kind: QueryKind, extras: Sequence[str]
 ) -> dict[str, ColumnHeader]:
-    """Only under our own names, which state the unit."""
+    """Find the columns of the `extras`, under our own names only, since those state the unit."""
     wanted = [name for name in extras if name != "moment_tensor_n_m"]
     if "moment_tensor_n_m" in extras and find_headers(names, dict.fromkeys(TENSOR_COLUMNS, ())):
         needed = [*TENSOR_COLUMNS, *["azimuth_deg"] * (kind == "times")]
@@ -138,7 +149,7 @@ def _further_columns(
 
 
 def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, ColumnHeader]:
-    """A plain `latitude` belongs to whichever of event and station has none."""
+    """Assign a plain `latitude` or `longitude` to whichever of event and station has none."""
     found: dict[str, ColumnHeader] = {}
     for axis, spellings in (("lat", LATITUDE), ("lon", LONGITUDE)):
         lacking = [name for name in (f"event_{axis}", f"station_{axis}") if name not in known]
@@ -148,6 +159,7 @@ def _bare_coordinates(names: Sequence[str], known: set[str]) -> dict[str, Column
 
 
 def _phases(table: pa.Table, header: ColumnHeader, faults: RowFaults) -> pa.DictionaryArray:
+    """Return the phase names as a dictionary array, with a fault for each empty cell."""
     column = table.column(header.position)
     if not is_text(column.type) and column.null_count < len(column):
         raise InvalidInput(None, header.text[:60], f"holds {quote(column.type)}, not phase names")
@@ -163,7 +175,7 @@ def _phases(table: pa.Table, header: ColumnHeader, faults: RowFaults) -> pa.Dict
 
 
 def read_numbers(table: pa.Table, name: str, header: ColumnHeader, faults: RowFaults) -> Floats:
-    """The column that holds our argument `name`, in our unit."""
+    """Return the column of our argument `name` in our unit, with a fault for each bad cell."""
     cells = table.column(header.position)
     values, unreadable = parse_numbers(cells, name_in_file(name, header))
     if not np.isfinite(values).all():
@@ -175,12 +187,13 @@ def read_numbers(table: pa.Table, name: str, header: ColumnHeader, faults: RowFa
 
 
 def name_in_file(name: str, header: ColumnHeader) -> str:
-    """Our name with the unit that the header states: `depth_m` for `Depth (m)`."""
+    """Return our name with the unit that the header states: `depth_m` for `Depth (m)`."""
     stem, _, unit = name.rpartition("_")
     return f"{stem}_{header.unit}" if unit in _METRES and header.unit else name
 
 
 def _flag_unreadable(cells: Any, unreadable: Any, header: ColumnHeader, faults: RowFaults) -> None:
+    """Give a fault to each cell that holds something other than a number, and say why."""
     if not unreadable.any():
         return
     if not is_text(cells.type):
@@ -196,7 +209,10 @@ def _flag_unreadable(cells: Any, unreadable: Any, header: ColumnHeader, faults: 
 def _observed_times(
     table: pa.Table, headers: Mapping[str, ColumnHeader], faults: RowFaults
 ) -> Floats | None:
-    """The observed travel time, or arrival minus origin time. An empty cell is no fault."""
+    """Return the observed travel times, or arrival minus origin times, or None without either.
+
+    An empty cell is no fault, and gives NaN.
+    """
     if header := headers.get("observed_time_s"):
         cells = table.column(header.position)
         values, unreadable = parse_numbers(cells, "observed_time_s")
@@ -216,7 +232,7 @@ def _observed_times(
 
 
 def _read_datetimes(table: pa.Table, header: ColumnHeader, faults: RowFaults) -> Floats:
-    """A column of dates and times, as seconds since 1970."""
+    """Return a column of dates and times as seconds since 1970, with a fault for each bad cell."""
     cells = table.column(header.position)
     values, unreadable = parse_datetimes(cells)
     cause = "is not a date and time such as 2010-12-31T23:59:59.5"

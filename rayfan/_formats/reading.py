@@ -1,4 +1,4 @@
-"""A file on disk or a pipe, recognised by its content and read block by block."""
+"""Reading a table in any format of the registry: from memory, or block by block from a file."""
 
 import gzip
 import io
@@ -117,13 +117,17 @@ def _open_binary(
 
 
 class _GzipReader(io.RawIOBase):
+    """The unpacked bytes of a gzip stream, whose damage raises `UnreadableFile`."""
+
     def __init__(self, stream: IO[bytes]) -> None:
         self._file = gzip.GzipFile(fileobj=stream)
 
     def readable(self) -> bool:
+        """Say that the stream can be read, as `io.BufferedReader` demands."""
         return True
 
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        """Fill the buffer with unpacked bytes, and return their number."""
         try:
             return self._file.readinto(buffer)
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:

@@ -16,6 +16,7 @@ INPUT = click.Path(exists=True, allow_dash=True, path_type=Path)
 def _parse_renames(
     ctx: click.Context, param: click.Parameter, pairs: tuple[str, ...]
 ) -> dict[str, str]:
+    """Turn the values of `--rename` into a mapping from old names to new."""
     if not all("=" in pair.strip("=") for pair in pairs):
         raise click.BadParameter("write OLD=NEW, as in evdp=depth_m")
     return dict(pair.rsplit("=", 1) for pair in pairs)
@@ -51,7 +52,7 @@ def picks_options(command: Command) -> Command:
 
 @contextmanager
 def tidy_on_termination() -> Iterator[None]:
-    """A job scheduler's SIGTERM unwinds like Ctrl-C, so that no half-written draft is left."""
+    """Make a job scheduler's SIGTERM unwind like Ctrl-C, so that no half-written draft is left."""
     previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     try:
         yield

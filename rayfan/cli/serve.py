@@ -21,6 +21,7 @@ PROTOCOL = "rayfan_server.protocol:BoundedProtocol"
 
 
 def _flag_per_setting(function: Callable[..., None]) -> Callable[..., None]:
+    """Add a flag for each field of `ServerSettings` and `Limits`."""
     for setting in reversed([*dataclasses.fields(ServerSettings), *dataclasses.fields(Limits)]):
         name, kind = setting.name.replace("_", "-"), type(setting.default)
         function = click.option(
@@ -58,6 +59,7 @@ def command(**values: Any) -> None:
 
 
 def _build_tables(settings: ServerSettings) -> None:
+    """Build the missing tables of each model, and say how many phases have tables."""
     for _, source in named_sources(settings.models):
         earth = rayfan.open(source, tables=settings.tables or None)
         is_store = source not in BUILT_IN and (
@@ -74,6 +76,7 @@ def _build_tables(settings: ServerSettings) -> None:
 
 
 def _listen(settings: ServerSettings) -> None:
+    """Run uvicorn until it is told to stop."""
     import uvicorn
 
     if not settings.token and not settings.host.startswith(("127.", "::1", "localhost")):

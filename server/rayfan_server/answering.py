@@ -1,4 +1,4 @@
-"""The way from a request to its reply, which every route that traces rays takes."""
+"""The steps from a request to its reply that the routes which trace rays share."""
 
 import contextlib
 import functools
@@ -33,7 +33,11 @@ SAMPLE_ROWS = 1000
 
 @dataclass(frozen=True)
 class RouteSpec:
-    """What a route does: `write` answers the inquiry in a format, and gives the rays' table."""
+    """What a route does: how it writes its reply, in which formats, and for which kind of table.
+
+    `write` returns the table of rays, for the metrics and the status header. Without a `kind`, the
+    request's columns decide between times and pairs.
+    """
 
     write: Writer
     formats: Sequence[str] = TABLE_FORMATS
@@ -41,6 +45,7 @@ class RouteSpec:
 
 
 async def answer_query_string(request: Request, query: RayParameters, spec: RouteSpec) -> Response:
+    """Answer a GET, on a thread of the pool."""
     service = service_of(request)
 
     def work(attempt: Attempt) -> Response:
@@ -50,6 +55,7 @@ async def answer_query_string(request: Request, query: RayParameters, spec: Rout
 
 
 async def answer_body(request: Request, query: RayParameters, spec: RouteSpec) -> Response:
+    """Receive the table of a POST, and answer it on a thread of the pool."""
     service, headers = service_of(request), request.headers
     service.model_name(query.model)  # these two refuse before the upload
     declared_format(headers.get("content-type", ""))
@@ -64,6 +70,7 @@ async def answer_body(request: Request, query: RayParameters, spec: RouteSpec) -
 
 
 def _reply(request: Request, attempt: Attempt, parsed: ParsedRequest, spec: RouteSpec) -> Response:
+    """Choose the format, have the route write its reply, and count the rays."""
     accept = request.headers.get("accept", "")
     format = parsed.query.format or accepted_format(accept, parsed.format, spec.formats)
     _refuse_excess_tracing(attempt, parsed)
@@ -77,7 +84,10 @@ def _reply(request: Request, attempt: Attempt, parsed: ParsedRequest, spec: Rout
 
 
 def _refuse_excess_tracing(attempt: Attempt, parsed: ParsedRequest) -> None:
-    """The job counts as it traces; this spares a request that is far over the limit the wait."""
+    """Refuse at once a request that is sure to pass `max_traced_queries`, judging by a sample.
+
+    The attempt counts as it traces, so this only spares such a request the wait.
+    """
     method, traced = parsed.query.method, 0.0
     if method == "trace":
         traced = parsed.rows
@@ -115,6 +125,7 @@ def _count_untabled(parsed: ParsedRequest, rows: Integers) -> int:
 def count_rows(
     request: Request, model: str, rows: int, methods: dict[str, int], attempt: Attempt
 ) -> None:
+    """Record the rows answered for the log, and by method for the metrics."""
     if not methods:  # that column was not asked for
         traced = min(attempt.traced_queries, rows)
         methods = {"table": rows - traced, "trace": traced}
@@ -124,6 +135,7 @@ def count_rows(
 
 
 def _count_values(table: pa.Table, name: str) -> dict[str, int]:
+    """Count each value of a dictionary column; nothing if the table lacks the column."""
     counts: dict[str, int] = {}
     for chunk in table[name].chunks if name in table.column_names else ():
         codes = chunk.indices.to_numpy(zero_copy_only=False)

@@ -20,7 +20,10 @@ ROUTERS = [each.router for each in (times, paths, tomography, models, iris, heal
 
 
 def create_app(settings: ServerSettings | None = None, limits: Limits | None = None) -> ASGIApp:
-    """Opens the models and warms the compiled code. Settings default to the environment's."""
+    """Open the models, load the compiled code, and return the application.
+
+    The settings and limits are by default those of the environment.
+    """
     service = Service(
         settings or ServerSettings.from_environment(), limits or Limits.from_environment()
     )
@@ -42,4 +45,5 @@ def create_app(settings: ServerSettings | None = None, limits: Limits | None = N
 
 
 async def _problem_response(request: Request, error: Exception) -> Response:
+    """Answer an error, such as FastAPI's 404, with a problem document."""
     return problem_of(error).response()

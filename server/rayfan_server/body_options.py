@@ -1,4 +1,4 @@
-"""Options in a body. Taken for the user's own columns, they would be silently ignored."""
+"""Options in a request's body, which would be silently ignored if taken for the user's columns."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ MOST_VALUES_TRIED = 100
 
 
 def with_options_from(members: dict[str, Any], query: RayParameters) -> RayParameters:
-    """Takes the options out of the members of a JSON object."""
+    """Remove the options from the members of a JSON object, and return `query` with them."""
     unpack_member(members, "grid")
     known = type(query).model_fields
     options = {}
@@ -37,7 +37,11 @@ def with_options_from(members: dict[str, Any], query: RayParameters) -> RayParam
 
 
 def refuse_options_as_columns(table: pa.Table, query: RayParameters, service: Service) -> None:
-    """A column `naming` is the user's own, but its author may believe that it chooses one."""
+    """Refuse a column that is named like an option, if its values would change the answer.
+
+    A column `naming` is passed through as the user's own, but its author may believe that it
+    chooses one.
+    """
     unstated = type(query).model_fields.keys() - query.model_fields_set
     options = unstated - RayParameters.COLUMNS - HARMLESS
     for header, column in zip(table.column_names, table.columns, strict=True):
@@ -48,6 +52,7 @@ def refuse_options_as_columns(table: pa.Table, query: RayParameters, service: Se
 
 
 def _values(column: pa.ChunkedArray) -> list[Any]:
+    """Return some of a column's non-empty values, distinct ones if they can be cast to text."""
     try:
         column = column.cast(pa.string()).unique()
     except pa.ArrowException:  # lists, for one
@@ -56,6 +61,7 @@ def _values(column: pa.ChunkedArray) -> list[Any]:
 
 
 def _would_change(query: RayParameters, name: str, value: Any, service: Service) -> bool:
+    """Tell whether `value` is valid for the option `name`, and differs from the one in force."""
     if name == "model":
         others = {model.casefold() for model in service.earths if model != service.default_model}
         return str(value).casefold() in others

@@ -21,6 +21,8 @@ LATENCY_BUCKETS_S = (0.0005, 0.002, 0.01, 0.05, 0.25, 1, 5, 30, 120)
 
 
 class Metrics:
+    """The counts and durations of requests, the rows answered, and the requests in progress."""
+
     def __init__(self) -> None:
         folder = os.environ.get(SHARED_FOLDER)
         self._alive_lock = _join_workers(Path(folder)) if folder else None
@@ -51,6 +53,7 @@ class Metrics:
         self.rows = functools.cache(rows.labels)
 
     def exposition(self) -> bytes:
+        """Return all the metrics in Prometheus's text format."""
         if self._alive_lock is None:
             return generate_latest(self._registry)
         registry = CollectorRegistry()
@@ -60,10 +63,10 @@ class Metrics:
 
 @functools.cache
 def _join_workers(folder: Path) -> BaseFileLock:
-    """Gives the lock that this worker holds for life.
+    """Report dead workers, and return the lock that this worker holds as long as it lives.
 
-    The jobs of a killed worker count until it is reported dead, which uvicorn does not do. Its
-    replacement comes here, and finds its lock free.
+    The requests of a killed worker count as in progress until it is reported dead, which uvicorn
+    does not do. Its replacement comes here, and finds its lock free.
     """
     for path in folder.glob("*.alive"):
         with contextlib.suppress(Timeout), FileLock(path, blocking=False):

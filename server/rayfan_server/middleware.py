@@ -1,4 +1,4 @@
-"""What every request passes through: the token, errors, metrics and the log."""
+"""What surrounds every request: the check of the token, the metrics and the access log."""
 
 import contextlib
 import hashlib
@@ -24,7 +24,11 @@ NEEDS_TOKEN = "this server needs the header `Authorization: Bearer TOKEN`, with 
 
 
 class RequestMiddleware:
-    """An ASGI middleware. It calls the `shortcuts` itself, sparing them FastAPI's routing."""
+    """The ASGI middleware that checks the token, and counts and logs each request.
+
+    FastAPI dispatches all requests but the GETs whose paths are in `shortcuts`. Those are called
+    from here, since FastAPI's layers would add about a quarter to the time of a single query.
+    """
 
     def __init__(self, app: ASGIApp, service: Service, shortcuts: Mapping[str, Handler]) -> None:
         self._app, self._service, self._shortcuts = app, service, shortcuts
@@ -57,6 +61,7 @@ class RequestMiddleware:
             self._record(scope, route, status, time.perf_counter() - started_s)
 
     def _record(self, scope: Scope, route: str, status: int, duration_s: float) -> None:
+        """Count a finished request in the metrics, and log it as a line of JSON."""
         metrics = self._service.metrics
         verb = scope["method"] if scope["method"] in VERBS else "other"
         metrics.requests(route, verb, status).inc()

@@ -72,7 +72,7 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
 
 
 def operation(formats: Sequence[str], body: dict[str, list[Any]] | None = None) -> dict[str, Any]:
-    """The arguments of a route's decorator, from its reply's formats and an example of its body."""
+    """Return the arguments of a route's decorator, from its reply's formats and an example body."""
     schemas = {"json": _ANSWER, "geojson": {"type": "object"}, "csv": {"type": "string"}}
     content = {MEDIA_TYPES[format]: {"schema": schemas.get(format, _BINARY)} for format in formats}
     return {
@@ -82,6 +82,7 @@ def operation(formats: Sequence[str], body: dict[str, list[Any]] | None = None) 
 
 
 def _request_body(columns: dict[str, list[Any]]) -> dict[str, Any]:
+    """Describe a POST's body in each format, with these columns as the example."""
     rows = list(zip(*columns.values(), strict=True))
     records = [dict(zip(columns, row, strict=True)) for row in rows]
     csv = "".join(",".join(map(str, line)) + "\n" for line in [columns, *rows])
@@ -102,7 +103,7 @@ def _request_body(columns: dict[str, list[Any]]) -> dict[str, Any]:
 
 
 def require_token(document: dict[str, Any]) -> None:
-    """Gives the docs their Authorize button."""
+    """Declare the bearer token in the document, which gives the docs their Authorize button."""
     scheme = {"type": "http", "scheme": "bearer"}
     document.setdefault("components", {})["securitySchemes"] = {"token": scheme}
     document["security"] = [{"token": []}]

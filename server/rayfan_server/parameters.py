@@ -13,6 +13,7 @@ from rayfan_server.bodies.negotiation import TABLE_FORMATS
 
 
 def _numbers(text: Any) -> Any:
+    """Parse one number as a float, or several (between commas, or a JSON list) as an array."""
     try:
         if not isinstance(text, str):
             return np.asarray(text, float)
@@ -23,6 +24,7 @@ def _numbers(text: Any) -> Any:
 
 
 def _number_list(text: Any) -> tuple[float, ...]:
+    """Parse one or more numbers as a tuple."""
     numbers = np.atleast_1d(_numbers(text))
     if numbers.ndim > 1:
         raise ValueError("must be one list of numbers")
@@ -30,6 +32,7 @@ def _number_list(text: Any) -> tuple[float, ...]:
 
 
 def _names(text: Any) -> tuple[str, ...]:
+    """Parse names between commas, or a JSON list of them, as a tuple; "none" is the empty one."""
     names = comma_list(text) if isinstance(text, str) else text
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise ValueError("must be names between commas")
@@ -37,6 +40,7 @@ def _names(text: Any) -> tuple[str, ...]:
 
 
 def from_text(parse: Callable[..., Any]) -> PlainValidator:
+    """Return a validator that calls `parse`, for a parameter that the docs show as a string."""
     return PlainValidator(parse, json_schema_input_type=str)
 
 
@@ -50,21 +54,24 @@ Format: Any = Literal[TABLE_FORMATS]
 
 
 def parameter(description: str, example: Any = None, **settings: Any) -> Any:
+    """Declare a parameter with its description and example; required unless it has a default."""
     shown: dict[str, Any] = {} if example is None else {"json_schema_extra": {"example": example}}
     return Field(description=description, **shown, **settings)
 
 
 def optional(description: str, example: Any = None, **settings: Any) -> Any:
-    """A parameter that is passed on only if it is given, so the library's default holds."""
+    """Declare a parameter that is passed on only if it is given, so the library's default holds."""
     return parameter(description, example, default=None, **settings)
 
 
 class StrictParameters(BaseModel):
+    """Parameters among which an unknown name is an error."""
+
     model_config = ConfigDict(extra="forbid")
 
 
 class RayParameters(StrictParameters):
-    """What all the routes that trace rays have in common."""
+    """The parameters that all the routes which trace rays have."""
 
     COLUMNS: ClassVar[frozenset[str]] = frozenset(
         {"phase", "depth_km", "distance_deg", "receiver_depth_km", "station_elevation_m"}
@@ -81,15 +88,15 @@ class RayParameters(StrictParameters):
     )
 
     def extras(self) -> list[str]:
-        """The further columns that a table may supply, given the options."""
+        """Return the further columns that a table may supply, given the options."""
         return []
 
     def longest_list(self, limits: Limits) -> int:
-        """The most values in a list that is an option."""
+        """Return the most values that an option's list may have in a JSON body."""
         return limits.max_rows
 
     def split(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The library's arguments that were given: those that are columns, and the options."""
+        """Return the library's arguments that were given, as columns and options."""
         columns: dict[str, Any] = {}
         options: dict[str, Any] = {}
         given = self.model_fields_set - self.FOR_THE_SERVER
@@ -100,6 +107,8 @@ class RayParameters(StrictParameters):
 
 
 class ArrivalsQuery(RayParameters):
+    """The parameters of the routes that find the arrivals of any phase."""
+
     receiver_depth_km: NumberOrList = optional("Depth of the receiver; 0 by default.")
     naming: Literal["taup", "iaspei"] = parameter("Whose phase names.", default="taup")
     on_invalid: Literal["raise", "flag"] = parameter(
@@ -112,17 +121,20 @@ class ArrivalsQuery(RayParameters):
 
 
 class FieldsParameter(StrictParameters):
+    """The choice of result columns."""
+
     fields: Names = optional("The result columns wanted, between commas.")
 
 
 class TravelTimeQuery(FieldsParameter, ArrivalsQuery):
-    """What times and pairs have in common."""
+    """The parameters that times and pairs have in common."""
 
     format: Format = optional("The reply's format; by default that of Accept, or the request's.")
     frequency_hz: NumberOrList = optional("For the amplitude fields and the dispersion correction.")
     moment_tensor_n_m: NumberList = optional("Mrr,Mtt,Mpp,Mrt,Mrp,Mtp, for the amplitude fields.")
 
     def extras(self) -> list[str]:
+        """Return the columns that amplitudes and dispersion need, and those that were given."""
         has_amplitude = asks_for_amplitude(self.fields or ())
         corrections = getattr(self, "corrections", None) or ()
         wanted = {
@@ -135,11 +147,15 @@ class TravelTimeQuery(FieldsParameter, ArrivalsQuery):
 
 
 class TimesQuery(TravelTimeQuery):
+    """The parameters of travel times by distance."""
+
     distance_deg: NumberOrList = parameter("Distance, or several between commas.", "40")
     azimuth_deg: NumberOrList = optional("Of the receiver; it goes with a moment tensor.")
 
 
 class PairCoordinates(StrictParameters):
+    """The coordinates of an event and a station."""
+
     event_lat: NumberOrList = parameter("Geographic latitude of the source.", "38.3")
     event_lon: NumberOrList = parameter("Longitude of the source.", "142.4")
     station_lat: NumberOrList = parameter("Geographic latitude of the station.", "48.3")
@@ -147,6 +163,8 @@ class PairCoordinates(StrictParameters):
 
 
 class PairsQuery(PairCoordinates, TravelTimeQuery):
+    """The parameters of corrected travel times from events to stations."""
+
     station_elevation_m: NumberOrList = optional(
         "Height of the station above sea level; 0 by default."
     )
@@ -158,6 +176,8 @@ class PairsQuery(PairCoordinates, TravelTimeQuery):
 
 
 class WaveletParameters(StrictParameters):
+    """The frequency content of a wave, for sensitivity kernels: a period or a power spectrum."""
+
     period_s: float = optional("For kernels: the wave's dominant period.")
     spectrum_frequency_hz: NumberList = optional("Or the frequencies of its power spectrum,")
     spectrum_power: NumberList = optional("and the power at each.")
@@ -174,7 +194,7 @@ def pop_wavelet(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def post_parameters(parameters: type[RayParameters]) -> Any:
-    """The parameters of a POST, where the body may hold any of them instead."""
+    """Derive a POST's parameters from the GET's: none is required, as the body may hold it."""
     fields: dict[str, Any] = {}
     for name, known in parameters.model_fields.items():
         if name in parameters.COLUMNS:

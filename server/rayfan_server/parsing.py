@@ -1,4 +1,4 @@
-"""A request, from its query string and its body, as arguments for the library."""
+"""Turning a request's query string and body into arguments for the library."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,6 +24,12 @@ from rayfan_server.transfer import decompressed
 
 @dataclass(slots=True)
 class ParsedRequest:
+    """A request as arguments for the library, with what is needed to shape its reply.
+
+    `format` is that of the body. `as_records` says whether a JSON reply is a list of records or an
+    object of columns. `table` and `queries` are None for a GET.
+    """
+
     query: Any  # of the route's own subclass of `RayParameters`
     model: str
     earth: rayfan.Earth
@@ -38,10 +44,12 @@ class ParsedRequest:
 
     @property
     def kind(self) -> QueryKind:
+        """The method of `Earth` that answers it: "times" with distances, or else "pairs"."""
         return "times" if "distance_deg" in self.columns else "pairs"
 
 
 def from_query_string(service: Service, query: RayParameters, limits: Limits) -> ParsedRequest:
+    """Parse a GET, in which a column is one value or several between commas."""
     model = service.model_name(query.model)
     columns, options = query.split()
     service.add_served_models(options)
@@ -68,6 +76,7 @@ def from_body(
     body: memoryview,
     limits: Limits,
 ) -> ParsedRequest:
+    """Parse a POST, whose table is checked against the limits before its memory is spent."""
     body = decompressed(body, headers.get("content-encoding", "").lower(), limits)
     content_type = headers.get("content-type", "")
     format = body_format(content_type, body)
@@ -104,7 +113,7 @@ def from_body(
 
 
 def count_phases(phase: str | pa.DictionaryArray, limits: Limits) -> int:
-    """The most names in one entry, once the names are seen to be within the limits."""
+    """Check the phase names against the limits, and return the most names in one row."""
     if isinstance(phase, str):
         names = phase.split(",")
         distinct = most = len(names)
@@ -122,6 +131,7 @@ def count_phases(phase: str | pa.DictionaryArray, limits: Limits) -> int:
 
 
 def _read_table(body: memoryview, format: str, charset: str | None, limits: Limits) -> pa.Table:
+    """Read a body in a format of the registry, within the limits on rows and decoded bytes."""
     try:
         most_bytes, most_rows = limits.max_decoded_bytes, limits.max_rows
         return read_table(body, format, max_bytes=most_bytes, max_rows=most_rows, encoding=charset)
@@ -132,6 +142,7 @@ def _read_table(body: memoryview, format: str, charset: str | None, limits: Limi
 
 
 def _check_shape(table: pa.Table, limits: Limits) -> None:
+    """Check a table's rows, columns and depth of nesting against the limits."""
     enforce(limits, "max_rows", len(table), "rows")
     enforce(limits, "max_columns", table.num_columns, "columns")
     level, kinds = 2, table.schema.types  # a table is two levels, as it is in JSON
@@ -141,18 +152,21 @@ def _check_shape(table: pa.Table, limits: Limits) -> None:
 
 
 def _check_needed(query: RayParameters) -> None:
+    """Refuse a POST that has a required option in neither its query string nor its body."""
     for name, known in type(query).model_fields.items():
         if NEEDED in known.metadata and name not in query.model_fields_set:
             raise BadInput("is required", name)
 
 
 def _no_rows(kind: QueryKind, constants: dict[str, Any]) -> pa.Table:
+    """Return an empty table with the columns that this kind of query still needs."""
     numbers = ("depth_km", *(COORDINATES if kind == "pairs" else ["distance_deg"]))
     columns = {"phase": pa.string()} | dict.fromkeys(numbers, pa.float64())
     return pa.schema({n: t for n, t in columns.items() if n not in constants}).empty_table()
 
 
 def _check_given(query: RayParameters, constants: dict[str, Any], queries: TableQueries) -> None:
+    """Refuse a parameter that is also a column, or that this kind of query does not take."""
     for name in sorted(query.model_fields_set):
         if name in queries.headers or (name in queries.arguments and name not in constants):
             raise BadInput("stands in the query string, and also as a column", name)

@@ -1,4 +1,4 @@
-"""Paths as a reply: a line for each ray, with its points as lists."""
+"""Writing paths as a reply: a line for each ray, with its points as lists."""
 
 from collections.abc import Callable
 from typing import Any
@@ -62,6 +62,7 @@ def _find_rays(find: PathFunction, parsed: ParsedRequest, reply: ReplyBuffer) ->
 
 
 def _with_geometry(paths: rayfan.Paths) -> pa.Table:
+    """Return a line for each ray, with its GeoJSON geometry as text."""
     if not {"lat", "lon", "depth_km"} <= set(paths.fields):
         cause = "GeoJSON needs events and stations, and the fields lat, lon and depth_km"
         raise BadInput(cause, "format")
@@ -70,6 +71,7 @@ def _with_geometry(paths: rayfan.Paths) -> pa.Table:
 
 
 def _write_features(reply: ReplyBuffer, table: pa.Table, model: str) -> None:
+    """Write a GeoJSON FeatureCollection, with the other columns as each feature's properties."""
     reply.expect(len(table) * sum(map(len, table.column_names)))
 
     def features(batch: pa.RecordBatch) -> memoryview:
@@ -83,7 +85,11 @@ def _write_features(reply: ReplyBuffer, table: pa.Table, model: str) -> None:
 
 
 def line_per_point(reply: ReplyBuffer, table: pa.Table, point_names: list[str]) -> pa.Table:
-    """For CSV. A ray with no points keeps one line, so that no query goes missing."""
+    """Expand the list columns `point_names` to a line for each point, since CSV has no lists.
+
+    A new column `ray` numbers the rays. One without points keeps a line, so that no query goes
+    missing.
+    """
     counts = table[point_names[0]].combine_chunks().value_lengths().to_numpy()
     ray_of_line = np.arange(len(table)).repeat(np.maximum(counts, 1))
     is_point = counts[ray_of_line] > 0

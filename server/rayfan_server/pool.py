@@ -1,8 +1,8 @@
-"""Where work runs, and how much of it is let in.
+"""The threads that answer requests, and how many requests and bytes are let in.
 
-Nobody knows beforehand what a request costs, so a small one is first tried on the light lane under
-tight limits, and starts again on the heavy lane if it passes one. Small requests therefore never
-queue behind bulk ones.
+Nobody knows beforehand what a request costs, so a small one is first tried on the light queue under
+tight limits, and starts again on the heavy queue if it passes one. Small requests therefore never
+wait behind bulk ones.
 """
 
 import asyncio
@@ -49,12 +49,16 @@ class Attempt:
         self._started_s = math.inf
 
     def run(self, work: Callable[["Attempt"], Reply]) -> Reply:
+        """Call `work`, with the library reporting to `check` as it goes."""
         self._started_s = time.monotonic()
         with rayfan.supervised(self.check):
             return work(self)
 
     def check(self, traced_queries: int = 0) -> None:
-        """Called before each block of work, to stop it."""
+        """Count traced queries, and raise if the client has left or a limit is passed.
+
+        It is called before each block of work.
+        """
         if self.cancelled:
             raise ClientLeft
         self.traced_queries += traced_queries
@@ -63,6 +67,8 @@ class Attempt:
 
 
 class _WorkQueue:
+    """Threads with their limits. `places` is how many more requests may run or wait."""
+
     def __init__(self, threads: int, max_waiting: int, limits: Limits) -> None:
         self.executor = ThreadPoolExecutor(threads, thread_name_prefix="rayfan-request")
         self.places = threads + max_waiting
@@ -70,7 +76,10 @@ class _WorkQueue:
 
 
 class WorkerPool:
-    """Used from the event loop only, so its counts need no lock."""
+    """The two queues, and the count of bytes held for bodies and replies.
+
+    It is used from the event loop only, so its counts need no lock.
+    """
 
     def __init__(self, settings: ServerSettings, limits: Limits, metrics: Metrics) -> None:
         tight = {name: min(most, getattr(limits, name)) for name, most in LIGHT_LIMITS.items()}
@@ -95,6 +104,7 @@ class WorkerPool:
 
     @contextlib.contextmanager
     def holding(self, size_bytes: int) -> Iterator[None]:
+        """Count these bytes against `max_held_bytes` during the `with` block."""
         self._held_bytes += size_bytes
         try:
             yield
@@ -102,7 +112,7 @@ class WorkerPool:
             self._held_bytes -= size_bytes
 
     def admit(self, body_bytes: int, already_held_bytes: int = 0) -> None:
-        """Refuse a bulk body for which there is no room. One that is alone always fits."""
+        """Refuse a bulk body for which there is no memory or no place. One alone always fits."""
         others_bytes = self._held_bytes - already_held_bytes
         no_memory = others_bytes > 0 and others_bytes + body_bytes > self._max_held_bytes
         if body_bytes > SMALL_BYTES and (no_memory or not self._heavy.places):
@@ -111,6 +121,7 @@ class WorkerPool:
     async def _run_on(
         self, queue: _WorkQueue, work: Callable[[Attempt], Reply], receive: Receive
     ) -> Reply:
+        """Make one attempt on a queue, or raise `Busy` if that is full."""
         if not queue.places:
             raise Busy
         attempt = Attempt(queue.limits)
@@ -136,5 +147,6 @@ class WorkerPool:
 
 
 async def _until_disconnect(receive: Receive) -> None:
+    """Return when the client closes the connection."""
     while (await receive())["type"] != "http.disconnect":
         pass

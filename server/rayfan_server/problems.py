@@ -21,7 +21,7 @@ _log = logging.getLogger("uvicorn.error")
 
 
 class Problem(Exception):
-    """A refusal. `members` join the document, for programs to read."""
+    """An error with its HTTP status. `members` are added to the document, for programs to read."""
 
     def __init__(
         self, status: int, detail: str, headers: dict[str, str] | None = None, **members: Any
@@ -31,6 +31,7 @@ class Problem(Exception):
         self.members = {"detail": detail, **members}
 
     def response(self) -> Response:
+        """Return the problem document as a response."""
         title = "Client Left" if self.status == CLIENT_LEFT else HTTPStatus(self.status).phrase
         document = {"type": "about:blank", "title": title, "status": self.status}
         document |= {name: _bounded(value) for name, value in self.members.items()}
@@ -38,6 +39,8 @@ class Problem(Exception):
 
 
 class BadInput(Problem):
+    """A 422 that names the cause, and the column and row if they are known."""
+
     def __init__(self, cause: str, column: str | None = None, row: int | None = None) -> None:
         place = [f"row {row}"] * (row is not None) + [_bounded(column, 100)] * bool(column)
         detail = f"{', '.join(place)}: {cause}" if place else cause
@@ -45,6 +48,8 @@ class BadInput(Problem):
 
 
 class LimitExceeded(Problem):
+    """A 413 that names the field of `Limits` that was passed. `what` is the thing it counts."""
+
     def __init__(self, limits: Limits, limit: str, what: str) -> None:
         maximum = getattr(limits, limit)
         detail = f"too many {what}: this server's {limit} is {maximum:,}"
@@ -52,21 +57,27 @@ class LimitExceeded(Problem):
 
 
 class Busy(Problem):
+    """A 503 that tells the client when to try again."""
+
     def __init__(self) -> None:
         super().__init__(503, "the server is busy", {"Retry-After": str(RETRY_AFTER_S)})
 
 
 class ClientLeft(Problem):
+    """The end of work on a request whose client has closed the connection."""
+
     def __init__(self) -> None:
         super().__init__(CLIENT_LEFT, "the client closed the connection")
 
 
 def enforce(limits: Limits, limit: str, amount: float, what: str) -> None:
+    """Raise `LimitExceeded` if `amount` is over the limit of that name."""
     if amount > getattr(limits, limit):
         raise LimitExceeded(limits, limit, what)
 
 
 def problem_of(error: Exception) -> Problem:
+    """Return the problem that answers an error, and log those that are the server's fault."""
     match error:
         case Problem():
             return error
@@ -90,6 +101,7 @@ def problem_of(error: Exception) -> Problem:
 
 
 def _bad_parameter(error: pydantic.ValidationError) -> BadInput:
+    """Return the problem for the most telling of pydantic's findings."""
     # A misspelt name explains a missing one, so it comes first.
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     causes = {"missing": "is required", "extra_forbidden": "is not a parameter of this route"}
@@ -100,6 +112,7 @@ def _bad_parameter(error: pydantic.ValidationError) -> BadInput:
 
 
 def _bounded(value: Any, length: int = MAX_TEXT_LENGTH) -> Any:
+    """Shorten a long text in its middle, and make it valid UTF-8. Other values pass unchanged."""
     if not isinstance(value, str):
         return value
     if len(value) > length:

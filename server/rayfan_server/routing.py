@@ -43,7 +43,7 @@ class QueryModelRoute(APIRoute):
 
 
 def _values(query_string: bytes) -> dict[str, str]:
-    """A parameter that is repeated means the same as its values between commas."""
+    """Parse a query string. A repeated parameter means the same as its values between commas."""
     values: dict[str, str] = {}
     text = query_string.decode(errors="replace")
     is_escaped = "%" in text or "+" in text

@@ -18,6 +18,8 @@ DEFAULT_MODEL = "ak135"
 
 
 class Service:
+    """The state that all the requests of one process share."""
+
     def __init__(self, settings: ServerSettings, limits: Limits) -> None:
         self.settings, self.limits = settings, limits
         self.threads = settings.threads or core_count()
@@ -30,11 +32,11 @@ class Service:
         self.default_model = min(self.earths, key=lambda name: name != DEFAULT_MODEL)
         self.metrics = Metrics()
         self.pool = WorkerPool(settings, limits, self.metrics)
-        self.answered_from_tables: set[Hashable] = set()  # see quick.py
+        self.answered_from_tables: set[Hashable] = set()  # see single_queries.py
         self._names = {name.casefold(): name for name in self.earths}
 
     def model_name(self, asked: str | None) -> str:
-        """The served model that a request means. A request can never name a file."""
+        """Return the name of the served model that a request means. It can never name a file."""
         if asked is None:
             return self.default_model
         if name := self._names.get(asked.casefold()):
@@ -43,7 +45,7 @@ class Service:
         raise Problem(404, f"no model {asked[:60]!r} is served; there are: {served}")
 
     def add_served_models(self, options: dict[str, Any]) -> None:
-        """Puts the operator's 3-D model and crust among a request's options."""
+        """Put the served 3-D model that a request names, and the crust, among its options."""
         if (name := options.get("model_3d")) is not None:
             if name not in self.models_3d:
                 served = ", ".join(self.models_3d) or "none"
@@ -54,11 +56,13 @@ class Service:
 
 
 def service_of(request: Request) -> Service:
+    """Return the service that `RequestMiddleware` attached to a request."""
     service: Service = request.scope["rayfan.service"]
     return service
 
 
 def _open_models(settings: ServerSettings) -> dict[str, rayfan.Earth]:
+    """Open the served models by name. They build no tables: a phase without one is traced."""
     earths: dict[str, rayfan.Earth] = {}
     for chosen_name, source in named_sources(settings.models):
         earth = rayfan.open(

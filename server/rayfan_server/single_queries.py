@@ -1,7 +1,8 @@
-"""One look-up in a table takes less time than handing it to a thread, so the event loop does it.
+"""Answering a GET for one travel time on the event loop, which is quicker than using a thread.
 
-The first use of a phase or an option may load a table or compile, and tracing is slow. So a
-question is answered on the loop only once its like has been answered from tables, off the loop.
+The first use of a phase or an option may load a table or compile, and tracing is slow. So a query
+is answered on the loop only once one with the same signature (model, phase, options and names of
+columns) has been answered from tables on a thread.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ MAX_REMEMBERED = 4096
 
 
 class _JsonResponse(Response):
-    """Starlette's own constructor takes a tenth as long as the look-up."""
+    """A JSON response without Starlette's constructor, which takes a tenth of a look-up's time."""
 
     def __init__(self, content: bytes) -> None:
         self.status_code, self.body, self.background = 200, content, None
@@ -36,6 +37,7 @@ class _JsonResponse(Response):
 async def answer_single_query(
     request: Request, query: TravelTimeQuery, spec: RouteSpec
 ) -> Response:
+    """Answer a GET of times or pairs: on the event loop if that is safe, or else on a thread."""
     service = service_of(request)
     parsed = from_query_string(service, query, service.limits)
     accept = request.headers.get("accept", "")
@@ -60,6 +62,7 @@ async def answer_single_query(
 
 
 def _reply(request: Request, attempt: Attempt, parsed: ParsedRequest) -> Response:
+    """Call the library, and return its arrivals as JSON records."""
     result = getattr(parsed.earth, parsed.kind)(**parsed.columns, **parsed.options)
     arrivals = result.records()
     enforce(attempt.limits, "max_arrivals", len(arrivals), "arrivals")

@@ -1,4 +1,4 @@
-"""Bodies in and out: bounded in size and in time, and copied as little as possible."""
+"""Receiving and sending bodies, bounded in size and in time, with as few copies as possible."""
 
 import asyncio
 import contextlib
@@ -22,7 +22,7 @@ SLICE_BYTES = MIB
 
 
 async def read_body(request: Request, held: contextlib.ExitStack) -> memoryview:
-    """The whole body or an error. Its size counts against the server's room until `held` ends."""
+    """Receive the whole body. Its size counts against `max_held_bytes` until `held` is closed."""
     service = service_of(request)
     declared_bytes = int(request.headers.get("content-length", 0))
     # A declared size is judged before the client is told to go on.
@@ -40,6 +40,7 @@ async def read_body(request: Request, held: contextlib.ExitStack) -> memoryview:
 def _enlarged(
     content: memoryview, held_bytes: int, needed: int, service: Service, held: contextlib.ExitStack
 ) -> memoryview:
+    """Return a buffer of at least `needed` bytes that starts with `content`, if limits allow."""
     enforce(service.limits, "max_body_bytes", needed, "bytes in the body")
     capacity = min(max(needed, 2 * held_bytes, 1), service.limits.max_body_bytes)
     service.pool.admit(capacity, held_bytes)
@@ -50,6 +51,7 @@ def _enlarged(
 
 
 async def _next_chunk(request: Request, service: Service) -> tuple[bytes, bool]:
+    """Return the next bytes of a body, and whether more follow. A stalled upload is a 408."""
     stall_s = service.settings.stall_s
     try:
         async with asyncio.timeout(stall_s):
@@ -63,6 +65,7 @@ async def _next_chunk(request: Request, service: Service) -> tuple[bytes, bool]:
 
 
 def decompressed(body: memoryview, encoding: str, limits: Limits) -> memoryview:
+    """Return the body, unpacked if it is gzipped, within `max_decoded_bytes`."""
     if encoding not in {"", "identity", "gzip", "x-gzip"}:
         raise Problem(415, f"Content-Encoding {encoding!r} is not supported; gzip is")
     if bytes(body[:2]) != b"\x1f\x8b" and "gzip" not in encoding:
@@ -101,6 +104,7 @@ class BulkResponse(Response):
             await send({"type": "http.response.body"})
 
     def _slices(self) -> Sequence[Bytes]:
+        """Return the body in pieces of at most `SLICE_BYTES`."""
         if self.size_bytes <= SLICE_BYTES:
             return [b"".join(self._parts)]
         return [

@@ -20,6 +20,7 @@ OBSERVATIONS = {"observed_time_s", "origin_time", "arrival_time"}
 def with_users_columns(
     parsed: ParsedRequest, reply: ReplyBuffer, rays: pa.Table, *, with_residual: bool = False
 ) -> pa.Table:
+    """Return the rays beside those of the request's columns that `keep` chooses."""
     table, queries = parsed.table, parsed.queries
     if table is None or queries is None:
         return rays
@@ -43,7 +44,7 @@ def with_users_columns(
 
 
 def _repeatable(name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Arrow cannot take rows from views, which Polars sends, nor from runs."""
+    """Return a column that Arrow can take rows from: not views, which Polars sends, nor runs."""
     if pa.types.is_run_end_encoded(column.type):
         column = pc.run_end_decode(column)
     plain = {pa.string_view(): pa.string(), pa.binary_view(): pa.binary()}
@@ -57,6 +58,7 @@ def _repeatable(name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def repeated_bytes(table: pa.Table, rows: Any) -> float:
+    """Estimate the size of `table.take(rows)` without making it."""
     repeats = np.bincount(rows, minlength=len(table))
     size_bytes = 0.0
     for column in table.columns:

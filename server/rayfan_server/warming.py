@@ -19,6 +19,7 @@ DEPTHS_KM = (0.0, 25.0, 100.0, 500.0, 700.0)
 
 
 def warm(service: Service) -> None:
+    """Run each common kind of query once, and with `prepare_only` every other kind too."""
     read_json(memoryview(b"{}"), service.limits)
     pairs = query_columns(read_table(SAMPLE, "csv")).arguments
     pairs["on_invalid"] = "flag"
@@ -36,7 +37,7 @@ def warm(service: Service) -> None:
 
 
 def _compile_the_rest(service: Service, pairs: dict[str, Any]) -> None:
-    """What few use would lengthen everybody's first start, so it is otherwise compiled on use."""
+    """Run the rarer queries, which are otherwise compiled on use to keep the first start short."""
     earth = service.earths[service.default_model]
     points: dict[str, Any] = {"depth_km": [1.0], "distance_deg": [1.0]}
     grid = rayfan.Grid([-90, 90], [-180, 180], [0, earth.model.radius_km])

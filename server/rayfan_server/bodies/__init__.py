@@ -1,1 +1,1 @@
-"""The formats of bodies and replies."""
+"""The bodies of requests and replies: choosing their formats, reading JSON, and writing."""

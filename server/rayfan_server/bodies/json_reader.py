@@ -1,4 +1,4 @@
-"""A JSON body as a table. Arrow parses it, with no Python object per row."""
+"""Reading a JSON body as a table. Arrow parses it, with no Python object for each row."""
 
 import contextlib
 import json
@@ -21,14 +21,17 @@ EXPECTED = "a JSON body is an object of columns or a list of records"
 
 
 class JsonBody(NamedTuple):
-    """Each member of the body's object as an array, or as a scalar if it is not a list."""
+    """The members of a JSON body, each as an Arrow array, or as a scalar if it is not a list."""
 
     members: dict[str, Any]
     record_count: int | None  # None for an object of columns
 
 
 def read_json(text: memoryview, limits: Limits, longest_list: int = 0) -> JsonBody:
-    """`longest_list` makes room for an option that has more values than a table may have rows."""
+    """Parse an object of columns or a list of records, once it is seen to be within the limits.
+
+    `longest_list` allows for an option that has more values than a table may have rows.
+    """
     text = _as_utf8(text)
     shape = measure_json(text, limits.max_nesting, limits.max_columns)
     enforce(limits, "max_nesting", shape.nesting, "levels of nesting")
@@ -49,7 +52,7 @@ def read_json(text: memoryview, limits: Limits, longest_list: int = 0) -> JsonBo
 
 
 def as_table(members: dict[str, Any], record_count: int | None, limits: Limits) -> pa.Table:
-    """Lists are columns, and a single value stands in every row."""
+    """Return the members as a table: lists are columns, and a single value stands in every row."""
     lengths = {name: len(value) for name, value in members.items() if isinstance(value, pa.Array)}
     rows = next(iter(lengths.values()), 1) if record_count is None else record_count
     for name, length in lengths.items():
@@ -68,13 +71,14 @@ def as_table(members: dict[str, Any], record_count: int | None, limits: Limits) 
 
 
 def unpack_member(members: dict[str, Any], name: str) -> None:
-    """If the member is an object, its own members take its place."""
+    """Replace the member `name` with its own members, if it is an object."""
     if isinstance(members.get(name), pa.StructScalar):
         inner = members.pop(name).items()
         members |= _unique_keys([*members.items(), *((n, _member(cell)) for n, cell in inner)])
 
 
 def _repeated(name: str, value: pa.Scalar, rows: int) -> pa.Array:
+    """Return a single value as a column of that many rows."""
     if pa.types.is_nested(value.type):
         raise BadInput("is an object, where a list or a single value is expected", name)
     if pa.types.is_string(value.type):
@@ -83,12 +87,13 @@ def _repeated(name: str, value: pa.Scalar, rows: int) -> pa.Array:
 
 
 def _as_utf8(text: memoryview) -> memoryview:
+    """Recode JSON that is UTF-16 or UTF-32, and drop a byte-order mark."""
     encoding = json.detect_encoding(bytes(text[:4]))
     return text if encoding == "utf-8" else memoryview(str(text, encoding).encode())
 
 
 def _read_with_arrow(text: memoryview) -> JsonBody:
-    """Arrow reads objects as rows: the body is one row, whose cells are our columns."""
+    """Parse the fast way. Arrow reads objects as rows, so the body is one row of our columns."""
     is_records = re.match(rb"\s*\[", text) is not None
     source = b"".join([b'{"records":', text, b"}"]) if is_records else text
     table = _parse(source)
@@ -110,10 +115,12 @@ def _read_with_arrow(text: memoryview) -> JsonBody:
 
 
 def _member(cell: pa.Scalar) -> Any:
+    """Return a list as an array, and any other value as it is."""
     return cell.values if isinstance(cell, pa.ListScalar) and cell.is_valid else cell
 
 
 def _parse(source: bytes | memoryview, schema: pa.Schema | None = None) -> pa.Table:
+    """Parse JSON objects as the rows of a table, in one block and on one thread."""
     table = pyarrow.json.read_json(
         pa.BufferReader(source),
         pyarrow.json.ReadOptions(use_threads=False, block_size=min(len(source) + 1, 2**31 - 1)),
@@ -124,14 +131,14 @@ def _parse(source: bytes | memoryview, schema: pa.Schema | None = None) -> pa.Ta
 
 
 def _may_be_long_integers(column: Any) -> bool:
-    """Arrow rounds an id beyond 64 signed bits to a float."""
+    """Tell whether a column may hold ids beyond 64 signed bits, which Arrow rounds to floats."""
     if not pa.types.is_floating(column.type):
         return False
     return any(2**63 <= abs(end or 0) < 1e40 for end in pc.min_max(column).as_py().values())
 
 
 def _without_timestamps(kind: pa.DataType) -> pa.DataType:
-    """Arrow takes text that looks like a date for one; it must come back as it was sent."""
+    """Replace timestamps in a type with text, so that dates come back as they were sent."""
     if pa.types.is_struct(kind):
         return pa.struct([(member.name, _without_timestamps(member.type)) for member in kind])
     if pa.types.is_list(kind):
@@ -140,7 +147,7 @@ def _without_timestamps(kind: pa.DataType) -> pa.DataType:
 
 
 def _read_irregular(text: memoryview) -> JsonBody:
-    """The slow way, for columns of mixed types and to say where a text is wrong."""
+    """Parse the slow way, which takes columns of mixed types and says where a text is wrong."""
     try:
         document = json.loads(bytes(text), object_pairs_hook=_unique_keys)
     except ValueError as error:
@@ -165,6 +172,7 @@ def _read_irregular(text: memoryview) -> JsonBody:
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return the pairs as a dictionary, and refuse a key that comes twice."""
     members = dict(pairs)
     if len(members) < len(pairs):
         ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
@@ -173,7 +181,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _column(values: list[Any]) -> pa.Array:
-    """Mixed values become text, which the reader of numbers then judges row by row."""
+    """Return values as an array. Mixed ones become text, which is later parsed row by row."""
     kinds = set(map(type, values)) - {type(None)}
     if len(kinds) <= 1 or kinds == {int, float}:
         try:

@@ -1,4 +1,4 @@
-"""The shape of a JSON text, measured before a parser spends memory on it."""
+"""Measuring a JSON text before a parser spends memory on it."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ FNV_PRIME = 1099511628211
 
 
 class JsonShape(NamedTuple):
+    """The depth and the counts of a JSON text, and whether Arrow can be trusted to parse it."""
+
     nesting: int
     longest_list: int
     values: int
@@ -23,7 +25,7 @@ class JsonShape(NamedTuple):
 
 
 def measure_json(text: memoryview, max_nesting: int, max_keys: int) -> JsonShape:
-    """Stops early once past either maximum. The text need not be valid."""
+    """Return the shape of a text, which need not be valid. Stop early once past either maximum."""
     characters = np.frombuffer(text, np.uint8)
     characters.flags.writeable = False  # one compiled signature
     commas, parents = np.zeros((2, max_nesting + 2), np.int64)
@@ -37,7 +39,11 @@ def _scan(
     parents: NDArray[np.int64],
     seen_keys: NDArray[np.int64],
 ) -> tuple[int, int, int, int, int, bool]:
-    """By level of nesting, `commas` counts items and `parents` holds the enclosing key's hash."""
+    """Return the fields of a `JsonShape`, from one pass over the text.
+
+    The other arrays are zeroed scratch space. By level of nesting, `commas` counts items and
+    `parents` holds the hash of the enclosing key. `seen_keys` is a hash set.
+    """
     at = level = nesting = longest_list = values = objects = keys = text_hash = 0
     previous, suits_arrow = SPACE, True
     while at < len(text) and nesting < len(commas) - 1 and keys < len(seen_keys) // 2:
@@ -77,12 +83,13 @@ def _scan(
 
 @inlined
 def _is_of_number(character: int) -> bool:
-    """One range of codes, in which the stray slash does no harm."""
+    """Tell a minus, a point or a digit, as one range of codes. The slash in it does no harm."""
     return MINUS <= character <= NINE
 
 
 @inlined
 def _skip_string(text: NDArray[np.uint8], at: int, text_hash: int) -> tuple[int, int]:
+    """Return the position after a string that starts at `at`, and `text_hash` extended by it."""
     escaped = False
     while at < len(text):
         character = text[unsigned(at)]
@@ -96,10 +103,10 @@ def _skip_string(text: NDArray[np.uint8], at: int, text_hash: int) -> tuple[int,
 
 @inlined
 def _is_new(seen: NDArray[np.int64], key: int) -> bool:
-    """Insert into a set with open addressing, in which 0 marks a free slot."""
-    slot = (key >> 8) % len(seen)
-    while seen[slot] != 0 and seen[slot] != key:
-        slot = (slot + 1) % len(seen)
-    is_new = bool(seen[slot] == 0)
-    seen[slot] = key
+    """Add a key to a hash set, and tell whether it was absent. 0 marks a free entry."""
+    entry = (key >> 8) % len(seen)
+    while seen[entry] != 0 and seen[entry] != key:
+        entry = (entry + 1) % len(seen)
+    is_new = bool(seen[entry] == 0)
+    seen[entry] = key
     return is_new

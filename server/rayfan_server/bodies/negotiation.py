@@ -1,4 +1,4 @@
-"""Which format a body has, and which one the reply should have."""
+"""Deciding which format a body has, and which one the reply should have."""
 
 import functools
 import json
@@ -37,11 +37,12 @@ _SAY_NOTHING |= {"application/gzip", "application/x-gzip"}
 
 
 def _bare(media_type: str) -> str:
+    """Return a media type in lower case, without its parameters."""
     return media_type.partition(";")[0].strip().lower()
 
 
 def declared_format(content_type: str) -> str | None:
-    """None where the content type leaves it open."""
+    """Return the format that a Content-Type declares, or None if it leaves that open."""
     media_type = _bare(content_type)
     if _BY_MEDIA_TYPE.get(media_type) in BODY_FORMATS:
         return _BY_MEDIA_TYPE[media_type]
@@ -53,7 +54,10 @@ def declared_format(content_type: str) -> str | None:
 
 
 def declared_charset(content_type: str) -> str | None:
-    """None for UTF-8, which many clients claim of any file, and which the reader tries first."""
+    """Return the charset that a Content-Type declares.
+
+    UTF-8 gives None: many clients claim it of any file, and the reader tries it first anyway.
+    """
     found = re.search(r'charset="?([\w-]{1,40})', content_type.lower())
     if not found or found[1] in ("utf-8", "utf8"):
         return None
@@ -65,6 +69,7 @@ def declared_charset(content_type: str) -> str | None:
 
 
 def body_format(content_type: str, body: memoryview) -> str:
+    """Return the format that is declared, or else the one that the body's start shows, or CSV."""
     if not len(body):
         raise BadInput("the body is empty: it should hold a table of queries")
     if declared := declared_format(content_type):
@@ -81,7 +86,7 @@ def body_format(content_type: str, body: memoryview) -> str:
 
 @functools.lru_cache(maxsize=64)
 def accepted_format(accept: str, own: str, offered: Sequence[str]) -> str:
-    """The best of the offered formats; the request's `own` wherever that is as good."""
+    """Return the offered format that Accept ranks highest; the request's `own` wins a tie."""
     qualities = dict(map(_with_quality, (accept.strip() or "*/*").split(",")))
     named = {
         _BY_MEDIA_TYPE[name]: quality
@@ -102,6 +107,7 @@ def accepted_format(accept: str, own: str, offered: Sequence[str]) -> str:
 
 
 def _with_quality(entry: str) -> tuple[str, float]:
+    """Return the media type and the quality of one entry of Accept."""
     try:
         return _bare(entry), float(entry.partition("q=")[2].partition(";")[0])
     except ValueError:

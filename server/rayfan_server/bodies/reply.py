@@ -1,4 +1,4 @@
-"""A table of answers as a reply."""
+"""Writing a table of answers as the body of a reply."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import IO, Any, cast

@@ -1,1 +1,1 @@
-"""One module for each family of routes."""
+"""One module for each group of routes."""

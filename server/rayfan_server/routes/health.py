@@ -1,4 +1,4 @@
-"""For whoever runs the server."""
+"""The health check and the metrics, for whoever runs the server."""
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse

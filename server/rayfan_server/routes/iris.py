@@ -33,6 +33,8 @@ _PLACE = re.compile(r"\[([^][,]*),([^][,]*)\]")
 
 
 class IrisQuery(StrictParameters):
+    """The parameters of the IRIS travel-time service."""
+
     distdeg: NumberOrList = optional("Distances in degrees, between commas.", "35")
     distkm: NumberOrList = optional("Or distances in kilometres.")
     evloc: str = optional("Or the event, as [lat,lon], with staloc.")
@@ -49,6 +51,8 @@ class IrisQuery(StrictParameters):
 
 
 class IrisArrival(NamedTuple):
+    """One arrival, under the names of the IRIS service's JSON."""
+
     distdeg: float
     phase: str
     time: float
@@ -77,6 +81,7 @@ async def iris_travel_times(request: Request, query: Annotated[IrisQuery, Query(
 
 
 def _arrivals(attempt: Attempt, earth: rayfan.Earth, query: IrisQuery) -> list[IrisArrival]:
+    """Return the arrivals of all known phases, by distance and then by time."""
     count_phases(query.phases, attempt.limits)
     phases = list(dict.fromkeys(comma_list(query.phases or DEFAULT_PHASES)))
     distances_deg = _distances_deg(query, earth.model.radius_km)
@@ -100,6 +105,7 @@ def _arrivals(attempt: Attempt, earth: rayfan.Earth, query: IrisQuery) -> list[I
 
 
 def _first_of_each_phase(arrivals: list[IrisArrival]) -> list[IrisArrival]:
+    """Keep the first arrival of each phase, from arrivals in order of time."""
     first: dict[str, IrisArrival] = {}
     for arrival in arrivals:
         first.setdefault(arrival.phase, arrival)
@@ -107,6 +113,7 @@ def _first_of_each_phase(arrivals: list[IrisArrival]) -> list[IrisArrival]:
 
 
 def _distances_deg(query: IrisQuery, radius_km: float) -> Any:
+    """Return the distances, from whichever of the three ways to give them was used."""
     ways = query.model_fields_set & {"distdeg", "distkm", "evloc", "staloc"}
     if ways == {"distdeg"}:
         return np.atleast_1d(query.distdeg)
@@ -122,7 +129,7 @@ def _distances_deg(query: IrisQuery, radius_km: float) -> Any:
 
 
 def _directions(text: str, name: str) -> Any:
-    """The unit vectors of `[lat,lon],[lat,lon]`."""
+    """Parse `[lat,lon],[lat,lon]` as unit vectors. `name` is the parameter's, for errors."""
     try:
         lat, lon = np.radians(np.array(_PLACE.findall(text), float)).T
     except ValueError:
@@ -133,6 +140,7 @@ def _directions(text: str, name: str) -> Any:
 
 
 def _reply(arrivals: list[IrisArrival], model: str, query: IrisQuery) -> Response:
+    """Return the arrivals in the form that was asked for, or the `nodata` status without any."""
     if not arrivals:
         if query.nodata == "404":
             raise Problem(404, "no ray of these phases arrives")
@@ -154,6 +162,7 @@ def _reply(arrivals: list[IrisArrival], model: str, query: IrisQuery) -> Respons
 
 
 def _taup_table(arrivals: list[IrisArrival], model: str, query: IrisQuery) -> str:
+    """Lay the arrivals out as `taup_time` prints them."""
     width = max(len("Phase"), *(len(each.phase) for each in arrivals))
     heading = [
         f"Model: {model}",

@@ -1,4 +1,4 @@
-"""What this server offers."""
+"""The routes that describe the served models and the limits."""
 
 import dataclasses
 from typing import Annotated, Any
@@ -14,6 +14,7 @@ Served = Annotated[Service, Depends(service_of)]
 
 
 def _description(service: Service, name: str) -> dict[str, Any]:
+    """Return a model's description, under its served name and with its tabled phases."""
     earth = service.earths[name]
     return {**earth.describe(), "name": name, "tabled_phases": earth.tabled_phases}
 

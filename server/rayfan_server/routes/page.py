@@ -20,11 +20,13 @@ HEADERS = {
 
 @router.api_route("/", methods=["GET", "HEAD"])
 async def page() -> FileResponse:
+    """Serve the page itself."""
     return FileResponse(FOLDER / "index.html", headers=HEADERS)
 
 
 @router.get("/page/{name}")
 async def asset(name: str) -> FileResponse:
+    """Serve one of the page's scripts, styles or icons."""
     if name not in ASSETS:
         raise Problem(404, "the page has no such file")
     return FileResponse(ASSETS[name], headers=HEADERS, media_type=MEDIA_TYPES[ASSETS[name].suffix])

@@ -1,4 +1,4 @@
-"""Points along the rays, and what is known beside them. Each route has its Python name."""
+"""The routes for points along rays and quantities near them. Each has its Python name."""
 
 import functools
 from collections.abc import Callable
@@ -33,6 +33,8 @@ POINT_AXES = ("depth_km", "distance_deg", "offset_deg", "lat", "lon")
 
 
 class RaysQuery(ArrivalsQuery):
+    """The parameters of rays that are given by a distance, or by an event and a station."""
+
     distance_deg: NumberOrList = optional("Distance; or else give an event and a station.", "40")
     event_lat: NumberOrList = optional("Geographic latitude of the source.")
     event_lon: NumberOrList = optional("Longitude of the source.")
@@ -42,33 +44,47 @@ class RaysQuery(ArrivalsQuery):
 
 
 class SteppedQuery(RaysQuery):
+    """The parameters of rays that are sampled at regular steps."""
+
     step_km: float = parameter("The length of ray between points.", default=20.0)
 
 
 class PathsQuery(FieldsParameter, SteppedQuery):
+    """The parameters of ray paths."""
+
     dynamic: bool = parameter("Add the propagator and the Hessians.", default=False)
 
 
 class PierceQuery(FieldsParameter, RaysQuery):
+    """The parameters of pierce points."""
+
     pierce_depth_km: NumberList = optional("Depths, between commas; by default the interfaces.")
 
 
 class FresnelQuery(SteppedQuery):
+    """The parameters of Fresnel zones."""
+
     period_s: float = parameter("The wave's period.", 2)
 
 
 class BeamQuery(FresnelQuery):
+    """The parameters of Gaussian beams."""
+
     half_width_km: float = parameter("Of the beam at the source.", 100)
     q1_km: float = optional("Offset from the ray in its plane, for the beam's amplitude.")
     q2_km: float = optional("Offset across that plane.")
 
 
 class ParaxialRayQuery(SteppedQuery):
+    """The parameters of paraxial rays."""
+
     takeoff_change_deg: float = optional("How much higher the neighbouring ray leaves.", 0.1)
     sideways_change_deg: float = optional("How much further to the left it leaves.")
 
 
 class PointsQuery(SteppedQuery):
+    """The parameters of a quantity at given points near rays, such as paraxial times."""
+
     point_depth_km: NumberList = parameter("Depths of the points, between commas.", "900,950")
     point_distance_deg: NumberList = optional("Their distances along the great circle.", "20")
     point_offset_deg: NumberList = optional("Their distances to the left of it; 0 by default.")
@@ -76,29 +92,37 @@ class PointsQuery(SteppedQuery):
     point_lon: NumberList = optional("And their longitudes.")
 
     def longest_list(self, limits: Limits) -> int:
+        """Allow as many points as the paths of a reply may have."""
         return limits.max_path_points
 
 
 class KernelQuery(WaveletParameters, PointsQuery):
+    """The parameters of sensitivity kernels at given points."""
+
     period_s: float = optional("The wave's dominant period.", 10)
 
 
 def _paths(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
+    """Call `Earth.paths` or `Earth.pair_paths`, as the request's columns demand."""
     earth = parsed.earth
     return (earth.paths if parsed.kind == "times" else earth.pair_paths)(**arguments)
 
 
 def _pierce_points(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
+    """Call `Earth.pierce_points` or `Earth.pair_pierce_points`, as the columns demand."""
     earth = parsed.earth
     find = earth.pierce_points if parsed.kind == "times" else earth.pair_pierce_points
     return find(**arguments)
 
 
 def _pop_arguments(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
+    """Remove and return those of the named arguments that were given."""
     return {name: arguments.pop(name) for name in names if name in arguments}
 
 
 def _along_the_ray(function: Callable[..., rayfan.Paths], *names: str) -> PathFunction:
+    """Return a function that finds dynamic paths, and calls `function` with them and `names`."""
+
     def find(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
         own = _pop_arguments(arguments, *names)
         return function(_paths(parsed, **arguments, dynamic=True), **own)
@@ -109,7 +133,7 @@ def _along_the_ray(function: Callable[..., rayfan.Paths], *names: str) -> PathFu
 def _at_points(
     function: Callable[..., rayfan.Result], parsed: ParsedRequest, arguments: dict[str, Any]
 ) -> rayfan.Paths:
-    """Every ray at every point, in the shape of paths: a list of values for each ray."""
+    """Evaluate `function` for every ray at every point, as paths: a list of values for each ray."""
     given = _pop_arguments(arguments, *(f"point_{axis}" for axis in POINT_AXES))
     points = {name.removeprefix("point_"): values for name, values in given.items()}
     paths = _paths(parsed, **arguments, dynamic=True, fields=["status"])
@@ -127,10 +151,12 @@ def _at_points(
 
 
 def _paraxial_times(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
+    """Return each ray's paraxial times at the request's points."""
     return _at_points(parsed.earth.paraxial_times, parsed, arguments)
 
 
 def _kernels(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
+    """Return each ray's sensitivity kernel at the request's points."""
     wavelet = pop_wavelet(arguments)
     return _at_points(functools.partial(parsed.earth.kernels, **wavelet), parsed, arguments)
 

@@ -1,4 +1,4 @@
-"""Travel times: by distance, and between events and stations."""
+"""The routes for travel times: by distance, and between events and stations."""
 
 import functools
 from typing import Any

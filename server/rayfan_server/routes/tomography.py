@@ -1,4 +1,4 @@
-"""What inversion and migration codes need: the matrix, and conversion lags."""
+"""The routes for inversion and migration codes: the matrix, and conversion lags."""
 
 import io
 import zipfile
@@ -47,6 +47,7 @@ MatrixFormat: Any = Literal[MATRIX_FORMATS]
 
 
 def _edges(value: Any, field: ValidationInfo) -> Any:
+    """Parse a grid's edges from text. A JSON list passes unchanged."""
     try:
         return parse_edges(str(field.field_name), value) if isinstance(value, str) else value
     except rayfan.InvalidInput as error:
@@ -57,6 +58,8 @@ Edges = Annotated[Any, from_text(_edges), LISTED]
 
 
 class MatrixQuery(WaveletParameters, FieldsParameter, PairCoordinates, ArrivalsQuery):
+    """The parameters of a tomographic matrix."""
+
     lat_edges: Edges = parameter("Numbers and ranges FIRST:LAST:STEP, between commas.", "-90:90:10")
     lon_edges: Edges = parameter("Likewise.", "-180:180:10")
     depth_edges_km: Edges = parameter("Likewise.", "0,410,660,1000:3000:500")
@@ -66,10 +69,13 @@ class MatrixQuery(WaveletParameters, FieldsParameter, PairCoordinates, ArrivalsQ
     format: MatrixFormat = optional("The reply's format; npz is SciPy's, mtx the Matrix Market's.")
 
     def longest_list(self, limits: Limits) -> int:
+        """Allow the edges of the largest grid, if all its cells were in one line."""
         return limits.max_grid_cells + 1
 
 
 class LagQuery(PairCoordinates, RayParameters):
+    """The parameters of conversion lags."""
+
     phase: str = parameter("The incident wave.", default="P")
     image_lat: NumberOrList = parameter("Geographic latitude of the image point.", "49")
     image_lon: NumberOrList = parameter("Its longitude.", "9")
@@ -79,9 +85,11 @@ class LagQuery(PairCoordinates, RayParameters):
     format: Format = optional("The reply's format.")
 
     def extras(self) -> list[str]:
+        """Return the columns of the image point."""
         return list(IMAGE)
 
     def split(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the columns and the options, with P as the default phase."""
         columns, options = super().split()
         return {"phase": "P", **columns}, options
 
@@ -90,6 +98,7 @@ PostedMatrix: Any = post_parameters(MatrixQuery)
 
 
 def _build_matrix(parsed: ParsedRequest, limits: Limits) -> tuple[Any, pa.Table]:
+    """Return the sparse matrix and the table of its rays, within the limits."""
     options = dict(parsed.options)
     grid = rayfan.Grid(*map(options.pop, ("lat_edges", "lon_edges", "depth_edges_km")))
     enforce(limits, "max_grid_cells", grid.size, "cells in the grid")
@@ -132,7 +141,10 @@ def _write_matrix(parsed: ParsedRequest, reply: ReplyBuffer) -> pa.Table:
 
 
 def _npz(matrix: Any, rays: pa.Table) -> memoryview:
-    """SciPy passes over the further arrays, which tell why a row is empty."""
+    """Return SciPy's file of the matrix, with the rays' columns as further arrays.
+
+    SciPy passes over those. They tell why a row is empty.
+    """
     file = io.BytesIO()
     write_matrix(file, matrix, "npz")
     with zipfile.ZipFile(file, "a") as archive:
@@ -148,6 +160,7 @@ def _npz(matrix: Any, rays: pa.Table) -> memoryview:
 
 
 def _write_lags(parsed: ParsedRequest, reply: ReplyBuffer) -> pa.Table:
+    """Write the conversion lags beside the user's columns, and return them without those."""
     for name in sorted(set(IMAGE) - parsed.columns.keys()):
         raise BadInput("there is no such column", name)
     if "receiver_depth_km" in parsed.columns:
