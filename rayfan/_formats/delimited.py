@@ -29,7 +29,7 @@ from rayfan._formats.errors import UnreadableFile, quote
 from rayfan._formats.file_format import Blocks, FileFormat, ReadLimits, ReadOptions
 from rayfan._formats.headers import holds_numbers, renamed
 
-_OFFSET_BYTES = 4  # what Arrow spends on a cell, even an empty one
+_OFFSET_BYTES = 4  # what Arrow needs for a cell, even an empty one
 _THOUSANDS_POINT = r"^\D?[1-9]\d{0,2}\.\d{3}[^\d.,]*$"
 
 

@@ -74,7 +74,7 @@ def test_arrow_types_as_json():
     }
 
 
-def test_the_survey_is_not_misled_by_strings():
+def test_the_measured_shape_is_not_misled_by_strings():
     text = rb'[{"a": "[[[,\"", "b": {"a": "\\"}}, {"a": 1}, {}]'
     shape = measure_json(memoryview(text), 8, 8)
     assert shape == JsonShape(

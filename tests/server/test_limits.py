@@ -176,8 +176,14 @@ def test_the_values_of_an_option_are_not_rows(http):
     assert len(times_s) == LIMITS.max_rows + 1
 
 
+def test_invalid_rows_do_not_count_as_needing_tracing(http):
+    body = ONE | {"depth_km": [-99, 10] * 5000}
+    reply = http.post(TIMES, json=body, params={"on_invalid": "flag"})
+    assert reply.json()["columns"]["status"] == ["invalid", "ok"] * 5000
+
+
 def test_work_stops_when_its_time_is_up(earth):
-    def endless(job):
+    def endless(attempt):
         while True:
             earth.times("P", 10, np.full(1000, 40.0))
 
