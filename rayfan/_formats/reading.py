@@ -52,10 +52,8 @@ def read_table(
     read, is_binary = FORMATS[format].read, FORMATS[format].magic
     assert read
     source = pa.py_buffer(data) if is_binary else utf8_lines(io.BytesIO(data), encoding)
-    blocks = []
-    for block in with_row_numbers(
-        read(source, ReadOptions(limits=ReadLimits(max_bytes, max_rows)))
-    ):
+    options, blocks = ReadOptions(limits=ReadLimits(max_bytes, max_rows)), []
+    for block in with_row_numbers(read(source, options)):
         if block.faults:
             row = min(block.faults)
             raise UnreadableFile(f"row {block.first_row + row} {block.faults[row]}")
@@ -111,9 +109,8 @@ def _open_binary(
         parts = format.split(path)
         return OpenTable(format, chain.from_iterable(part.blocks() for part in parts), parts)
     assert format.read
-    return OpenTable(
-        format, with_row_numbers(stack.enter_context(closing(format.read(path, options))))
-    )
+    blocks = stack.enter_context(closing(format.read(path, options)))
+    return OpenTable(format, with_row_numbers(blocks))
 
 
 class _GzipReader(io.RawIOBase):

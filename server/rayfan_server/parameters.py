@@ -153,7 +153,7 @@ class TimesQuery(TravelTimeQuery):
     azimuth_deg: NumberOrList = optional("Of the receiver; it goes with a moment tensor.")
 
 
-class PairCoordinates(StrictParameters):
+class CoordinateParameters(StrictParameters):
     """The coordinates of an event and a station."""
 
     event_lat: NumberOrList = parameter("Geographic latitude of the source.", "38.3")
@@ -162,7 +162,7 @@ class PairCoordinates(StrictParameters):
     station_lon: NumberOrList = parameter("Longitude of the station.", "8.3")
 
 
-class PairsQuery(PairCoordinates, TravelTimeQuery):
+class PairsQuery(CoordinateParameters, TravelTimeQuery):
     """The parameters of corrected travel times from events to stations."""
 
     station_elevation_m: NumberOrList = optional(

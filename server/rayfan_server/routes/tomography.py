@@ -22,10 +22,10 @@ from rayfan_server.openapi import PAIRS_EXAMPLE, operation
 from rayfan_server.parameters import (
     LISTED,
     ArrivalsQuery,
+    CoordinateParameters,
     FieldsParameter,
     Format,
     NumberOrList,
-    PairCoordinates,
     RayParameters,
     WaveletParameters,
     from_text,
@@ -57,7 +57,7 @@ def _edges(value: Any, field: ValidationInfo) -> Any:
 Edges = Annotated[Any, from_text(_edges), LISTED]
 
 
-class MatrixQuery(WaveletParameters, FieldsParameter, PairCoordinates, ArrivalsQuery):
+class MatrixQuery(WaveletParameters, FieldsParameter, CoordinateParameters, ArrivalsQuery):
     """The parameters of a tomographic matrix."""
 
     lat_edges: Edges = parameter("Numbers and ranges FIRST:LAST:STEP, between commas.", "-90:90:10")
@@ -73,7 +73,7 @@ class MatrixQuery(WaveletParameters, FieldsParameter, PairCoordinates, ArrivalsQ
         return limits.max_grid_cells + 1
 
 
-class LagQuery(PairCoordinates, RayParameters):
+class LagQuery(CoordinateParameters, RayParameters):
     """The parameters of conversion lags."""
 
     phase: str = parameter("The incident wave.", default="P")
