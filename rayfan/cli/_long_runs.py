@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from rayfan.cli._options import Command
+from rayfan.cli._options import Command, add_options
 
 INPUT = click.Path(exists=True, allow_dash=True, path_type=Path)
 
@@ -45,9 +45,7 @@ _PICKS = (
 
 def picks_options(command: Command) -> Command:
     """Add the options that say how picks are read, and where the work runs."""
-    for option in reversed(_PICKS):
-        command = option(command)
-    return command
+    return add_options(command, *_PICKS)
 
 
 @contextmanager
