@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test stress lint benchmark wheel-check
+.PHONY: serve test stress lint docs tutorial-pictures benchmark wheel-check
 
 serve: $(VENV)/installed
 	$(BIN)/rayfan serve $(ARGS)
@@ -18,6 +18,17 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-docs
+	rm -rf build/docs build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo "The manual is build/docs/index.html"
+
+# The tutorial's Python snippets, run in order, save its pictures.
+tutorial-pictures: $(VENV)/installed-plot
+	sed -n '/^<!-- not run/,/^```$$/d; /^```python/,/^```/{/^```/!p;}' docs/tutorial.md \
+		| $(BIN)/python -
+	mv tutorial-*.png docs/images/
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
