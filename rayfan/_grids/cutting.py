@@ -1,4 +1,8 @@
-"""Cutting rays at the walls of a grid, into visits: each is in one cell, and of one wave."""
+"""Cutting ray paths at the faces of a grid's cells, into segments of one cell and one wave each.
+
+Along a path, the distances at which it crosses parallels and meridians are listed beforehand (see
+`faces`). Where it reaches those distances, and the depths of the grid, is read from its arcs.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -6,20 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._grids.walls import ZONE, Walls, cell_at, list_bands, list_sectors, orbit_of
+from rayfan._grids.faces import SPAN, CellFaces, cell_at, inclined_circle, list_bands, list_sectors
 from rayfan_rays.arrays import Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, signed, unsigned
-from rayfan_tables.paths.arcs import Arc, arc_from, share_at, value_at
-from rayfan_tables.paths.tracks import DOWNWARD, LEVEL, Tracks
+from rayfan_tables.paths.arcs import Arc, arc_from, invert_quintic, quintic_value
+from rayfan_tables.paths.waypoints import DOWNWARD, LEVEL, WaypointBatch
 
-VISITS = 1 << 15
-SLIVER_KM = 1e-6  # what is left where a ray passes through an edge or ends on a wall
+SEGMENTS = 1 << 15
+# Shorter segments are dropped. Rounding leaves them where a ray passes through an edge of a cell or
+# ends on a face.
+SLIVER_KM = 1e-6
 
-VISIT = np.dtype(
+SEGMENT = np.dtype(
     [
         ("cell", "i4"),
-        ("slab", "i4"),
-        ("start_km", "f8"),  # along the ray
+        ("shell", "i4"),  # numbered as in `CellFaces`
+        ("start_km", "f8"),  # path length from the source
         ("length_km", "f8"),
         ("time_s", "f8"),
         ("wave", "i8"),
@@ -27,175 +33,209 @@ VISIT = np.dtype(
 )
 
 
-class Cut(NamedTuple):
-    """Track n has the visits from `starts[n]` to `starts[n + 1]`; those outside are left out."""
+class CutPaths(NamedTuple):
+    """A batch of paths with their segments, of which those outside the grid are left out.
 
-    laid: Tracks
+    Path n of the batch has the `SEGMENT` records from ``starts[n]`` to ``starts[n + 1]``.
+    """
+
+    batch: WaypointBatch
     starts: Integers
-    visits: Records
+    segments: Records
 
 
-class Room(NamedTuple):
-    """Scratch: the bands and the sectors of one ray, and the visits of a batch."""
+class CutBuffers(NamedTuple):
+    """Scratch for the latitude bands and longitude sectors of one ray, and a batch's segments."""
 
     bands: Records
     sectors: Records
-    visits: Records
+    segments: Records
 
 
-class Stay(NamedTuple):
-    """The visit that a ray is on."""
+class OpenSegment(NamedTuple):
+    """The segment that a ray is in, whose end has not been found yet."""
 
-    number: int
-    slab: int
-    band: int  # in the ray's own list
-    sector: int
+    number: int  # where it will be written
+    shell: int
+    band: int  # an index into the ray's own list of bands
+    sector: int  # and of sectors
     wave: int
-    since_km: float
-    since_s: float
+    start_km: float  # the path length and the time at its start
+    start_s: float
 
 
-def cut_tracks(batches: Iterable[Tracks], circles: Records, walls: Walls) -> Iterator[Cut]:
-    """Each cut is overwritten by the next. `circles` is by ray."""
-    room = _room_for(VISITS)
-    for laid in batches:
-        while len(laid.tracks):
-            starts = np.zeros(len(laid.tracks) + 1, np.int64)
-            if count := _cut_all(laid, circles, walls, room, starts):
-                yield Cut(laid._replace(tracks=laid.tracks[:count]), starts, room.visits)
-                laid = laid._replace(tracks=laid.tracks[count:])
+def cut_paths(
+    batches: Iterable[WaypointBatch], circles: Records, faces: CellFaces
+) -> Iterator[CutPaths]:
+    """Cut batches of paths into segments, and yield them; each yield is overwritten by the next.
+
+    `circles` holds the great circle of each ray of the chunk.
+    """
+    buffers = _new_buffers(SEGMENTS)
+    for batch in batches:
+        while len(batch.paths):
+            starts = np.zeros(len(batch.paths) + 1, np.int64)
+            if count := _cut_batch(batch, circles, faces, buffers, starts):
+                yield CutPaths(batch._replace(paths=batch.paths[:count]), starts, buffers.segments)
+                batch = batch._replace(paths=batch.paths[count:])
             else:
-                room = _room_for(4 * len(room.visits))
+                buffers = _new_buffers(4 * len(buffers.segments))
 
 
-def _room_for(count: int) -> Room:
-    return Room(np.empty(count, ZONE), np.empty(count, ZONE), np.empty(count, VISIT))
+def _new_buffers(count: int) -> CutBuffers:
+    """Allocate buffers for `count` bands, sectors and segments."""
+    return CutBuffers(np.empty(count, SPAN), np.empty(count, SPAN), np.empty(count, SEGMENT))
 
 
 @kernel
-def _cut_all(laid: Tracks, circles: Records, walls: Walls, room: Room, starts: Integers) -> int:
-    """Return how many tracks there was room for."""
-    for number, track in enumerate(laid.tracks):
-        orbit, end_rad = orbit_of(circles[track.ray]), laid.waypoints[track.last].distance_rad
-        if not list_bands(walls, orbit, end_rad, room.bands):
+def _cut_batch(
+    batch: WaypointBatch, circles: Records, faces: CellFaces, buffers: CutBuffers, starts: Integers
+) -> int:
+    """Cut the paths of a batch in turn, writing `starts`, and return how many fit in `buffers`."""
+    for number, path in enumerate(batch.paths):
+        circle = inclined_circle(circles[path.ray])
+        end_rad = batch.waypoints[path.last].distance_rad
+        bands_fit = list_bands(faces, circle, end_rad, buffers.bands)
+        if not (bands_fit and list_sectors(faces, circle, end_rad, buffers.sectors)):
             return number
-        if not list_sectors(walls, orbit, end_rad, room.sectors):
+        starts[number + 1] = _cut_path(batch, path, faces, buffers, starts[number])
+        if starts[number + 1] > len(buffers.segments):
             return number
-        starts[number + 1] = _cut(laid, track, walls, room, starts[number])
-        if starts[number + 1] > len(room.visits):
-            return number
-    return len(laid.tracks)
+    return len(batch.paths)
 
 
 @inlined
-def _cut(laid: Tracks, track: Record, walls: Walls, room: Room, count: int) -> int:
-    """Append a track's visits, and return the new count, which may exceed the room."""
-    stay = Stay(count, 0, 0, 0, 0, 0.0, 0.0)
-    for index in range(track.first, track.last):
-        start, end = laid.waypoints[unsigned(index)], laid.waypoints[unsigned(index + 1)]
-        sinks = _lies_below(laid.layers, start)
-        slab = _slab_of(walls, stay.slab, start.depth_km, sinks)
-        if slab != stay.slab or start.wave != stay.wave:
-            count = _leave(walls, room, stay, start.path_km, start.time_s)
-            stay = Stay(
-                count, slab, stay.band, stay.sector, signed(start.wave), start.path_km, start.time_s
-            )
-        if (_side_rad(room, stay) < end.distance_rad) | _meets_floor(walls, stay, sinks, end):
-            stay = _cut_arc(
-                arc_from(laid, index, track.ray_param), start, end, sinks, walls, room, stay
-            )
-    end = laid.waypoints[track.last]
-    return _leave(walls, room, stay, end.path_km, end.time_s)
+def _cut_path(
+    batch: WaypointBatch, path: Record, faces: CellFaces, buffers: CutBuffers, count: int
+) -> int:
+    """Append one path's segments after the first `count`, and return the new count.
+
+    If that exceeds the buffer's length, the last ones were not written.
+    """
+    current = OpenSegment(count, 0, 0, 0, 0, 0.0, 0.0)
+    for index in range(path.first, path.last):
+        start, end = batch.waypoints[unsigned(index)], batch.waypoints[unsigned(index + 1)]
+        descends = _lies_below(batch.layers, start)
+        shell = _shell_of(faces, current.shell, start.depth_km, descends)
+        if shell != current.shell or start.wave != current.wave:
+            wave, path_km, time_s = signed(start.wave), start.path_km, start.time_s
+            count = _close_segment(faces, buffers, current, path_km, time_s)
+            current = OpenSegment(count, shell, current.band, current.sector, wave, path_km, time_s)
+        meets_side = _side_rad(buffers, current) < end.distance_rad
+        if meets_side | _meets_depth_face(faces, shell, descends, end):
+            arc = arc_from(batch, index, path.ray_param)
+            current = _cut_arc(arc, start, end, descends, faces, buffers, current)
+    end = batch.waypoints[path.last]
+    return _close_segment(faces, buffers, current, end.path_km, end.time_s)
 
 
 @inlined
 def _cut_arc(
-    arc: Arc, start: Record, end: Record, sinks: bool, walls: Walls, room: Room, stay: Stay
-) -> Stay:
-    to_side, to_floor = _to_side(arc, end, room, stay), _to_floor(arc, end, sinks, walls, stay)
-    share = 0.0
-    while min(to_side, to_floor) < math.inf:
-        share = max(share, min(to_side, to_floor))
-        path_km, time_s = start.path_km + share * arc.length_km, value_at(arc.time_s, share)
-        count = _leave(walls, room, stay, path_km, time_s)
-        _, slab, band, sector, wave, _, _ = stay
-        if to_floor <= to_side:
-            stay = Stay(count, slab + 2 * sinks - 1, band, sector, wave, path_km, time_s)
-            to_floor = _to_floor(arc, end, sinks, walls, stay)
+    arc: Arc,
+    start: Record,
+    end: Record,
+    descends: bool,
+    faces: CellFaces,
+    buffers: CutBuffers,
+    current: OpenSegment,
+) -> OpenSegment:
+    """Close a segment at each face that an arc crosses, and return the one open at its end.
+
+    `start` and `end` are the arc's waypoints.
+    """
+    _, shell, band, sector, wave, _, _ = current
+    to_side = _to_side_face(arc, end, buffers, current)
+    to_depth, x = _to_depth_face(arc, end, descends, faces, shell), 0.0
+    while min(to_side, to_depth) < math.inf:
+        x = max(x, min(to_side, to_depth))
+        path_km, time_s = start.path_km + x * arc.length_km, quintic_value(arc.time_s, x)
+        count = _close_segment(faces, buffers, current, path_km, time_s)
+        if to_depth <= to_side:
+            shell += 2 * descends - 1
+            current = OpenSegment(count, shell, band, sector, wave, path_km, time_s)
+            to_depth = _to_depth_face(arc, end, descends, faces, shell)
         else:
-            is_band = (
-                room.bands[unsigned(band)].until_rad < room.sectors[unsigned(sector)].until_rad
-            )
-            stay = Stay(count, slab, band + is_band, sector + (not is_band), wave, path_km, time_s)
-            to_side = _to_side(arc, end, room, stay)
-    return stay
+            parallel_rad = buffers.bands[unsigned(band)].until_rad
+            is_band = parallel_rad < buffers.sectors[unsigned(sector)].until_rad
+            band, sector = band + is_band, sector + (not is_band)
+            current = OpenSegment(count, shell, band, sector, wave, path_km, time_s)
+            to_side = _to_side_face(arc, end, buffers, current)
+    return current
 
 
 @inlined
-def _leave(walls: Walls, room: Room, stay: Stay, path_km: float, time_s: float) -> int:
-    """Write a visit, and return the number of the next: the same, if this one does not count."""
-    band, sector = room.bands[unsigned(stay.band)], room.sectors[unsigned(stay.sector)]
-    cell, length_km = cell_at(walls, stay.slab, band.number, sector.number), path_km - stay.since_km
-    if stay.number < len(room.visits):
-        visit = room.visits[unsigned(stay.number)]
-        visit.cell, visit.slab, visit.wave, visit.start_km = (
-            cell,
-            stay.slab,
-            stay.wave,
-            stay.since_km,
-        )
-        visit.length_km, visit.time_s = length_km, time_s - stay.since_s
-    return stay.number + ((cell >= 0) & (length_km > SLIVER_KM))
+def _close_segment(
+    faces: CellFaces, buffers: CutBuffers, current: OpenSegment, path_km: float, time_s: float
+) -> int:
+    """Write the open segment, ending at this path length and time; return the next one's number.
+
+    That is the same number if the segment lies outside the grid or is shorter than `SLIVER_KM`.
+    """
+    band, sector = buffers.bands[unsigned(current.band)], buffers.sectors[unsigned(current.sector)]
+    cell = cell_at(faces, current.shell, band.number, sector.number)
+    length_km = path_km - current.start_km
+    if current.number < len(buffers.segments):
+        segment = buffers.segments[unsigned(current.number)]
+        segment.cell, segment.shell, segment.wave = cell, current.shell, current.wave
+        segment.start_km, segment.length_km = current.start_km, length_km
+        segment.time_s = time_s - current.start_s
+    return current.number + ((cell >= 0) & (length_km > SLIVER_KM))
 
 
 @inlined
-def _side_rad(room: Room, stay: Stay) -> float:
-    """The distance at which the ray next meets a parallel or a meridian."""
-    band, sector = room.bands[unsigned(stay.band)], room.sectors[unsigned(stay.sector)]
+def _side_rad(buffers: CutBuffers, current: OpenSegment) -> float:
+    """Return the distance at which the ray next meets a parallel or a meridian of the grid."""
+    band, sector = buffers.bands[unsigned(current.band)], buffers.sectors[unsigned(current.sector)]
     return float(min(band.until_rad, sector.until_rad))
 
 
 @inlined
-def _meets_floor(walls: Walls, stay: Stay, sinks: bool, end: Record) -> bool:
-    """Or the ceiling, if the arc rises."""
-    return bool((end.depth_km - walls.depths_km[unsigned(stay.slab + sinks)]) * (2 * sinks - 1) > 0)
-
-
-# The shares of the way along an arc at which it meets the next walls; infinite if it does not
+def _meets_depth_face(faces: CellFaces, shell: int, descends: bool, end: Record) -> bool:
+    """Return whether an arc ends below the bottom of its shell, or if it rises above the top."""
+    return bool(
+        (end.depth_km - faces.depths_km[unsigned(shell + descends)]) * (2 * descends - 1) > 0
+    )
 
 
 @inlined
-def _to_side(arc: Arc, end: Record, room: Room, stay: Stay) -> float:
-    side_rad = _side_rad(room, stay)
+def _to_side_face(arc: Arc, end: Record, buffers: CutBuffers, current: OpenSegment) -> float:
+    """Return the fraction of an arc at which it next meets a parallel or a meridian, or ∞."""
+    side_rad = _side_rad(buffers, current)
     if not side_rad < end.distance_rad:
         return math.inf
-    return share_at(arc.distance_rad, side_rad, end.distance_rad)
+    return invert_quintic(arc.distance_rad, side_rad, end.distance_rad)
 
 
 @inlined
-def _to_floor(arc: Arc, end: Record, sinks: bool, walls: Walls, stay: Stay) -> float:
-    if not _meets_floor(walls, stay, sinks, end):
+def _to_depth_face(arc: Arc, end: Record, descends: bool, faces: CellFaces, shell: int) -> float:
+    """Return the fraction of an arc at which it leaves its shell, or ∞ if it stays within."""
+    if not _meets_depth_face(faces, shell, descends, end):
         return math.inf
-    return share_at(arc.depth_km, walls.depths_km[unsigned(stay.slab + sinks)], end.depth_km)
+    return invert_quintic(arc.depth_km, faces.depths_km[unsigned(shell + descends)], end.depth_km)
 
 
 @inlined
 def _lies_below(layers: Records, start: Record) -> bool:
-    """Whether an arc lies below its start. A head wave does, and a diffracted wave does not."""
+    """Return whether an arc lies below its first waypoint.
+
+    A head wave counts as below its interface, and a diffracted wave as above.
+    """
     if start.direction == LEVEL:
         return bool(start.depth_km < layers[0, start.layer].bottom_km)
     return bool(start.direction == DOWNWARD)
 
 
 @inlined
-def _slab_of(walls: Walls, near: int, depth_km: float, is_below: bool) -> int:
-    while _is_past(walls.depths_km[unsigned(near + 1)], depth_km, is_below):
+def _shell_of(faces: CellFaces, near: int, depth_km: float, is_below: bool) -> int:
+    """Return the shell just below or just above a depth, searching from the shell `near`."""
+    while _is_past(faces.depths_km[unsigned(near + 1)], depth_km, is_below):
         near += 1
-    while not _is_past(walls.depths_km[unsigned(near)], depth_km, is_below):
+    while not _is_past(faces.depths_km[unsigned(near)], depth_km, is_below):
         near -= 1
     return near
 
 
 @inlined
-def _is_past(wall_km: float, depth_km: float, is_below: bool) -> bool:
-    return (wall_km < depth_km) | ((wall_km == depth_km) & is_below)
+def _is_past(face_km: float, depth_km: float, is_below: bool) -> bool:
+    """Return whether a point just below or just above `depth_km` is deeper than a face."""
+    return (face_km < depth_km) | ((face_km == depth_km) & is_below)

@@ -16,29 +16,31 @@ _ATTRIBUTES = (
 )
 
 
-class Variable(NamedTuple):
+class NetcdfVariable(NamedTuple):
+    """One variable of a netCDF file, with its values as they are stored."""
+
     dimensions: tuple[str, ...]
     stored: np.ndarray
     attributes: Mapping[str, Any]
 
     def text(self, *names: str) -> str:
-        """Some attributes, joined and in lower case."""
+        """Return some attributes joined by spaces, in lower case. An absent one is empty."""
         values = (self.attributes.get(name, "") for name in names)
         texts = (v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values)
         return " ".join(texts).strip().lower()
 
     def values(self) -> Floats:
-        """Unpacked, with NaN where they are missing."""
+        """Return the values with scale and offset applied, and NaN where they are missing."""
         values = self.stored.astype(np.float64)
-        marks = np.append(self._numbers("_FillValue", ()), self._numbers("missing_value", ()))
+        fills = np.append(self._numbers("_FillValue", ()), self._numbers("missing_value", ()))
         with np.errstate(over="ignore"):
-            values[np.isin(self.stored, marks) | np.isin(self.stored, marks.astype("f4"))] = np.nan
+            values[np.isin(self.stored, fills) | np.isin(self.stored, fills.astype("f4"))] = np.nan
         values[~(np.abs(values) < _DEFAULT_FILL)] = np.nan
-        return np.asarray(
-            values * self._numbers("scale_factor", 1) + self._numbers("add_offset", 0)
-        )
+        scale, offset = self._numbers("scale_factor", 1), self._numbers("add_offset", 0)
+        return np.asarray(values * scale + offset)
 
     def _numbers(self, name: str, default: Any) -> Floats:
+        """Return a numeric attribute as an array, or `default` if it is absent."""
         try:
             return np.asarray(self.attributes.get(name, default), np.float64)
         except ValueError:
@@ -46,12 +48,13 @@ class Variable(NamedTuple):
 
 
 def is_netcdf(path: Path) -> bool:
+    """Return whether a file starts as classic netCDF or HDF5 does."""
     with path.open("rb") as file:
         return file.read(4).startswith((b"CDF", b"\x89HDF"))
 
 
-def read_variables(path: Path) -> dict[str, Variable]:
-    """Those that hold numbers."""
+def read_variables(path: Path) -> dict[str, NetcdfVariable]:
+    """Read the numeric variables of a file, by name; raise `ModelError` if it is damaged."""
     with path.open("rb") as file:
         magic = file.read(4)
     if magic not in (b"CDF\x01", b"CDF\x02", b"\x89HDF"):
@@ -64,26 +67,29 @@ def read_variables(path: Path) -> dict[str, Variable]:
     return {name: each for name, each in variables.items() if each.stored.dtype.kind in "fiu"}
 
 
-def _read_classic(path: Path) -> dict[str, Variable]:
+def _read_classic(path: Path) -> dict[str, NetcdfVariable]:
+    """Read all variables of a classic netCDF file, with SciPy."""
     from scipy.io import netcdf_file
 
     def attributes(variable: Any) -> dict[str, Any]:
+        """Return those of a variable's attributes that are used here."""
         return {name: getattr(variable, name) for name in _ATTRIBUTES if hasattr(variable, name)}
 
     with path.open("rb") as opened, netcdf_file(opened, mmap=False) as file:
         return {
-            name: Variable(each.dimensions, each.data, attributes(each))
+            name: NetcdfVariable(each.dimensions, each.data, attributes(each))
             for name, each in file.variables.items()
         }
 
 
-def _read_hdf5(path: Path) -> dict[str, Variable]:
+def _read_hdf5(path: Path) -> dict[str, NetcdfVariable]:
+    """Read all variables of a netCDF-4 file, with the optional package h5netcdf."""
     try:
         import h5netcdf
     except ImportError as error:
         raise ImportError(f'{path.name} is netCDF-4: pip install "rayfan[netcdf4]"') from error
     with h5netcdf.File(path, "r") as file:
         return {
-            name: Variable(each.dimensions, np.asarray(each[...]), dict(each.attrs))
+            name: NetcdfVariable(each.dimensions, np.asarray(each[...]), dict(each.attrs))
             for name, each in file.variables.items()
         }

@@ -1,4 +1,4 @@
-"""The tracks of a block's rays, a few hundred at a time."""
+"""The waypoints of a chunk's rays, in batches of a few hundred rays."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,33 +8,40 @@ from rayfan._arrivals.chunk import RayChunk, RayGroup
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.queries import as_column
 from rayfan_tables.measures import SolvedRays
-from rayfan_tables.paths.slabs import SLAB
-from rayfan_tables.paths.tracks import TRACK, WAYPOINT, Tracks, lay_tracks
+from rayfan_tables.paths.sublayers import SUBLAYER
+from rayfan_tables.paths.waypoints import PATH, WAYPOINT, WaypointBatch, write_waypoints
 
-# As many as stay in the processor's cache until they are read
+# The size of a batch: small enough to stay in the processor's cache until it is read
 WAYPOINTS = 1 << 14
-MOST_TRACKS = 1 << 10
+MOST_PATHS = 1 << 10
 
 
-def tracks_of(chunk: RayChunk, groups: Iterable[RayGroup] | None = None) -> Iterator[Tracks]:
-    """Each batch is overwritten by the next."""
+def tracks_of(chunk: RayChunk, groups: Iterable[RayGroup] | None = None) -> Iterator[WaypointBatch]:
+    """Yield the waypoints of a chunk's rays, or of some `groups` of them, batch by batch.
+
+    Each batch is overwritten by the next.
+    """
     groups = chunk.groups() if groups is None else groups
-    return lay(chunk.solver.layers, groups, chunk.exact_rays, chunk.found.time_s)
+    return make_batches(chunk.solver.layers, groups, chunk.exact_rays, chunk.found.time_s)
 
 
-def lay(
+def make_batches(
     layers: Records, groups: Iterable[RayGroup], rays: SolvedRays, time_s: Floats
-) -> Iterator[Tracks]:
-    room = Tracks(layers, np.empty(MOST_TRACKS, TRACK), np.empty(WAYPOINTS, WAYPOINT))
-    slabs, time_s = np.empty(WAYPOINTS, SLAB), as_column(time_s)
+) -> Iterator[WaypointBatch]:
+    """Yield the waypoints of groups of rays with refined ray parameters and known travel times.
+
+    All batches share one buffer, which grows if a single ray does not fit in it.
+    """
+    batch = WaypointBatch(layers, np.empty(MOST_PATHS, PATH), np.empty(WAYPOINTS, WAYPOINT))
+    sublayers, time_s = np.empty(WAYPOINTS, SUBLAYER), as_column(time_s)
     for group in groups:
-        # Neighbours in the fan share its lines of the cache, and take the same branches.
+        fan, packed_code = group.fan, group.packed_code
+        # In order of p, successive rays read the same part of the fan and branch the same way.
         waiting = group.rays[rays.ray_param[group.rays].argsort()]
         while len(waiting):
-            count = lay_tracks(group.fan, group.packed_code, rays, time_s, waiting, room, slabs)
-            if count:
-                yield room._replace(tracks=room.tracks[:count])
+            if count := write_waypoints(fan, packed_code, rays, time_s, waiting, batch, sublayers):
+                yield batch._replace(paths=batch.paths[:count])
                 waiting = waiting[count:]
             else:
-                room = room._replace(waypoints=np.empty(4 * len(slabs), WAYPOINT))
-                slabs = np.empty(4 * len(slabs), SLAB)
+                batch = batch._replace(waypoints=np.empty(4 * len(sublayers), WAYPOINT))
+                sublayers = np.empty(4 * len(sublayers), SUBLAYER)

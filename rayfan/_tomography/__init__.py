@@ -1,1 +1,1 @@
-"""What inversion codes need: grids, the matrix of picks by cells, and times through 3-D models."""
+"""What inversion and migration codes need: the matrix of picks by cells, and conversion lags."""

@@ -1,4 +1,4 @@
-"""A grid's edges as text, and a matrix as a file."""
+"""Reading a grid's edges from text, and writing a matrix to a file."""
 
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -13,7 +13,10 @@ MOST_EDGES = 1_000_000
 
 
 def parse_edges(name: str, text: str) -> Floats:
-    """Numbers and ranges FIRST:LAST:STEP between commas, such as `0,35,100:700:100`."""
+    """Parse numbers and ranges FIRST:LAST:STEP between commas, such as ``0,35,100:700:100``.
+
+    `name` is the argument that an error blames.
+    """
     edges: list[float] = []
     for part in text.split(","):
         try:
@@ -32,6 +35,7 @@ def parse_edges(name: str, text: str) -> Floats:
 
 
 def matrix_format(path: Path) -> MatrixFormat:
+    """Return the format that a file's name implies."""
     name = path.name.lower()
     if not name.endswith((".npz", ".mtx", ".mtx.gz")):
         raise ValueError(f"cannot tell a format from {path.name}: use .npz, .mtx or .mtx.gz")
@@ -39,7 +43,7 @@ def matrix_format(path: Path) -> MatrixFormat:
 
 
 def write_matrix(file: IO[bytes], matrix: Any, format: MatrixFormat) -> None:
-    """For `scipy.sparse.load_npz`, or in the Matrix Market's coordinate format."""
+    """Write a matrix for `scipy.sparse.load_npz`, or in the Matrix Market's coordinate format."""
     if format == "npz":
         from scipy.sparse import save_npz
 

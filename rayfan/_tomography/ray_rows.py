@@ -1,12 +1,15 @@
-"""Rows of length or time in each cell."""
+"""Matrix rows of ray theory: each ray's length or time in each cell.
+
+The lengths, times the cells' changes in slowness, give the delay of Comer (1984), eq. 1.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from rayfan._arrivals.chunk import RayChunk
-from rayfan._grids.cutting import Cut, cut_tracks
-from rayfan._grids.walls import Walls, cell_count
+from rayfan._grids.cutting import CutPaths, cut_paths
+from rayfan._grids.faces import CellFaces
 from rayfan._paths.circles import circles_of
 from rayfan._paths.tracks import tracks_of
 from rayfan._tomography.rows import Rows
@@ -15,68 +18,65 @@ from rayfan_rays.compiled import inlined, kernel, unsigned
 
 
 def ray_rows(
-    chunk: RayChunk, walls: Walls, by_time: bool, separate_waves: bool
+    chunk: RayChunk, faces: CellFaces, by_time: bool, s_column: int
 ) -> Iterator[tuple[Integers, Rows]]:
-    """Some rays of the block at a time, with their rows."""
-    slabs = len(walls.depths_km) - 3
-    shelf_starts = np.empty(slabs * (1 + separate_waves) + 1, np.int64)
-    for cut in cut_tracks(tracks_of(chunk), circles_of(chunk).records, walls):
-        rays = cut.laid.tracks["ray"].copy()
-        room = cut.starts[len(rays)]
-        rows = Rows(np.empty(len(rays), np.int64), np.empty(room, np.int32), np.empty(room))
-        _fill_rows(cut, walls, by_time, separate_waves, shelf_starts, rows)
+    """Yield the numbers of some rays of a chunk at a time, with their rows of lengths or times.
+
+    `s_column` is the first column of the S legs, or 0 if they share the columns of P.
+    """
+    shells = len(faces.depths_km) - 3
+    starts = np.empty(shells * (2 if s_column else 1) + 1, np.int64)
+    for cut in cut_paths(tracks_of(chunk), circles_of(chunk).records, faces):
+        rays = cut.batch.paths["ray"].copy()
+        size = cut.starts[len(rays)]
+        rows = Rows(np.empty(len(rays), np.int64), np.empty(size, np.int32), np.empty(size))
+        _fill_rows(cut, by_time, s_column, shells if s_column else 0, starts, rows)
         filled = rows.counts.sum()
         yield rays, Rows(rows.counts, rows.columns[:filled], rows.values[:filled])
 
 
 @kernel
 def _fill_rows(
-    cut: Cut,
-    walls: Walls,
-    by_time: bool,
-    separate_waves: bool,
-    shelf_starts: Integers,
-    rows: Rows,
+    cut: CutPaths, by_time: bool, s_column: int, s_bucket: int, starts: Integers, rows: Rows
 ) -> None:
-    """Columns rise within a row, and none comes twice."""
+    """Write a row for each path of `cut`, in which the columns rise and none comes twice.
+
+    A counting sort by wave and shell first brings each segment near its place, so that `_sort` has
+    little to do. Its buckets are the shells, those of S legs shifted by `s_bucket`. `starts` is
+    scratch with an element for each bucket.
+    """
     first = 0
-    for number in range(len(cut.laid.tracks)):
-        visits = cut.visits[cut.starts[number] : cut.starts[number + 1]]
-        _shelve(visits, walls, by_time, separate_waves, shelf_starts, rows, first)
-        _sort(rows, first, first + len(visits))
-        rows.counts[number] = _merge(rows, first, first + len(visits))
+    for number in range(len(cut.batch.paths)):
+        segments = cut.segments[cut.starts[number] : cut.starts[number + 1]]
+        _find_bucket_starts(segments, s_bucket, first, starts)
+        for segment in segments:
+            bucket = unsigned(segment.shell + s_bucket * segment.wave)
+            at = unsigned(starts[bucket])
+            starts[bucket] += 1
+            rows.columns[at] = segment.cell + s_column * segment.wave
+            rows.values[at] = segment.time_s if by_time else segment.length_km
+        _sort(rows, first, first + len(segments))
+        rows.counts[number] = _merge(rows, first, first + len(segments))
         first += rows.counts[number]
 
 
 @inlined
-def _shelve(
-    visits: Records,
-    walls: Walls,
-    by_time: bool,
-    separate_waves: bool,
-    starts: Integers,
-    rows: Rows,
-    first: int,
-) -> None:
-    """Enter the visits in order of wave and depth, which leaves each near its place."""
-    slabs, cells = len(walls.depths_km) - 3, cell_count(walls)
-    for table_cache in range(len(starts)):
-        starts[table_cache] = 0
-    for visit in visits:
-        starts[unsigned(visit.slab + slabs * separate_waves * visit.wave)] += 1
-    for table_cache in range(len(starts)):
-        starts[table_cache], first = first, first + starts[table_cache]
-    for visit in visits:
-        table_cache = unsigned(visit.slab + slabs * separate_waves * visit.wave)
-        at = unsigned(starts[table_cache])
-        starts[table_cache] += 1
-        rows.columns[at] = visit.cell + cells * separate_waves * visit.wave
-        rows.values[at] = visit.time_s if by_time else visit.length_km
+def _find_bucket_starts(segments: Records, s_bucket: int, first: int, starts: Integers) -> None:
+    """Write into `starts` the index at which each bucket's entries begin, from `first` on."""
+    for bucket in range(len(starts)):
+        starts[bucket] = 0
+    for segment in segments:
+        starts[unsigned(segment.shell + s_bucket * segment.wave)] += 1
+    for bucket in range(len(starts)):
+        starts[bucket], first = first, first + starts[bucket]
 
 
 @inlined
 def _sort(rows: Rows, first: int, stop: int) -> None:
-    """By insertion; Shell's wide strides keep it quick where a fine grid makes long rows."""
+    """Sort entries `first` to `stop` by column, in place.
+
+    This is an insertion sort, with Shell's wide strides first where a fine grid makes a row long.
+    """
     stride = 1
     while 128 * stride < stop - first:
         stride = 3 * stride + 1
@@ -94,7 +94,7 @@ def _sort(rows: Rows, first: int, stop: int) -> None:
 
 @inlined
 def _merge(rows: Rows, first: int, stop: int) -> int:
-    """Add up the visits to each cell, and return how many cells there are."""
+    """Add up sorted entries that have the same column, in place, and return how many are left."""
     last, previous, total = first - 1, -1, 0.0
     for index in range(unsigned(first), unsigned(stop)):
         column = rows.columns[index]

@@ -1,4 +1,4 @@
-"""Rows of a sparse matrix, stacked as they come, in little more memory than they fill."""
+"""Rows of a sparse matrix, and their stacking in little more memory than the matrix needs."""
 
 import threading
 from typing import Any, NamedTuple
@@ -11,19 +11,46 @@ from rayfan_rays.compiled import kernel, unsigned
 
 
 class TooManyEntries(InvalidInput):
-    """The matrix would exceed `max_entries`."""
+    """The error for a matrix that would have more than `max_entries` entries.
+
+    It is an `InvalidInput`, and so a `ValueError`.
+
+    Parameters
+    ----------
+    row : int or None
+        None, since no one row is at fault.
+    column : str
+        The argument at fault, ``"max_entries"``.
+    cause : str
+        The limit and a remedy, in words.
+    point : int, optional
+        None, since no point is at fault.
+
+    Examples
+    --------
+    >>> import rayfan
+    >>> grid = rayfan.Grid(range(-90, 91, 2), range(-180, 181, 2), range(0, 2901, 100))
+    >>> try:
+    ...     rayfan.open("ak135").matrix("P", 0, 0, 100, 30, 60, grid=grid, max_entries=10)
+    ... except rayfan.TooManyEntries as error:
+    ...     print(error.column)
+    max_entries
+    """
 
 
 class Rows(NamedTuple):
-    """Consecutive rows, their entries end to end."""
+    """Consecutive rows of a sparse matrix, with their entries end to end."""
 
-    counts: Integers
+    counts: Integers  # of the entries in each row
     columns: Integers
     values: Floats
 
 
 def in_ray_order(parts: list[tuple[Integers, Rows]], rays: int) -> Rows:
-    """The rows of a block, from parts that each name their rays. Other rays get empty rows."""
+    """Return a row for each of a chunk's `rays`, from parts that each say which rays they hold.
+
+    A ray that is in no part gets an empty row.
+    """
     counts = np.zeros(rays, np.int64)
     for own, rows in parts:
         counts[own] = rows.counts
@@ -36,6 +63,7 @@ def in_ray_order(parts: list[tuple[Integers, Rows]], rays: int) -> Rows:
 
 @kernel
 def _place(rows: Rows, starts: Integers, whole: Rows) -> None:
+    """Copy each of `rows` into `whole`, from its index in `starts` on."""
     first = 0
     for row, count in enumerate(rows.counts):
         source, target = unsigned(first), unsigned(starts[row])
@@ -46,33 +74,38 @@ def _place(rows: Rows, starts: Integers, whole: Rows) -> None:
 
 
 class RowStack:
-    """Takes the rows of consecutive ranges of queries, from any thread and in any order."""
+    """A sparse matrix of `width` columns that grows by rows, added from any thread in any order."""
 
     def __init__(self, width: int, max_entries: int | None = None) -> None:
         self._width, self._max_entries = width, max_entries
         # These grow in place: the system moves a large one's pages instead of copying them.
         self._columns, self._values = bytearray(), bytearray()
         self._counts: list[Integers] = []
+        # Rows that wait for earlier ones, by their first query, with the query after their last
         self._early: dict[int, tuple[int, Rows]] = {}
         self._next_query = self._seen = 0
         self._lock = threading.Lock()
 
-    def check_room(self, more_entries: int) -> None:
+    def check_limit(self, more_entries: int) -> None:
+        """Raise `TooManyEntries` if so many more entries would exceed `max_entries`."""
         if self._max_entries is not None and self._seen + more_entries > self._max_entries:
             cause = f"the matrix has more than the limit of {self._max_entries:,} entries"
             raise TooManyEntries(None, "max_entries", f"{cause}; take larger cells or fewer rays")
 
     def add(self, queries: slice, rows: Rows) -> None:
+        """Add the rows of a range of queries. The ranges must in the end join up from 0."""
         with self._lock:
-            self.check_room(len(rows.values))
+            self.check_limit(len(rows.values))
             self._seen += len(rows.values)
             self._early[queries.start] = queries.stop, rows
             while self._next_query in self._early:
                 self._next_query, rows = self._early.pop(self._next_query)
-                self._append(rows)
+                self._columns += np.ascontiguousarray(rows.columns, np.int32).data
+                self._values += np.ascontiguousarray(rows.values, np.float64).data
+                self._counts.append(rows.counts)
 
     def finish(self) -> Any:
-        """The `scipy.sparse.csr_array`."""
+        """Return the matrix as a `scipy.sparse.csr_array`, without copying its entries."""
         from scipy.sparse import csr_array
 
         columns, values = np.frombuffer(self._columns, np.int32), np.frombuffer(self._values)
@@ -81,8 +114,3 @@ class RowStack:
         starts = np.cumsum(np.concatenate([[0], *self._counts]), dtype=index_type)
         arrays = values, columns.astype(index_type, copy=False), starts
         return csr_array(arrays, shape=(len(starts) - 1, self._width), copy=False)
-
-    def _append(self, rows: Rows) -> None:
-        self._columns += np.ascontiguousarray(rows.columns, np.int32).data
-        self._values += np.ascontiguousarray(rows.values, np.float64).data
-        self._counts.append(rows.counts)

@@ -23,7 +23,7 @@ def test_a_query_without_a_ray_has_no_points(ak135):
     assert len(ak135.paths("P", [], [], dynamic=True)["h11_s_km2"]) == 0
 
 
-def test_blocks_threads_and_methods_mix_in_order(ak135):
+def test_chunks_threads_and_methods_mix_in_order(ak135):
     random = np.random.default_rng(0)
     phases, distance_deg = random.choice(["P", "S", "PcP"], 5000), random.uniform(30, 90, 5000)
     depth_km = np.where(np.arange(5000) % 400, random.uniform(0, 600, 5000), 1200)

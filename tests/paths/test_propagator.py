@@ -47,13 +47,13 @@ def test_tians_identities(ak135, phase, depth_km, distance_deg, method):
     assert r * np.sin(angle) / c == pytest.approx(p, rel=1e-5)  # Snell
     bend = p**2 / r * gradient_per_s(ak135, ray) - 1 / c
     q1, p1, q1_tilde, p1_tilde = (ray[name] for name in IN_PLANE)
-    assert rise * p1 + bend * q1 == pytest.approx(rise[0], rel=1e-5)  # (28)
+    assert rise * p1 + bend * q1 == pytest.approx(rise[0], rel=1e-5)  # Tian et al. (2007), eq. 28
     q3, p3 = q1_tilde * q1[-1] - q1 * q1_tilde[-1], p1 * q1_tilde[-1] - p1_tilde * q1[-1]
-    assert -rise * p3 + bend * q3 == pytest.approx(-rise[-1], rel=1e-5)  # (29)
+    assert -rise * p3 + bend * q3 == pytest.approx(-rise[-1], rel=1e-5)  # and eq. 29
     inner = slice(1, -1)
     assert ray["h11_backward_s_km2"][inner] == pytest.approx(p3[inner] / q3[inner])
     h22 = p * np.sin(phi[-1]) / (r**2 * np.sin(phi) * np.sin(phi[-1] - phi))[inner]
-    assert ray["h22_s_km2"][inner] == pytest.approx(h22, rel=1e-5)  # (30)
+    assert ray["h22_s_km2"][inner] == pytest.approx(h22, rel=1e-5)  # and eq. 30
     for names in (IN_PLANE, ACROSS):
         q, slowness, q_tilde, slowness_tilde = (ray[name] for name in names)
         assert q_tilde * slowness - q * slowness_tilde == pytest.approx(1, abs=1e-5)  # symplectic

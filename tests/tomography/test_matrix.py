@@ -90,7 +90,7 @@ def test_rows_add_up_to_the_ray(ak135, globe, random_picks, method, count):
     assert times.data.min() > 0
 
 
-def test_rays_along_walls_belong_to_the_cells_that_hold_their_edges(ak135):
+def test_rays_along_faces_belong_to_the_cells_that_hold_their_edges(ak135):
     grid = rayfan.Grid([-60, 0, 60], [-60, 0, 60], [0, 2900])
     picks = [(0, 10, 0, 50), (10, 0, 50, 0), (50, 60, 10, 60), (-50, -60, -10, -60), (0, 0, 0, 0)]
     event_lat, event_lon, *station = np.transpose(picks)

@@ -1,7 +1,9 @@
-"""One ray's way down through the layers, as slabs that a Hermite curve each can span.
+"""The layers that a ray crosses, divided into sublayers thin enough for one Hermite quintic each.
 
-A slab that reaches from knot to knot is read from the fan. The rest are integrated: those cut by an
-end of the ray or by a node without a knot, and those that the ray grazes, where ∂Δ/∂p is singular.
+Most sublayers are whole layers with a knot at each end, and the ray's length, time and distance in
+them are interpolated between reference rays, as in Comer (1984), Fig. 3a. The rest are integrated:
+those that an end of the ray or a node without a knot cuts short, and those that the ray grazes,
+where ∂Δ/∂p is singular.
 """
 
 import math
@@ -22,19 +24,19 @@ from rayfan_rays.quadrature import (
     next_piece,
     slope_end_terms,
     slope_integrand,
-    turning_depth_km,
 )
 from rayfan_tables.depth_integrals import FanPosition
 from rayfan_tables.interpolation import interpolate_at_knot
 
-# In units of the length over which r or v changes by its own size. A quintic then errs by less than
-# a millionth of the slab's length.
-LONGEST_SLAB = 0.2
+# The ray's greatest length in one sublayer, in units of the length over which r or v changes by its
+# own size. A quintic then errs by less than a millionth of the ray's length in the sublayer.
+LONGEST_SUBLAYER = 0.2
 SHORTEST_SPLIT_KM = 1e-3  # ends the halving at the centre
 SHORTEST_FROM_FAN_KM = 1.0  # the fan's lengths are single precision
-GRAZING_SINE = 0.99
+GRAZING_SINE = 0.99  # from this sin i on, a ray counts as grazing a layer
 
-SLAB = np.dtype(
+# A sublayer, and the `RaySums` across it
+SUBLAYER = np.dtype(
     [
         ("top_km", "f8"),
         ("bottom_km", "f8"),
@@ -43,14 +45,17 @@ SLAB = np.dtype(
         ("distance_rad", "f8"),
         ("distance_slope", "f8"),
         ("layer", "i4"),
-        ("is_under_interface", "?"),
+        ("is_under_interface", "?"),  # its top is an interface
     ],
     align=True,
 )
 
 
-class Gain(NamedTuple):
-    """What a ray gathers between two depths. At a turning point ∂Δ/∂p lacks its infinite term."""
+class RaySums(NamedTuple):
+    """The length, time, distance Δ and ∂Δ/∂p of a stretch of ray.
+
+    ∂Δ/∂p is infinite at a turning point; `distance_slope` leaves that infinite term out.
+    """
 
     length_km: float
     time_s: float
@@ -59,8 +64,8 @@ class Gain(NamedTuple):
 
 
 @compiled
-def gain_in_layer(layer: Record, ray_param: float, top_km: float, bottom_km: float) -> Gain:
-    """Down to a depth, or to the turning point if that comes first."""
+def integrate_in_layer(layer: Record, ray_param: float, top_km: float, bottom_km: float) -> RaySums:
+    """Integrate a ray from `top_km` down to `bottom_km`, or to its turning point if higher."""
     length_km = time_s = distance_rad = slope = 0.0
     top, end = level_at(layer, ray_param, top_km), level_at(layer, ray_param, bottom_km)
     while is_open(top, end):
@@ -74,22 +79,25 @@ def gain_in_layer(layer: Record, ray_param: float, top_km: float, bottom_km: flo
             length_km += step_s * point.velocity_km_s
             distance_rad += ray_param * point.velocity_km_s**2 * point.measure
             slope += slope_integrand(layer, point, by_parts, 1)
-    return Gain(length_km, time_s, distance_rad, slope)
+    return RaySums(length_km, time_s, distance_rad, slope)
 
 
 @inlined
-def descend(
+def append_sublayers(
     fan: RayFan,
     wave: int,
-    slot: FanPosition,
+    position: FanPosition,
     top_km: float,
     bottom_km: float,
-    slabs: Records,
+    sublayers: Records,
     count: int,
 ) -> int:
-    """Append the slabs between two depths, and return the new count, which may exceed the room."""
-    layers, p = fan.layers, slot.ray_param
-    above, above_knot = Gain(0.0, 0.0, 0.0, 0.0), -1
+    """Append the sublayers between two depths, from the top down, after the first `count`.
+
+    Returns the new count. If that exceeds ``len(sublayers)``, the last ones were not written.
+    """
+    layers, p = fan.layers, position.ray_param
+    above, above_knot = RaySums(0.0, 0.0, 0.0, 0.0), -1
     for index in range(layer_at(layers, top_km, False), layers.shape[1]):
         layer = layers[unsigned(wave), unsigned(index)]
         start_km, end_km = max(top_km, layer.top_km), min(bottom_km, layer.bottom_km)
@@ -99,27 +107,18 @@ def descend(
         is_steep = p < GRAZING_SINE * min(layer.top_eta_s, layer.bottom_eta_s)
         if fan.path_integrals.size and is_whole and is_steep and _joins_knots(layers, index):
             if above_knot != layer.knot:
-                above = _gain_to_knot(fan, wave, layer.knot, slot)
-            below = _gain_to_knot(fan, wave, layer.knot + 1, slot)
-            gain, above, above_knot = _difference(below, above), below, layer.knot + 1
-            if gain.length_km > SHORTEST_FROM_FAN_KM and _is_short(layer, end_km, gain.length_km):
-                count = _append(layers, index, start_km, end_km, gain, slabs, count)
+                above = _down_to_knot(fan, wave, layer.knot, position)
+            below = _down_to_knot(fan, wave, layer.knot + 1, position)
+            sums, above, above_knot = _difference(below, above), below, layer.knot + 1
+            if sums.length_km > SHORTEST_FROM_FAN_KM and _is_short(layer, end_km, sums.length_km):
+                count = _append(layers, index, start_km, end_km, sums, sublayers, count)
                 continue
-        count = _integrate(layers, wave, index, p, start_km, end_km, False, slabs, count)
+        count = append_integrated(layers, wave, index, p, start_km, end_km, False, sublayers, count)
     return count
 
 
-@inlined
-def descend_to_turn(
-    layers: Records, wave: int, index: int, p: float, top_km: float, slabs: Records, count: int
-) -> int:
-    """Append the slabs from a depth in the layer in which the ray turns."""
-    bottom_km = max(turning_depth_km(layers[wave, index], p), top_km)
-    return _integrate(layers, wave, index, p, top_km, bottom_km, True, slabs, count)
-
-
 @compiled
-def _integrate(
+def append_integrated(
     layers: Records,
     wave: int,
     index: int,
@@ -127,25 +126,29 @@ def _integrate(
     top_km: float,
     bottom_km: float,
     turns: bool,
-    slabs: Records,
+    sublayers: Records,
     count: int,
 ) -> int:
-    """Append a stretch of one layer, halved until its slabs are short."""
+    """Append a depth range of layer `index` by quadrature, halving it until its sublayers are thin.
+
+    `turns` says that `bottom_km` is the ray's turning point. Returns the new count, as
+    `append_sublayers` does.
+    """
     layer = layers[wave, index]
     while True:
         end_km, radius = bottom_km, radius_km(layer, top_km)
         if radius > SHORTEST_SPLIT_KM:
-            end_km = min(end_km, top_km + 0.6 * LONGEST_SLAB * radius)
+            end_km = min(end_km, top_km + 0.6 * LONGEST_SUBLAYER * radius)
         while True:
             to_turn = turns and end_km == bottom_km
-            gain = gain_in_layer(layer, p, top_km, layer.bottom_km if to_turn else end_km)
+            sums = integrate_in_layer(layer, p, top_km, layer.bottom_km if to_turn else end_km)
             halfway_km = top_km
-            if gain.length_km > SHORTEST_SPLIT_KM and not _is_short(layer, end_km, gain.length_km):
+            if sums.length_km > SHORTEST_SPLIT_KM and not _is_short(layer, end_km, sums.length_km):
                 halfway_km = _halfway_km(layer, p, top_km, end_km)
             if not top_km < halfway_km < end_km:
                 break
             end_km = halfway_km
-        count = _append(layers, index, top_km, end_km, gain, slabs, count)
+        count = _append(layers, index, top_km, end_km, sums, sublayers, count)
         if not end_km < bottom_km:
             return count
         top_km = end_km
@@ -153,7 +156,10 @@ def _integrate(
 
 @inlined
 def _halfway_km(layer: Record, p: float, top_km: float, bottom_km: float) -> float:
-    """The depth halfway along the ray, whose cosine is nearly linear in path length."""
+    """Return the depth about halfway along the ray between two depths in one layer.
+
+    It takes sqrt(η - p), which goes as cos i, to be linear in path length, and its square in depth.
+    """
     top = math.sqrt(max(eta_s(layer, top_km) - p, 0.0))
     bottom = math.sqrt(max(eta_s(layer, bottom_km) - p, 0.0))
     return top_km + (bottom_km - top_km) * (3 * top + bottom) / (4 * (top + bottom))
@@ -161,9 +167,13 @@ def _halfway_km(layer: Record, p: float, top_km: float, bottom_km: float) -> flo
 
 @inlined
 def _is_short(layer: Record, bottom_km: float, length_km: float) -> bool:
-    """Against the lengths over which r, v and a spline's bend change by their own size."""
+    """Return whether one quintic can follow a stretch of ray that ends at `bottom_km`.
+
+    It must be short against the lengths over which the radius, the velocity's gradient and a
+    spline's curvature would change r or v by its own size.
+    """
     radius, speed = radius_km(layer, bottom_km), min(layer.v0, velocity_km_s(layer, bottom_km))
-    scale_km = length_km * (1 / LONGEST_SLAB)
+    scale_km = length_km * (1 / LONGEST_SUBLAYER)
     return bool(
         (scale_km * (speed + radius * abs(layer.v1)) <= radius * speed)
         & (scale_km**2 * (2 * abs(layer.v2) + 6 * length_km * abs(layer.v3)) <= speed)
@@ -172,6 +182,7 @@ def _is_short(layer: Record, bottom_km: float, length_km: float) -> bool:
 
 @inlined
 def _joins_knots(layers: Records, index: int) -> bool:
+    """Return whether layer `index` has a knot of the ray fan at both its top and its bottom."""
     return bool(
         layers[0, unsigned(index)].knot_layer == index
         and (index + 1 == layers.shape[1] or layers[0, unsigned(index + 1)].knot_layer > index)
@@ -179,17 +190,19 @@ def _joins_knots(layers: Records, index: int) -> bool:
 
 
 @inlined
-def _gain_to_knot(fan: RayFan, wave: int, knot: int, slot: FanPosition) -> Gain:
+def _down_to_knot(fan: RayFan, wave: int, knot: int, position: FanPosition) -> RaySums:
+    """Interpolate, between two reference rays, the sums from the top of the model to a knot."""
     tau_delta, length_km, _ = interpolate_at_knot(
-        fan, fan.path_integrals, unsigned(wave), unsigned(knot), slot.interval, slot.place
+        fan, fan.path_integrals, unsigned(wave), unsigned(knot), position.interval, position.place
     )
-    time_s = tau_delta.delay_s + slot.ray_param * tau_delta.distance_rad
-    return Gain(length_km, time_s, tau_delta.distance_rad, tau_delta.distance_slope)
+    time_s = tau_delta.delay_s + position.ray_param * tau_delta.distance_rad
+    return RaySums(length_km, time_s, tau_delta.distance_rad, tau_delta.distance_slope)
 
 
 @inlined
-def _difference(below: Gain, above: Gain) -> Gain:
-    return Gain(
+def _difference(below: RaySums, above: RaySums) -> RaySums:
+    """Return the sums between two knots, from those down to each."""
+    return RaySums(
         below.length_km - above.length_km,
         below.time_s - above.time_s,
         max(below.distance_rad - above.distance_rad, 0.0),
@@ -203,14 +216,15 @@ def _append(
     index: int,
     top_km: float,
     bottom_km: float,
-    gain: Gain,
-    slabs: Records,
+    sums: RaySums,
+    sublayers: Records,
     count: int,
 ) -> int:
-    if count < len(slabs):
-        slab = slabs[unsigned(count)]
-        slab.layer, slab.top_km, slab.bottom_km = index, top_km, bottom_km
-        slab.length_km, slab.time_s, slab.distance_rad, slab.distance_slope = gain
+    """Write one sublayer of layer `index` at `count`, if it fits, and return ``count + 1``."""
+    if count < len(sublayers):
+        sublayer = sublayers[unsigned(count)]
+        sublayer.layer, sublayer.top_km, sublayer.bottom_km = index, top_km, bottom_km
+        sublayer.length_km, sublayer.time_s, sublayer.distance_rad, sublayer.distance_slope = sums
         is_at_top = index > 0 and top_km == layers[0, unsigned(index)].top_km
-        slab.is_under_interface = is_at_top and jumps_at_top(layers, index)
+        sublayer.is_under_interface = is_at_top and jumps_at_top(layers, index)
     return count + 1
