@@ -1,1 +1,4 @@
-"""Chooses reference rays, traces them, certifies the tables and writes the store."""
+"""Building travel-time tables: choosing reference rays, fitting, certifying and storing.
+
+`building` runs a build. It calls `fans` once for the model, and `tables` for each ray code.
+"""

@@ -1,8 +1,7 @@
-"""Building a store, or the routes that it lacks."""
+"""Building a store, or the tables that it lacks."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import asdict
 from pathlib import Path
 
 from rayfan_builder.dynamics import dynamic_derivatives
@@ -14,12 +13,11 @@ from rayfan_rays.cores import core_count
 from rayfan_rays.model import Model
 from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.two_point import Tracer
+from rayfan_tables.cache import Progress
 from rayfan_tables.settings import BuildSettings
 from rayfan_tables.store.names import ray_code_key
 from rayfan_tables.store.reading import Store
 from rayfan_tables.store.writing import write_store
-
-Progress = Callable[[str], object]
 
 
 def build_store(
@@ -28,14 +26,23 @@ def build_store(
     layers: Records,
     ray_codes: Iterable[RayCode],
     settings: BuildSettings | None,
-    *,
     force: bool,
     on_progress: Progress,
     adopt: Callable[[Store], Store],
 ) -> None:
-    """Store what is missing. Other settings than the store's, or `force`, start it afresh.
+    """Add the tables of some ray codes to a store, which is created if need be.
 
-    `adopt` is shown the store that is kept or made, and may answer with its own open copy.
+    Parameters
+    ----------
+    settings : BuildSettings or None
+        None keeps the store's own. Others than those start the store afresh.
+    force : bool
+        Start it afresh in any case, without reading it.
+    on_progress : callable
+        Called with a phase's name as each of its ray codes is done.
+    adopt : callable
+        Called with the store that is kept or made. It returns that store, or a copy of it that is
+        open already and so has read its fan.
     """
     with turn_to_write(path) as scratch, ThreadPoolExecutor(core_count()) as pool:
         store = None if force or not path.exists() else Store(path)
@@ -53,36 +60,29 @@ def build_store(
 def _write_fan(
     folder: Path, model: Model, layers: Records, settings: BuildSettings, pool: Executor
 ) -> None:
-    built = build_fan(layers, settings, pool)
-    dynamics = dynamic_derivatives(built.fan, built.path_integrals)
-    attributes = {"settings": asdict(settings), "fan_errors": built.errors}
-    write_store(folder, model, built.fan, built.path_integrals, dynamics, attributes)
+    """Build the ray fan, and write it into a new store that has no tables yet."""
+    fan, errors = build_fan(layers, settings, pool)
+    write_store(folder, model, settings, fan, errors, dynamic_derivatives(fan))
 
 
 def _add_tables(
     store: Store, ray_codes: Iterable[RayCode], scratch: Path, pool: Executor, on_progress: Progress
 ) -> None:
-    namesakes: dict[str, list[RayCode]] = {}  # routes that differ in name alone are built once
+    """Build the tables that a store lacks, in parallel, and move each into it when it is done."""
+    missing: dict[str, list[RayCode]] = {}  # ray codes that differ in name alone are built once
     for ray_code in dict.fromkeys(ray_codes):
         if store.table_group(ray_code) is None:
-            namesakes.setdefault(ray_code_key(ray_code), []).append(ray_code)
+            missing.setdefault(ray_code_key(ray_code), []).append(ray_code)
         else:
             on_progress(ray_code.name)
-    if not namesakes:
+    if not missing:
         return
     fan, tracer, settings = store.fan, Tracer(store.fan.layers), store.settings
 
     def build(same: list[RayCode]) -> BuiltTable:
         return build_surface_table(fan, tracer.packed_code(same[0]), settings)
 
-    for same, built in zip(namesakes.values(), pool.map(build, namesakes.values()), strict=True):
-        is_certified = built.table is not None
-        attributes = {
-            "fan_id": store.attributes["fan_id"],
-            "is_certified": is_certified,
-            "certified_rays": built.certificate.rays,
-            "largest_error_ms": built.certificate.largest_error_ms if is_certified else None,
-        }
+    for same, built in zip(missing.values(), pool.map(build, missing.values()), strict=True):
         for ray_code in same:
-            add_table(Path(store.location), scratch, ray_code, built, attributes)
+            add_table(store, scratch, ray_code, built)
             on_progress(ray_code.name)

@@ -1,4 +1,4 @@
-"""What a `TableCache` asks of the builder: see `rayfan_tables.cache.TableBuilder`."""
+"""What a `TableCache` asks of the builder. This module is its `TableBuilder`."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,28 +11,31 @@ from rayfan_rays.cores import core_count
 from rayfan_rays.fan import RayFan
 from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.two_point import Tracer
+from rayfan_tables.depth_intervals import depths_between
 from rayfan_tables.settings import BuildSettings
-from rayfan_tables.slabs import slab_between
 from rayfan_tables.table import TravelTimeTable
 
 __all__ = ["build_store", "buried_table", "fit_integrals", "surface_table", "unstored_fan"]
 
 
 def unstored_fan(layers: Records, settings: BuildSettings) -> RayFan:
+    """Build a ray fan in memory, with its path integrals."""
     with ThreadPoolExecutor(core_count()) as pool:
-        built = build_fan(layers, settings, pool)
-    return built.fan._replace(path_integrals=built.path_integrals)
+        return build_fan(layers, settings, pool)[0]
 
 
 def surface_table(
     fan: RayFan, ray_code: RayCode, settings: BuildSettings
 ) -> TravelTimeTable | None:
-    return build_surface_table(fan, Tracer(fan.layers).packed_code(ray_code), settings).table
+    """Build a ray code's table for receivers at the surface; None if it misses the tolerance."""
+    built = build_surface_table(fan, Tracer(fan.layers).packed_code(ray_code), settings)
+    return built.table if built.is_certified else None
 
 
 def buried_table(
     table: TravelTimeTable, band: int, settings: BuildSettings
 ) -> TravelTimeTable | None:
-    edges_km = table.slab_edges_km
-    receivers = slab_between(table.fan.layers, edges_km[band], edges_km[band + 1])
-    return build_table(table.fan, table.packed_code, edges_km, receivers, settings).table
+    """Build a table for receivers in one depth interval of a surface table; None likewise."""
+    depths = depths_between(table.fan.layers, *table.slab_edges_km[band : band + 2])
+    built = build_table(table.fan, table.packed_code, table.slab_edges_km, depths, settings)
+    return built.table if built.is_certified else None

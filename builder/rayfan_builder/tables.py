@@ -1,35 +1,35 @@
-"""Making a route's certified table from a fan."""
+"""Building a ray code's table from the fan: lay it out, fit its cells, and certify it."""
 
 from typing import NamedTuple
 
+from rayfan_builder.cells import fit_cells
 from rayfan_builder.certify import Certificate, certify
-from rayfan_builder.sheets import cut_slabs, is_direct_wave, lay_out
-from rayfan_builder.tiles import fit_tiles
-from rayfan_rays.arrays import Floats
+from rayfan_builder.layouts import choose_depth_edges, is_direct_wave, lay_out
+from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.fan import RayFan
 from rayfan_rays.packed_codes import PackedRayCode
-from rayfan_tables.layout import Layout
-from rayfan_tables.lines import draw_lines
+from rayfan_tables.depth_intervals import DepthInterval, surface_band
 from rayfan_tables.settings import BuildSettings
-from rayfan_tables.slabs import Slab, surface_band
-from rayfan_tables.table import TravelTimeTable, travel_time_table
-from rayfan_tables.tiles import Tiles
+from rayfan_tables.table import TravelTimeTable, assemble_table
 
-STRICTNESS = (1.0, 4.0, 16.0)
-TILE_SHARE = 0.4  # of the tolerance
+STRICTNESS = (1.0, 4.0, 16.0)  # what each try divides the tolerances of its fits by
+CELL_FRACTION = 0.4  # of the tolerance, by which a cell may differ from the segments
 
 
 class BuiltTable(NamedTuple):
-    layout: Layout
-    tiles: Tiles | None
-    table: TravelTimeTable | None  # None if it misses the tolerance
+    """A new table, with what a store keeps of its making."""
+
+    table: TravelTimeTable
+    segments: Records  # `HERMITE_SEGMENT`; the table itself holds only their rays' cubics
     certificate: Certificate
+    is_certified: bool  # it meets the tolerance; otherwise its ray code must be traced
 
 
 def build_surface_table(
     fan: RayFan, packed_code: PackedRayCode, settings: BuildSettings
 ) -> BuiltTable:
-    edges_km = cut_slabs(fan, packed_code, settings.greatest_depth_km)
+    """Build a ray code's table for receivers at the surface."""
+    edges_km = choose_depth_edges(fan, packed_code, settings.greatest_depth_km)
     return build_table(fan, packed_code, edges_km, surface_band(packed_code), settings)
 
 
@@ -37,19 +37,21 @@ def build_table(
     fan: RayFan,
     packed_code: PackedRayCode,
     edges_km: Floats,
-    receivers: Slab,
+    band: DepthInterval,
     settings: BuildSettings,
 ) -> BuiltTable:
-    """Narrow the panels until the certificate is within the tolerance, or give the last try."""
+    """Build a ray code's table for given depth intervals of sources, and one band of receivers.
+
+    Each try has narrower segments than the last. The first to meet the tolerance is returned, or
+    else the last, uncertified.
+    """
     for seed, strictness in enumerate(STRICTNESS):
-        layout, tips = lay_out(fan, packed_code, edges_km, receivers, settings, strictness)
-        drawing = draw_lines(fan, packed_code, layout, receivers)
-        table, tiles = travel_time_table(fan, packed_code, layout, drawing, receivers), None
-        if is_direct_wave(packed_code) and len(layout.panels):
-            tolerance_s = TILE_SHARE * settings.tolerance_s / strictness
-            tiles = fit_tiles(table, drawing.patches, tips, receivers, tolerance_s)
-        table = table.with_tiles(tiles)
-        certificate = certify(table, receivers, seed)
-        if certificate.largest_error_ms <= settings.tolerance_ms:
-            return BuiltTable(layout, tiles, table, certificate)
-    return BuiltTable(layout, tiles, None, certificate)
+        layout, branch_ends = lay_out(fan, packed_code, edges_km, band, settings, strictness)
+        table, segment_bounds = assemble_table(fan, packed_code, layout, band)
+        if is_direct_wave(packed_code) and len(layout.segments):
+            tolerance_s = CELL_FRACTION * settings.tolerance_s / strictness
+            table = fit_cells(table, segment_bounds, branch_ends, band, tolerance_s)
+        certificate = certify(table, band, seed)
+        if is_certified := bool(certificate.largest_error_ms <= settings.tolerance_ms):
+            break
+    return BuiltTable(table, layout.segments, certificate, is_certified)

@@ -6,20 +6,20 @@ turns through a lock, which the system frees if one is killed; the next clears w
 
 import contextlib
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
 from rayfan_builder.tables import BuiltTable
 from rayfan_rays.ray_codes import RayCode
+from rayfan_tables.store import names
 from rayfan_tables.store.groups import StoreError, write_group
-from rayfan_tables.store.names import phase_path, ray_code_key, table_path
-from rayfan_tables.store.writing import write_ray_code
+from rayfan_tables.store.reading import Store
+from rayfan_tables.store.writing import write_table
 
-# A store's own, and what file managers leave behind
-PARTS = {"zarr.json", "model", "layers", "fan", "phases", ".DS_Store", "Thumbs.db", "desktop.ini"}
+STORE_PARTS = {"zarr.json", names.MODEL, names.LAYERS, names.FAN, names.PHASES}
+PARTS = STORE_PARTS | {".DS_Store", "Thumbs.db", "desktop.ini"}  # which file managers leave behind
 
 
 @contextlib.contextmanager
@@ -37,26 +37,31 @@ def turn_to_write(store: Path) -> Iterator[Path]:
 
 
 def check_replaceable(store: Path) -> None:
-    """Never replace a folder of the user's own."""
+    """Raise `StoreError` if a path holds anything but a store, so that no user's file is lost."""
     if store.exists() and (not store.is_dir() or {part.name for part in store.iterdir()} - PARTS):
         raise StoreError(f"{store} holds something other than a rayfan store; choose another place")
 
 
 def move_in(finished: Path, store: Path, scratch: Path) -> None:
+    """Put a finished store in its place. One that is there moves to the scratch folder."""
     if store.exists():
         store.rename(scratch / "replaced")
     finished.rename(store)
 
 
-def add_table(
-    store: Path, scratch: Path, ray_code: RayCode, built: BuiltTable, attributes: Mapping[str, Any]
-) -> None:
-    phase = store / phase_path(ray_code.name)
+def add_table(store: Store, scratch: Path, ray_code: RayCode, built: BuiltTable) -> None:
+    """Write a ray code's table into a store, unless it is there, and its phase's group likewise."""
+    phase = Path(store.location, names.phase_path(ray_code.name))
     if not phase.exists():
-        write_group(scratch / "phase", {"phase": ray_code.name})
+        write_group(scratch / "phase", {names.PHASE: ray_code.name}, {})
         (scratch / "phase").rename(phase)
-    if not (store / table_path(ray_code)).exists():
-        write_ray_code(
-            scratch / ray_code_key(ray_code), ray_code, built.layout, built.tiles, attributes
-        )
-        (scratch / ray_code_key(ray_code)).rename(store / table_path(ray_code))
+    key, certificate = names.ray_code_key(ray_code), built.certificate
+    if not (phase / key).exists():
+        attributes = {
+            names.FAN_ID: store.attributes[names.FAN_ID],
+            names.IS_CERTIFIED: built.is_certified,
+            names.CERTIFIED_RAYS: certificate.rays,
+            names.LARGEST_ERROR: certificate.largest_error_ms if built.is_certified else None,
+        }
+        write_table(scratch / key, ray_code, built.table, built.segments, attributes)
+        (scratch / key).rename(phase / key)

@@ -1,4 +1,8 @@
-"""One ray's values at the ends of its legs: interpolated in the fan, or integrated afresh."""
+"""Δ, τ and the path integrals of any one ray, from the top of the model down to a given depth.
+
+Every leg of a ray is a difference of such integrals. They are interpolated in a fan that holds
+path integrals, and otherwise integrated afresh.
+"""
 
 from typing import NamedTuple
 
@@ -18,16 +22,16 @@ from rayfan_tables.interpolation import HermitePosition, interpolate_at_knot, pl
 
 
 class FanPosition(NamedTuple):
-    """A ray's position in the fan."""
+    """Where a ray lies among the reference rays of the fan."""
 
     ray_param: float
-    interval: int
-    gap: int
-    place: HermitePosition
+    interval: int  # it lies between this reference ray and the next
+    gap: int  # between critical ray parameters
+    place: HermitePosition  # within the interval
 
 
 class DepthIntegrals(NamedTuple):
-    """What a ray gathers from the top of the model down to some depth."""
+    """Δ, τ, length, t* and ellipticity sums of a ray, from the top of the model to one depth."""
 
     tau_delta: TauDelta
     integrals: PathIntegrals
@@ -35,24 +39,27 @@ class DepthIntegrals(NamedTuple):
 
 @inlined
 def position_in_fan(fan: RayFan, ray_param: float) -> FanPosition:
+    """Find the two reference rays on either side of a ray parameter, and its place between them."""
     interval = interval_of(fan, ray_param)
     place = place_in_interval(fan.rays, interval, ray_param)
     return FanPosition(ray_param, interval, fan.rays[interval].gap, place)
 
 
 @inlined
-def mark_at_knot(fan: RayFan, wave: int, knot: int, slot: FanPosition) -> DepthIntegrals:
+def mark_at_knot(fan: RayFan, wave: int, knot: int, position: FanPosition) -> DepthIntegrals:
+    """Return a ray's integrals from the top of the model down to a knot."""
     if not fan.path_integrals.size:
-        return _integrated_mark(fan.layers, wave, knot, slot.ray_param)
-    ray, place = slot.interval, slot.place
+        return _integrate_to_knot(fan.layers, wave, knot, position.ray_param)
+    ray, place = position.interval, position.place
     tau_delta, length_km, length_slope = interpolate_at_knot(
         fan, fan.path_integrals, wave, knot, ray, place
     )
     low, high = fan.path_integrals[wave, knot, ray], fan.path_integrals[wave, knot, ray + 1]
-    # The rest vary as the length does, and their ratios to it hardly at all.
-    even_km = (1 - place.share) * low.length_km + place.share * high.length_km
-    scale = length_km / even_km if even_km > 0 else 0.0
-    low_weight, high_weight = scale * (1 - place.share), scale * place.share
+    # The fan has no slopes for t* and the ellipticity sums. But their ratios to the length hardly
+    # vary, so they are interpolated linearly, and scaled as the linear length would have to be.
+    linear_km = (1 - place.fraction) * low.length_km + place.fraction * high.length_km
+    scale = length_km / linear_km if linear_km > 0 else 0.0
+    low_weight, high_weight = scale * (1 - place.fraction), scale * place.fraction
     integrals = PathIntegrals(
         length_km,
         length_slope,
@@ -67,14 +74,18 @@ def mark_at_knot(fan: RayFan, wave: int, knot: int, slot: FanPosition) -> DepthI
 
 
 @inlined
-def mark_at_end(fan: RayFan, end: RayEnd, slot: FanPosition) -> DepthIntegrals:
+def mark_at_end(fan: RayFan, end: RayEnd, position: FanPosition) -> DepthIntegrals:
+    """Return a ray's integrals from the top of the model down to its source or its receiver.
+
+    The part below the last knot is integrated directly.
+    """
     layers = fan.layers
     layer = layers[0, end.layer]
-    above = mark_at_knot(fan, end.wave, layer.knot, slot)
+    above = mark_at_knot(fan, end.wave, layer.knot, position)
     if end.depth_km == layers[0, layer.knot_layer].top_km:
         return above
     tau_delta, integrals = integrals_down(
-        layers, end.wave, layer.knot_layer, slot.ray_param, end.depth_km
+        layers, end.wave, layer.knot_layer, position.ray_param, end.depth_km
     )
     return DepthIntegrals(
         add_tau_delta(above.tau_delta, 1.0, tau_delta),
@@ -83,6 +94,7 @@ def mark_at_end(fan: RayFan, end: RayEnd, slot: FanPosition) -> DepthIntegrals:
 
 
 @compiled
-def _integrated_mark(layers: Records, wave: int, knot: int, ray_param: float) -> DepthIntegrals:
+def _integrate_to_knot(layers: Records, wave: int, knot: int, ray_param: float) -> DepthIntegrals:
+    """Integrate a ray through every layer from the top of the model down to a knot."""
     tau_delta, integrals = integrals_down(layers, wave, 0, ray_param, knot_top(layers, knot)[1])
     return DepthIntegrals(tau_delta, integrals)

@@ -1,7 +1,8 @@
-"""A short cut to `measures`: for receivers at the surface, each reference ray's sums as cubics.
+"""Length, t* and ellipticity of rays to the surface, from cubics in source depth.
 
-With those, Newton's method runs on one Hermite cubic, and no leg need be walked. Rays that the
-cubics do not fit, near the horizontal or at a caustic, are left for the long way.
+This is a short cut to what `measures` adds up leg by leg. Each reference ray's whole-path integrals
+are fitted beforehand, so Newton's method runs on one Hermite cubic, and no leg is followed. Rays
+that the cubics do not fit, near the horizontal or at a caustic, are left to `measures`.
 """
 
 import math
@@ -18,50 +19,56 @@ from rayfan_tables.cubics import cubic, hermite
 from rayfan_tables.measures import SolvedRays
 from rayfan_tables.prefetch import prefetch
 
-# Cubics have powers 0 to 3 of the kilometres below the slab's top. A rate is the derivative by -w.
-DETAIL_CUBICS = ("distance_rad", "distance_rate", "length_km", "length_rate", "tstar_s")
-DETAIL = np.dtype(
+# Each has the coefficients of the powers 0 to 3 of the kilometres below the top of a depth
+# interval. A rate is the derivative by -w, where w = sqrt(critical - p).
+FITTED_INTEGRALS = ("distance_rad", "distance_rate", "length_km", "length_rate", "tstar_s")
+INTEGRAL_CUBICS = np.dtype(
     [
-        ("deepest_km", "f4"),  # for a source at the slab's top
+        ("deepest_km", "f4"),  # for a source at the top of the depth interval
         ("caustics", "i2"),
         ("opens_interval", "i2"),  # it and the next ray fit, and have no caustic between them
-        *((name, "f4", (4,)) for name in DETAIL_CUBICS),
+        *((name, "f4", (4,)) for name in FITTED_INTEGRALS),
     ]
 )
 # Ellipticity is asked for far more often than the rest, and needs no Newton's method. The distance
 # is NaN where the cubics do not fit.
-FIGURE = np.dtype(
+ELLIPTICITY_CUBICS = np.dtype(
     [(name, "f4", (4,)) for name in ("distance_rad", "steady_s", "cosine_s", "sine_s")]
 )
 
+# Scratch memory for a batch of rays
 SPOTS = np.dtype(
     [
-        # `first` is the place in a table of the slab's first ray, or NO_DETAIL.
+        # Where the cubics of the source's depth interval start, and the ray's interval among
+        # those. Either may be NO_FIT.
         *batch_columns("i8", "first interval"),
-        *batch_columns("f4", "x_km"),
-        # Hermite cubics across the interval, with rates by the share of its width in w
-        *batch_columns("f8", "along rise_rad low_rate high_rate share rate"),
+        *batch_columns("f4", "x_km"),  # the source's depth below the top of its depth interval
+        # Δ across the interval as a Hermite cubic in the `fraction` of its width in w. The rates
+        # are derivatives by that, and `along` is what the fraction would be if Δ were linear.
+        *batch_columns("f8", "along rise_rad low_rate high_rate fraction rate"),
     ]
 )
-NO_DETAIL = -1
+NO_FIT = -1
 FURTHEST_STEPS = 4  # an estimated ray parameter may lie an interval or two off
-LAST_STEP_SHARE = 3e-3
+LAST_STEP_FRACTION = 3e-3  # Newton's method has converged after a step shorter than this
 
 
 class IntegralFits(NamedTuple):
-    slabs: IntervalIndex
+    """One ray code's path integrals to the surface, for each reference ray, as cubics in depth."""
+
+    depth_intervals: IntervalIndex  # of the sources
     intervals: IntervalIndex  # between the ray parameters of `rays`
     rays: Records  # a run of the fan's
-    cubics: Records  # `DETAIL`, by slab and then ray
-    ellipticity: Records  # `FIGURE`, likewise
+    cubics: Records  # `INTEGRAL_CUBICS`, by depth interval and then by ray
+    ellipticity: Records  # `ELLIPTICITY_CUBICS`, likewise
 
 
 class EllipticityCoefficients(NamedTuple):
-    """By ray, the sums of `Integrals`, with Δ counted from the source."""
+    """By ray, the three ellipticity sums of `PathIntegrals`, with Δ counted from the source."""
 
-    steady_s: Floats
-    cosine_s: Floats
-    sine_s: Floats
+    steady_s: Floats  # weighted by 1,
+    cosine_s: Floats  # by cos 2Δ,
+    sine_s: Floats  # and by sin 2Δ
 
 
 @kernel
@@ -71,24 +78,25 @@ def measure_from_fits(
     chosen: Integers,
     measures: Records,
     left: Integers,
-    spots: Records,
+    scratch: Records,
 ) -> int:
-    """Fill `measures`, but for the figure, where the details serve; list the other rays in `left`.
+    """Fill `measures`, but for ellipticity, for those of the `chosen` rays that the cubics fit.
 
-    Returns how many are left. `spots` is one `SPOTS` record.
+    The other rays are listed in `left`, and their number is returned. `scratch` is one `SPOTS`
+    record.
     """
-    spot, count = spots[0], 0
+    batch, count = scratch[0], 0
     for start in range(0, len(chosen), BATCH_ROWS):
-        batch = chosen[start : start + BATCH_ROWS]
-        _locate(fits, fits.cubics, rays, batch, spot)
-        for at, index in enumerate(batch):
-            _open_interval(fits, spot, at, rays.travelled_rad[unsigned(index)])
-        _solve_intervals(spot, len(batch))
-        for at, index in enumerate(batch):
-            if spot.interval[at] != NO_DETAIL and 0 <= spot.share[at] <= 1:
-                _measure(fits, spot, at, value_at(rays.source_km, index), measures[unsigned(index)])
+        indices = chosen[start : start + BATCH_ROWS]
+        _locate(fits, fits.cubics, rays, indices, batch)
+        for at, ray in enumerate(indices):
+            _set_up_hermite(fits, batch, at, rays.travelled_rad[unsigned(ray)])
+        _solve_hermites(batch, len(indices))
+        for at, ray in enumerate(indices):
+            if batch.interval[at] != NO_FIT and 0 <= batch.fraction[at] <= 1:
+                _measure(fits, batch, at, value_at(rays.source_km, ray), measures[unsigned(ray)])
             else:
-                left[count] = index
+                left[count] = ray
                 count += 1
     return count
 
@@ -100,59 +108,57 @@ def ellipticity_from_fits(
     chosen: Integers,
     ellipticity: EllipticityCoefficients,
     left: Integers,
-    spots: Records,
+    scratch: Records,
 ) -> int:
-    """Like `measure_from_fits`."""
-    spot, cubics, count = spots[0], fits.ellipticity, 0
+    """Fill `ellipticity`, linearly in Δ between two rays; otherwise as `measure_from_fits`."""
+    batch, cubics, count = scratch[0], fits.ellipticity, 0
     for start in range(0, len(chosen), BATCH_ROWS):
-        batch = chosen[start : start + BATCH_ROWS]
-        _locate(fits, cubics, rays, batch, spot)
-        for at, index in enumerate(batch):
-            ray, x_km, first = unsigned(index), spot.x_km[at], spot.first[at]
-            interval, along = _settle(fits, cubics, spot, at, rays.travelled_rad[ray])
-            if interval == NO_DETAIL:
+        indices = chosen[start : start + BATCH_ROWS]
+        _locate(fits, cubics, rays, indices, batch)
+        for at, index in enumerate(indices):
+            ray, x_km, first = unsigned(index), batch.x_km[at], batch.first[at]
+            interval, along = _bracket_distance(fits, cubics, batch, at, rays.travelled_rad[ray])
+            if interval == NO_FIT:
                 left[count] = index
                 count += 1
                 continue
             low, high = cubics[unsigned(first + interval)], cubics[unsigned(first + interval + 1)]
-            ellipticity.steady_s[ray] = _mix(low.steady_s, high.steady_s, x_km, along)
-            ellipticity.cosine_s[ray] = _mix(low.cosine_s, high.cosine_s, x_km, along)
-            ellipticity.sine_s[ray] = _mix(low.sine_s, high.sine_s, x_km, along)
+            ellipticity.steady_s[ray] = _between(low.steady_s, high.steady_s, x_km, along)
+            ellipticity.cosine_s[ray] = _between(low.cosine_s, high.cosine_s, x_km, along)
+            ellipticity.sine_s[ray] = _between(low.sine_s, high.sine_s, x_km, along)
     return count
 
 
 @inlined
 def _locate(
-    fits: IntegralFits, cubics: Records, rays: SolvedRays, batch: Integers, spot: Record
+    fits: IntegralFits, cubics: Records, rays: SolvedRays, indices: Integers, batch: Record
 ) -> None:
-    """Each ray's slab, and the interval of its estimated parameter, whose cubics are sent for."""
-    slabs, intervals = fits.slabs, fits.intervals
-    top_km, bottom_km = slabs.edges[0], slabs.edges[-1]
+    """Find each ray's depth interval and the interval of its estimated p; prefetch their cubics."""
+    depths, intervals = fits.depth_intervals, fits.intervals
+    top_km, bottom_km = depths.edges[0], depths.edges[-1]
     least, greatest = intervals.edges[0], intervals.edges[-1]
-    for at, index in enumerate(batch):
+    for at, index in enumerate(indices):
         depth_km, ray_param = value_at(rays.source_km, index), rays.ray_param[unsigned(index)]
-        spot.first[at] = NO_DETAIL
-        if (
-            value_at(rays.receiver_km, index) == 0
-            and top_km <= depth_km <= bottom_km
-            and least <= ray_param <= greatest
-        ):
-            slab, interval = (
-                find_interval(slabs, depth_km),
-                signed(find_interval(intervals, ray_param)),
-            )
-            spot.first[at], spot.interval[at] = signed(slab) * len(fits.rays), interval
-            spot.x_km[at] = depth_km - slabs.edges[slab]
-            prefetch(cubics, spot.first[at] + interval, 2)
+        batch.first[at] = NO_FIT
+        is_at_surface = value_at(rays.receiver_km, index) == 0
+        if is_at_surface and top_km <= depth_km <= bottom_km and least <= ray_param <= greatest:
+            depth_interval = find_interval(depths, depth_km)
+            interval = signed(find_interval(intervals, ray_param))
+            batch.first[at], batch.interval[at] = signed(depth_interval) * len(fits.rays), interval
+            batch.x_km[at] = depth_km - depths.edges[depth_interval]
+            prefetch(cubics, batch.first[at] + interval, 2)
 
 
 @inlined
-def _settle(
-    fits: IntegralFits, cubics: Records, spot: Record, at: int, travelled_rad: float
+def _bracket_distance(
+    fits: IntegralFits, cubics: Records, batch: Record, at: int, travelled_rad: float
 ) -> tuple[int, float]:
-    """The interval whose two rays lie on either side of a distance, and the share of the way."""
-    first, interval, x_km = spot.first[at], spot.interval[at], spot.x_km[at]
-    for _ in range(FURTHEST_STEPS if first != NO_DETAIL else 0):
+    """Step from the estimated interval to that whose two rays lie on either side of a distance.
+
+    Returns the interval, or `NO_FIT`, and the fraction of the way in Δ from one ray to the other.
+    """
+    first, interval, x_km = batch.first[at], batch.interval[at], batch.x_km[at]
+    for _ in range(FURTHEST_STEPS if first != NO_FIT else 0):
         low_rad = np.float64(cubic(cubics[unsigned(first + interval)].distance_rad, x_km))
         high_rad = np.float64(cubic(cubics[unsigned(first + interval + 1)].distance_rad, x_km))
         along = (travelled_rad - low_rad) / (high_rad - low_rad)
@@ -163,66 +169,72 @@ def _settle(
         step = 1 if along > 1 else -1
         interval += step
         if 0 <= interval < len(fits.rays) and not fits.rays[interval].opens_interval:
-            interval += step  # over the pair of rays at a critical slowness
+            interval += step  # over the pair of rays at a critical ray parameter
         if not 0 <= interval < len(fits.rays) - 1:
             break
-    return NO_DETAIL, 0.0
+    return NO_FIT, 0.0
 
 
 @inlined
-def _open_interval(fits: IntegralFits, spot: Record, at: int, travelled_rad: float) -> None:
-    interval, spot.along[at] = _settle(fits, fits.cubics, spot, at, travelled_rad)
-    place, x_km = spot.first[at] + interval, spot.x_km[at]
-    if interval == NO_DETAIL or not fits.cubics[unsigned(place)].opens_interval:
-        spot.interval[at] = NO_DETAIL
+def _set_up_hermite(fits: IntegralFits, batch: Record, at: int, travelled_rad: float) -> None:
+    """Write into the batch the Hermite cubic Δ(w) across the interval that holds one ray."""
+    interval, batch.along[at] = _bracket_distance(fits, fits.cubics, batch, at, travelled_rad)
+    number, x_km = batch.first[at] + interval, batch.x_km[at]
+    if interval == NO_FIT or not fits.cubics[unsigned(number)].opens_interval:
+        batch.interval[at] = NO_FIT
         return
-    low, high = fits.cubics[unsigned(place)], fits.cubics[unsigned(place + 1)]
+    low, high = fits.cubics[unsigned(number)], fits.cubics[unsigned(number + 1)]
     width = fits.rays[unsigned(interval)].root - fits.rays[unsigned(interval + 1)].root
     low_rad = np.float64(cubic(low.distance_rad, x_km))
-    spot.interval[at], spot.rise_rad[at] = interval, cubic(high.distance_rad, x_km) - low_rad
-    spot.low_rate[at] = cubic(low.distance_rate, x_km) * width
-    spot.high_rate[at] = cubic(high.distance_rate, x_km) * width
+    batch.interval[at], batch.rise_rad[at] = interval, cubic(high.distance_rad, x_km) - low_rad
+    batch.low_rate[at] = cubic(low.distance_rate, x_km) * width
+    batch.high_rate[at] = cubic(high.distance_rate, x_km) * width
 
 
 @inlined
-def _solve_intervals(spot: Record, size: int) -> None:
-    """Two of Newton's steps from the straight line's guess. The share is NaN if they fall short."""
+def _solve_hermites(batch: Record, size: int) -> None:
+    """Solve each ray's Δ(w) for its distance, by Newton's method: Comer (1984), eq. 10.
+
+    It takes two steps from the straight line's guess. The fraction is NaN if they fall short.
+    """
     for at in range(unsigned(size)):
-        rise_rad, low_rate, high_rate = spot.rise_rad[at], spot.low_rate[at], spot.high_rate[at]
-        share, step = spot.along[at], 0.0
+        rise_rad, low_rate, high_rate = batch.rise_rad[at], batch.low_rate[at], batch.high_rate[at]
+        fraction, step = batch.along[at], 0.0
         for _ in range(2):
-            gone_rad, rate = hermite(0.0, low_rate, rise_rad, high_rate, share)
-            step = (spot.along[at] * rise_rad - gone_rad) / rate
-            share += step
-        _, spot.rate[at] = hermite(0.0, low_rate, rise_rad, high_rate, share)
-        spot.share[at] = share if abs(step) < LAST_STEP_SHARE else math.nan
+            gone_rad, rate = hermite(0.0, low_rate, rise_rad, high_rate, fraction)
+            step = (batch.along[at] * rise_rad - gone_rad) / rate
+            fraction += step
+        _, batch.rate[at] = hermite(0.0, low_rate, rise_rad, high_rate, fraction)
+        batch.fraction[at] = fraction if abs(step) < LAST_STEP_FRACTION else math.nan
 
 
 @inlined
-def _measure(fits: IntegralFits, spot: Record, at: int, depth_km: float, measure: Record) -> None:
-    interval, x_km, share = spot.interval[at], spot.x_km[at], spot.share[at]
-    place = spot.first[at] + interval
-    low, high = fits.cubics[unsigned(place)], fits.cubics[unsigned(place + 1)]
+def _measure(fits: IntegralFits, batch: Record, at: int, depth_km: float, measure: Record) -> None:
+    """Fill one `MEASURE` record by interpolating between two reference rays, at the solved w."""
+    interval, x_km, fraction = batch.interval[at], batch.x_km[at], batch.fraction[at]
+    number = batch.first[at] + interval
+    low, high = fits.cubics[unsigned(number)], fits.cubics[unsigned(number + 1)]
     low_ray, high_ray = fits.rays[unsigned(interval)], fits.rays[unsigned(interval + 1)]
     width = low_ray.root - high_ray.root
-    root = low_ray.root - share * width
-    ray_param = low_ray.critical - root * root
+    w = low_ray.root - fraction * width
+    ray_param = low_ray.critical - w * w
     measure.ray_param = min(max(ray_param, low_ray.ray_param), high_ray.ray_param)
-    measure.distance_slope = spot.rate[at] / (2 * max(root, high_ray.root) * width)
+    measure.distance_slope = batch.rate[at] / (2 * max(w, high_ray.root) * width)
     low_km = np.float64(cubic(low.length_km, x_km))
     high_km = np.float64(cubic(high.length_km, x_km))
     low_rate, high_rate = cubic(low.length_rate, x_km), cubic(high.length_rate, x_km)
-    measure.length_km, _ = hermite(low_km, low_rate * width, high_km, high_rate * width, share)
-    # t* goes as the length does, as in `mark_at_knot`, and the depth as the ray parameter.
-    even_km = low_km + share * (high_km - low_km)
-    scale = measure.length_km / even_km if even_km > 0 else 0.0
-    measure.tstar_s = scale * _mix(low.tstar_s, high.tstar_s, x_km, share)
-    deeper = share * (low_ray.root + root) / (low_ray.root + high_ray.root)
+    measure.length_km, _ = hermite(low_km, low_rate * width, high_km, high_rate * width, fraction)
+    # t* is scaled with the length, as in `mark_at_knot`. The deepest point is linear in p.
+    linear_km = low_km + fraction * (high_km - low_km)
+    scale = measure.length_km / linear_km if linear_km > 0 else 0.0
+    measure.tstar_s = scale * _between(low.tstar_s, high.tstar_s, x_km, fraction)
+    deeper = fraction * (low_ray.root + w) / (low_ray.root + high_ray.root)
     measure.deepest_km = max(low.deepest_km + deeper * (high.deepest_km - low.deepest_km), depth_km)
     measure.caustics, measure.figure_steady_s = low.caustics, math.nan
 
 
 @inlined
-def _mix(low: Floats, high: Floats, x_km: float, share: float) -> float:
+def _between(low: Floats, high: Floats, x_km: float, fraction: float) -> float:
+    """Evaluate two rays' cubics at a source depth, and interpolate linearly between them."""
     start = cubic(low, x_km)
-    return start + share * (cubic(high, x_km) - start)
+    return start + fraction * (cubic(high, x_km) - start)

@@ -1,9 +1,9 @@
-"""How a route's part of the fan is divided for look-up: what a builder chooses and a store keeps.
+"""How a ray code's rays are divided up for look-up: what the builder chooses and a store keeps.
 
-Source depths are cut into slabs. Within a slab, two reference rays bound a *panel*, across which
-time is a Hermite cubic in distance with slope p (Comer's Fig. 3b). Where that would miss the
-tolerance, at caustics and near-horizontal take-offs, there is a *window* instead: an interval of
-the fan, for Newton's method.
+Source depths are cut into depth intervals. Within one, two reference rays bound a *Hermite
+segment*, across which time is a Hermite cubic in distance with slope p: Comer (1984), Fig. 3b.
+Where that would miss the tolerance, at caustics and near-horizontal take-offs, there is a *Newton
+interval* instead: one interval of the fan, in which rays are found by Newton's method.
 """
 
 from typing import NamedTuple
@@ -11,23 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Records
-from rayfan_tables.boxes import PATCH
+from rayfan_tables.bins import RAY_BOUNDS
 
-PANEL = np.dtype(
+HERMITE_SEGMENT = np.dtype(
     [
-        ("slab", "i4"),
-        ("low_ray", "i4"),  # of the fan
+        ("depth_interval", "i4"),
+        ("low_ray", "i4"),  # the reference rays that bound it, by their numbers in the fan
         ("high_ray", "i4"),
-        ("slack_rad", "f8"),  # panels overlap by their lines' error, which leaves no holes
+        # Neighbours overlap by the error of their rays' cubics in depth, which leaves no holes.
+        ("overlap_rad", "f8"),
     ]
 )
 QUARTERS = 4
-WINDOW = np.dtype(
+NEWTON_INTERVAL = np.dtype(
     [
-        ("slab", "i4"),
-        ("interval", "i4"),
+        ("depth_interval", "i4"),
+        ("interval", "i4"),  # of the fan
         ("quarters_per_km", "f8"),
-        # As in `PATCH`, but by quarter of the slab
+        # As in `RAY_BOUNDS`, but for each quarter of the depth interval
         ("ray_param", "f8"),
         ("least_rad", "f8", (QUARTERS,)),
         ("greatest_rad", "f8", (QUARTERS,)),
@@ -36,18 +37,20 @@ WINDOW = np.dtype(
 )
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
+    """A table's depth intervals, and the Hermite segments and Newton intervals in each."""
+
     slab_edges_km: Floats
-    panels: Records
-    windows: Records
-    caustic_ray_params: Floats
+    segments: Records  # `HERMITE_SEGMENT`, by depth interval and then by ray parameter
+    newton_intervals: Records  # `NEWTON_INTERVAL`, likewise
 
 
-def window_patches(windows: Records) -> Records:
-    patches = np.empty(len(windows), PATCH)
-    patches["slab"], patches["target"] = windows["slab"], np.arange(len(windows))
-    patches["least_rad"] = windows["least_rad"].min(axis=1)
-    patches["greatest_rad"] = windows["greatest_rad"].max(axis=1)
-    patches["ray_param"] = windows["ray_param"]
-    patches["least_delay_s"] = windows["least_delay_s"].min(axis=1)
-    return patches
+def newton_interval_bounds(intervals: Records) -> Records:
+    """Return the `RAY_BOUNDS` of each Newton interval, over the whole of its depth interval."""
+    bounds = np.empty(len(intervals), RAY_BOUNDS)
+    bounds["depth_interval"], bounds["target"] = intervals["depth_interval"], np.arange(len(bounds))
+    bounds["least_rad"] = intervals["least_rad"].min(axis=1)
+    bounds["greatest_rad"] = intervals["greatest_rad"].max(axis=1)
+    bounds["ray_param"] = intervals["ray_param"]
+    bounds["least_delay_s"] = intervals["least_delay_s"].min(axis=1)
+    return bounds

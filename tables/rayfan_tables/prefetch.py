@@ -13,20 +13,21 @@ CACHE_LINE_BYTES = 64
 
 
 def prefetch(records: Any, index: int, count: int) -> None:
-    """A hint, and so nothing at all in Python, to fetch `records[index : index + count]`.
+    """Hint that ``records[index : index + count]`` will soon be read. `count` must be a constant.
 
-    `count` must be a constant.
+    In Python this does nothing. Compiled code runs `_compile_prefetch` in its place.
     """
 
 
 @inlined
 def prefetch_aligned(records: Any, index: int) -> None:
-    """For records that each fill one cache line."""
+    """Hint that one record will soon be read, in an array whose records each fill a cache line."""
     _prefetch_address(records.ctypes.data + unsigned(index) * unsigned(CACHE_LINE_BYTES))
 
 
 @overload(prefetch, prefer_literal=True, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
 def _compile_prefetch(records: Any, index: Any, count: Any) -> Any:
+    """Return numba's version of `prefetch`, which asks for each cache line of the records."""
     size = records.dtype.size
     last_byte = count.literal_value * size - 1
     offsets = (*range(0, last_byte, CACHE_LINE_BYTES), last_byte)
@@ -41,6 +42,8 @@ def _compile_prefetch(records: Any, index: Any, count: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _prefetch_address(typing_context: Any, address: Any) -> Any:
+    """Emit LLVM's prefetch instruction for one address."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         word = cgutils.int32_t
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])

@@ -1,4 +1,4 @@
-"""What a build aims at."""
+"""The accuracy and the range of depth for which tables are built."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ LEAST_TOLERANCE_MS = 0.01
 
 @dataclass(frozen=True)
 class BuildSettings:
+    """The largest error of a tabled time, and the greatest tabled depth of a source or receiver."""
+
     tolerance_ms: float = DEFAULT_TOLERANCE_MS
     greatest_depth_km: float = DEFAULT_GREATEST_DEPTH_KM
 
@@ -24,4 +26,5 @@ class BuildSettings:
 
     @property
     def tolerance_s(self) -> float:
+        """The largest error of a tabled time, in seconds."""
         return self.tolerance_ms / 1000

@@ -91,9 +91,9 @@ def test_random_layered_models(seed):
     )
 
 
-@pytest.mark.parametrize("count", [300, 6000], ids=["a few scan the fan", "many get a sheet"])
+@pytest.mark.parametrize("count", [300, 6000], ids=["a few scan the fan", "many get a table"])
 def test_buried_receivers(count):
-    ak135 = rayfan.open("ak135")  # with no sheet left from other tests
+    ak135 = rayfan.open("ak135")  # with no band's table left from other tests
     depth_km, distance_deg = awkward_points(ak135.model, count, seed=5)
     receiver_km = np.random.default_rng(5).uniform(-1, 4, count).clip(0)
     receiver_km[::40] = depth_km[::40].clip(0, 4)
@@ -101,7 +101,7 @@ def test_buried_receivers(count):
 
 
 def test_a_dense_sweep_has_no_hole_at_any_seam(ak135):
-    """Where tiles, panels and windows meet, the slope is still the ray parameter."""
+    """Where cells, segments and Newton intervals meet, the slope is still the ray parameter."""
     distance_deg = np.linspace(0, 98, 200_001)
     for depth_km in (0.0, 19.9, 35.0, 211.3, 409.0):
         rays = ak135.times("P,p", depth_km, distance_deg)
@@ -111,7 +111,7 @@ def test_a_dense_sweep_has_no_hole_at_any_seam(ak135):
         assert (np.abs(surprise_s) < 1e-4 + crossing_s).all()
 
 
-def test_small_calls_add_up_to_a_sheet_for_their_band():
+def test_small_calls_add_up_to_a_table_for_their_band():
     earth, scanned = rayfan.open("ak135"), []
     with rayfan.supervised(scanned.append):
         for _ in range(6):
@@ -120,8 +120,8 @@ def test_small_calls_add_up_to_a_sheet_for_their_band():
 
 
 @pytest.mark.parametrize("model", ["ak135", 1, 2])
-def test_no_earlier_branch_and_no_shadow_hides_in_a_tile(model):
-    """First arrivals come from tiles where there are any, and all arrivals never do."""
+def test_no_earlier_branch_and_no_shadow_hides_in_a_polynomial_cell(model):
+    """First arrivals come from cells where there are any, and all arrivals never do."""
     earth = rayfan.open(model if model == "ak135" else random_model(model))
     random = np.random.default_rng(6)
     depth_km, distance_deg = 700 * random.random(200_000) ** 2, random.uniform(0, 35, 200_000)
@@ -133,7 +133,7 @@ def test_no_earlier_branch_and_no_shadow_hides_in_a_tile(model):
         np.testing.assert_allclose(first_s, soonest_s, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("receiver_km", [0, 1e-6], ids=["from details", "leg by leg"])
+@pytest.mark.parametrize("receiver_km", [0, 1e-6], ids=["from integral fits", "leg by leg"])
 def test_tstar_where_q_jumps_and_velocity_does_not(receiver_km):
     """These rays bottom just under PREM's lid, where Q falls from 600 to 80."""
     earth, distance_deg = rayfan.open("prem"), np.linspace(10, 25, 200)

@@ -12,9 +12,14 @@ from click.testing import CliRunner
 
 import rayfan
 from rayfan.cli import main
+from rayfan_rays.fan import PATH_INTEGRALS, TAU_DELTA
 from rayfan_rays.layering import cut_into_layers
+from rayfan_rays.layers import LAYER
 from rayfan_rays.ray_codes import Leg, Motion, RayCode
 from rayfan_rays.shooting import Point, shoot
+from rayfan_tables.layout import HERMITE_SEGMENT, NEWTON_INTERVAL
+from rayfan_tables.store import names
+from rayfan_tables.store.packing import NUMBERED_CELL
 
 MODEL = """0 6.0 3.5 2.7
 30 6.4 3.7 2.9
@@ -92,8 +97,8 @@ def test_a_tighter_tolerance_replaces_the_store_and_holds(store, model_file):
 
 
 def test_folder_names_differ_in_more_than_case(store):
-    names = [folder.name.lower() for folder in (store / "phases").iterdir()]
-    assert len(set(names)) == len(names) > 4
+    folders = [folder.name.lower() for folder in (store / "phases").iterdir()]
+    assert len(set(folders)) == len(folders) > 4
 
 
 def test_xarray_reads_the_dynamic_derivatives_of_the_ode_tracer(store):
@@ -268,3 +273,25 @@ def test_a_url_is_read_but_never_built_in(store, model_file, tmp_path, monkeypat
     with pytest.raises(rayfan.StoreError, match="only in a local folder"):
         rayfan.open(model_file, tables=tmp_path.as_uri())
     assert not any(here.iterdir())
+
+
+def test_the_builder_is_not_imported_to_read_a_store(store):
+    script = (
+        f"import sys, rayfan; rays = rayfan.open({str(store)!r}).times('PcP', 10, [20, 30]); "
+        "print(*rays['method'], 'rayfan_builder' in sys.modules)"
+    )
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert ran.stdout.split() == ["table", "table", "False"]
+
+
+def test_the_format_names_every_field_that_is_stored():
+    """A field added in memory would otherwise be read back as 0, or not be set at all."""
+    for stored, dtype in (
+        (names.RECORD_FIELDS[names.LAYERS].split(), LAYER),
+        (names.RECORD_FIELDS[names.SEGMENTS].split(), HERMITE_SEGMENT),
+        (names.RECORD_FIELDS[names.NEWTON_INTERVALS].split(), NEWTON_INTERVAL),
+        (names.RECORD_FIELDS[names.CELLS].split(), NUMBERED_CELL),
+        (names.TAU_DELTA_ARRAYS, TAU_DELTA),
+        (names.PATH_INTEGRAL_ARRAYS, PATH_INTEGRALS),
+    ):
+        assert sorted(map(names.in_memory, stored)) == sorted(dtype.names)

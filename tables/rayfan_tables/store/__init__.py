@@ -1,1 +1,1 @@
-"""The zarr store of one model. See docs/store.md."""
+"""The zarr store of one model. `names` fixes its format, and docs/store.md describes it."""

@@ -1,4 +1,4 @@
-"""Writing the parts of a store into new folders."""
+"""Writing the groups of a store into new folders, which the builder then moves into place."""
 
 import hashlib
 import json
@@ -10,93 +10,85 @@ import numpy as np
 
 from rayfan_rays.arrays import Records
 from rayfan_rays.fan import RayFan
-from rayfan_rays.layers import LAYER, knot_depths_km
-from rayfan_rays.model import NODE_COLUMNS, Model
+from rayfan_rays.layers import knot_depths_km
+from rayfan_rays.model import Model
 from rayfan_rays.ray_codes import RayCode
-from rayfan_tables.layout import Layout
-from rayfan_tables.store.groups import Variable, write_group
-from rayfan_tables.store.names import (
-    FAN_DIMENSIONS,
-    FORMAT_VERSION,
-    MODEL_ATTRIBUTES,
-    ray_code_geometry,
-)
-from rayfan_tables.store.packing import (
-    column_names,
-    fields_of,
-    pack_tiles,
-    to_columns,
-)
-from rayfan_tables.tiles import Tiles
+from rayfan_tables.settings import BuildSettings
+from rayfan_tables.store import names
+from rayfan_tables.store.groups import write_group
+from rayfan_tables.store.packing import column_names, pack_cells, to_columns
+from rayfan_tables.table import TravelTimeTable
 
 
 def write_store(
     folder: Path,
     model: Model,
+    settings: BuildSettings,
     fan: RayFan,
-    path_integrals: Records,
-    dynamics: Mapping[str, np.ndarray],
-    attributes: Mapping[str, Any],
+    fan_errors: list[float],
+    dynamics: list[np.ndarray],
 ) -> None:
-    """Write all but the phases into a new folder. Phases name the fan that they rest on."""
+    """Write a store that has no tables yet. Its fan gets an id, by which tables will name it.
+
+    `fan_errors` and `dynamics` are in the order of `names.FAN_ERROR_KEYS` and of
+    `names.DYNAMIC_ARRAYS`.
+    """
+    attributes = {
+        names.SETTINGS: {name: getattr(settings, name) for name in names.SETTINGS_KEYS},
+        names.FAN_ERRORS: dict(zip(names.FAN_ERROR_KEYS, fan_errors, strict=True)),
+    }
     fan_id = hashlib.sha256(json.dumps([model.digest, attributes], sort_keys=True).encode())
     fan_id.update(fan.rays["ray_param"].tobytes())
-    identity = {"model_digest": model.digest, "fan_id": fan_id.hexdigest()[:16]}
-    write_group(folder, {"rayfan_format": FORMAT_VERSION, **identity, **attributes})
-    described = {name: getattr(model, name) for name in MODEL_ATTRIBUTES}
-    write_group(
-        folder / "model",
-        {
-            **identity,
-            **described,
-            "named_depths_km": dict(model.named_depths_km),
-            "notes": model.notes,
-        },
-        {name: Variable(("node",), getattr(model, name)) for name in NODE_COLUMNS},
-    )
-    write_group(
-        folder / "layers",
-        {**identity, "columns": {"layers": column_names(LAYER)}},
-        {"layers": Variable(("wave", "layer", "column"), to_columns(fan.layers))},
-    )
-    by_knot = {**fields_of(fan.tau_delta), **fields_of(path_integrals), **dynamics}
-    write_group(
-        folder / "fan",
-        identity,
-        {
-            "ray_param_s_rad": Variable(("ray",), fan.rays["ray_param"]),
-            "is_certified": Variable(("ray",), fan.rays["is_certified"]),
-            "knot_depth_km": Variable(("knot",), knot_depths_km(fan.layers)),
-            **{name: Variable(FAN_DIMENSIONS, values) for name, values in by_knot.items()},
-        },
-    )
-    write_group(folder / "phases", {})
+    identity = {names.MODEL_DIGEST: model.digest, names.FAN_ID: fan_id.hexdigest()[:16]}
+    write_group(folder, {names.FORMAT: names.FORMAT_VERSION, **identity, **attributes}, {})
+
+    described = {name: getattr(model, name) for name in names.MODEL_ATTRIBUTES}
+    described |= {names.NAMED_DEPTHS: dict(model.named_depths_km), names.NOTES: model.notes}
+    arrays = {name: (names.BY_NODE, getattr(model, name)) for name in names.MODEL_ARRAYS}
+    write_group(folder / names.MODEL, identity | described, arrays)
+    _write_records(folder / names.LAYERS, identity, {names.LAYERS: fan.layers})
+
+    by_knot = {name: fan.tau_delta[names.in_memory(name)] for name in names.TAU_DELTA_ARRAYS}
+    for name in names.PATH_INTEGRAL_ARRAYS:
+        by_knot[name] = fan.path_integrals[names.in_memory(name)]
+    by_knot.update(zip(names.DYNAMIC_ARRAYS, dynamics, strict=True))
+    fan_arrays = {
+        names.RAY_PARAMS: (names.BY_RAY, fan.rays["ray_param"]),
+        names.IS_CERTIFIED: (names.BY_RAY, fan.rays["is_certified"]),
+        names.KNOT_DEPTHS: (names.BY_KNOT, knot_depths_km(fan.layers)),
+        **{name: (names.BY_WAVE_KNOT_RAY, values) for name, values in by_knot.items()},
+    }
+    write_group(folder / names.FAN, identity, fan_arrays)
+    write_group(folder / names.PHASES, {}, {})
 
 
-def write_ray_code(
+def write_table(
     folder: Path,
     ray_code: RayCode,
-    layout: Layout,
-    tiles: Tiles | None,
-    attributes: Mapping[str, Any],
+    table: TravelTimeTable,
+    segments: Records,
+    given: dict[str, Any],
 ) -> None:
-    records = {"panels": layout.panels, "windows": layout.windows}
-    caustics = layout.caustic_ray_params
-    described: dict[str, Any] = {
-        "phase": ray_code.name,
-        "geometry": ray_code_geometry(ray_code),
-        "slab_edges_km": layout.slab_edges_km.tolist(),
-        "caustic_ray_params": caustics.tolist() if caustics.any() else [],
+    """Write a ray code's group. The `given` attributes tell its fan and how it was certified."""
+    records = {names.SEGMENTS: segments, names.NEWTON_INTERVALS: table.sheet.newton_intervals}
+    caustics = table.packed_code.caustic_ray_params
+    attributes: dict[str, Any] = given | {
+        names.PHASE: ray_code.name,
+        names.GEOMETRY: names.ray_code_geometry(ray_code),
+        names.DEPTH_EDGES: table.slab_edges_km.tolist(),
+        names.CAUSTIC_RAY_PARAMS: caustics.tolist() if caustics.any() else [],
     }
-    if tiles is not None:
-        records["tiles"] = pack_tiles(tiles.tiles)
-        described |= {
-            "tile_edges_km": tiles.row_edges_km.tolist(),
-            "tile_tolerance_s": tiles.tolerance_s,
-        }
-    described["columns"] = {name: column_names(values.dtype) for name, values in records.items()}
-    variables = {
-        name: Variable((name[:-1], f"{name[:-1]}_column"), to_columns(values))
-        for name, values in records.items()
+    if table.cells is not None:
+        records[names.CELLS] = pack_cells(table.cells.polynomials)
+        attributes[names.CELL_ROW_EDGES] = table.cells.rows.edges.tolist()
+        attributes[names.CELL_TOLERANCE] = table.cells.tolerance_s
+    _write_records(folder, attributes, records)
+
+
+def _write_records(folder: Path, attributes: Mapping[str, Any], arrays: dict[str, Records]) -> None:
+    """Write a group whose arrays hold records as rows of floats, with the names of the columns."""
+    columns = {name: column_names(name, records.dtype) for name, records in arrays.items()}
+    rows = {
+        name: (names.RECORD_DIMENSIONS[name], to_columns(name, arrays[name])) for name in arrays
     }
-    write_group(folder, {**attributes, **described}, variables)
+    write_group(folder, {**attributes, names.COLUMNS: columns}, rows)
