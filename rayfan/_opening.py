@@ -1,4 +1,6 @@
-"""From a name, a model file or a store to an `Earth`."""
+"""`open`, which makes an `Earth` from a model's name, a model file or a store."""
+
+from __future__ import annotations
 
 import os
 from pathlib import Path
@@ -24,13 +26,53 @@ def open(
     diffraction_deg: float = 60.0,
     head_wave_deg: float = 20.0,
 ) -> Earth:
-    """Open a built-in model by name, a model file, or a built store by path or fsspec URL.
+    """Open a velocity model, ready for queries.
 
-    `interpolation` is by default that of the store or `Model`, or else "linear". Missing tables are
-    built on first use and kept in the folder `tables`, by default `RAYFAN_TABLES` or the user's
-    cache. With `build=False`, and in a store that is opened by its own path, they are not: such
-    phases are traced. `threads` is all the cores by default. The two extents say how far diffracted
-    and head waves run along their interface.
+    Parameters
+    ----------
+    model : str, path-like or Model, default "ak135"
+        The name of a built-in model (``ak135``, ``ak135f``, ``iasp91``, ``prem``, ``jb``, ``sp6``,
+        ``herrin``, ``1066a``, ``1066b``), a model file, a `Model`, or a built store by its path
+        or fsspec URL.
+    threads : int, optional
+        How many threads work on one call; by default as many as there are cores.
+    interpolation : {"linear", "spline"}, optional
+        How velocity varies between nodes. By default as the store or `Model` has it, else linearly.
+    tables : str or path-like, optional
+        The folder of stores; by default ``RAYFAN_TABLES``, or one in the user's cache folder.
+    build : bool, default True
+        Build and store a missing table at its first use. If False, and in a store that is opened
+        by its own path, such a phase is traced.
+    continue_with : str, optional
+        The model to put under one that stops short of the centre.
+    radius_km : float, optional
+        The planet's radius in km, for such a model; its last node then holds down to the centre.
+    q_from : str, optional
+        A model whose Q replaces this one's.
+    diffraction_deg : float, default 60
+        How far a diffracted wave may run along its interface, in degrees.
+    head_wave_deg : float, default 20
+        How far a head wave may, in degrees.
+
+    Returns
+    -------
+    Earth
+        The model with its tables.
+
+    Raises
+    ------
+    ModelError
+        If the model is unknown, or its file cannot be read.
+    StoreError
+        If a store is damaged, or a folder is none.
+
+    Examples
+    --------
+    >>> import rayfan
+    >>> rayfan.open("prem").model.core_km
+    2891.0
+    >>> rayfan.open("ak135", q_from="ak135f").model.has_q
+    True
     """
     store = _store_named_by(model)
     if store is not None:
@@ -65,6 +107,7 @@ def open(
 
 
 def _store_named_by(model: str | os.PathLike[str] | Model) -> Store | None:
+    """Open the store that `model` names; return None if it names a model instead."""
     if isinstance(model, Model) or (isinstance(model, str) and model in BUILT_IN):
         return None
     if is_url(model):

@@ -1,4 +1,4 @@
-"""Models and stores described in plain values."""
+"""Descriptions of models and stores in plain values, for `Earth.describe`."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from rayfan_tables.store.reading import Store
 
 
 def describe_model(model: Model) -> dict[str, Any]:
+    """Return a model's name, size, boundaries and notes."""
     return {
         "name": model.name,
         "radius_km": model.radius_km,
@@ -23,7 +24,7 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 
 def describe_store(store: Store) -> dict[str, Any]:
-    """`phases` gives the largest error in ms that each one's certification found."""
+    """Return a store's settings, and under ``phases`` each one's largest certified error in ms."""
     errors_ms: dict[str, float] = {}
     uncertified = set()
     for group in store.table_groups():

@@ -1,1 +1,1 @@
-"""From the arguments of a call to the columns of its result."""
+"""Finding the rays of a call: its plan, the solver, and the chunks of rays that it finds."""

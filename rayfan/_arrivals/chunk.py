@@ -1,17 +1,22 @@
-"""A block of rays that have been found, and what is worked out about them on demand."""
+"""A chunk of rays that have been found. Every column of a result is a function of one."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping
+from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from rayfan._arrivals.directions import (
+    END_SLOWNESS,
+    RayDirections,
+    find_directions,
+    find_ways_round,
+)
 from rayfan._arrivals.plan import FIRST_RAY_LABEL, Plan
-from rayfan._core.buffers import OutputBuffers
 from rayfan._core.geography import PairGeometry
-from rayfan._core.inputs import part_of
-from rayfan._core.labels import Labels, rows_by_code
+from rayfan._core.inputs import Options, QueryChunk, as_names, check_choice, part_of
+from rayfan._core.labels import rows_by_code
+from rayfan._core.result import Column, OutputBuffers
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.fan import RayFan
 from rayfan_rays.packed_codes import PackedRayCode
@@ -30,13 +35,44 @@ from rayfan_tables.measures import MEASURE, SolvedRays, find_leg_ends, measure_r
 if TYPE_CHECKING:
     from rayfan._arrivals.solver import ArrivalSolver
 
-Made = TypeVar("Made")
+
+Value = TypeVar("Value")
+ColumnFunction = Callable[["RayChunk"], Column]
 
 NOT_MEASURED = np.array((*[np.nan] * 7, -1), MEASURE)
 
 
+class Needs(Enum):
+    """How much of each first arrival the columns of a call need."""
+
+    TIMES = auto()
+    DIRECTIONS = auto()  # the ray parameter and the label too
+    WHOLE_RAYS = auto()  # and the distance travelled
+
+
+class FieldSet(NamedTuple):
+    """The columns that a kind of query offers, by name: by default, and on request."""
+
+    default: Mapping[str, ColumnFunction]
+    on_request: Mapping[str, ColumnFunction]
+
+    def choose(
+        self, fields: Iterable[str] | str | None, options: Options
+    ) -> Mapping[str, ColumnFunction]:
+        """Return the functions of the columns that a call's `fields` names."""
+        if fields is None:
+            flags = options.on_invalid == "flag"
+            return {**self.default, "reason": self.on_request["reason"]} if flags else self.default
+        known, names = {**self.default, **self.on_request}, as_names("fields", fields)
+        for name in names or [""]:
+            check_choice("fields", name, known)
+        if options.arrivals == "all" and "row" not in names:
+            names.insert(0, "row")  # without it, rays could not be matched to their queries
+        return {name: known[name] for name in names}
+
+
 class RayGroup(NamedTuple):
-    """The rays of a block that share a route and a method, with the fan that describes them."""
+    """The rays of a chunk that share a ray code and a method, with the fan that describes them."""
 
     ray_code: RayCode
     is_traced: bool
@@ -45,121 +81,162 @@ class RayGroup(NamedTuple):
     rays: Integers
 
 
-@dataclass
-class RayChunk:
-    """All here has a value for each ray, or a single one for all, unless it says otherwise.
+def _lazy(compute: Callable[["RayChunk"], Value]) -> Value:
+    """Make a cached property. Python 3.11's own has one lock for all chunks, and stalls threads."""
+    return cast(Value, property(lambda chunk: chunk.once(compute), doc=compute.__doc__))
 
-    Under `arrivals="first"` each query has one line, which is NaN where there is no ray.
+
+class RayChunk:
+    """The rays found for a `QueryChunk`, and what is worked out about them on demand.
+
+    Arrays have a value for each ray, or a single one for all, unless they are said to be by query.
+    Under ``arrivals="first"`` each query has one line, which is NaN where there is no ray.
     """
 
-    solver: "ArrivalSolver"
-    plan: Plan
-    rows: slice  # of the call
-    arguments: Mapping[str, Floats]  # by query
-    geometry: PairGeometry | None  # by query, for pairs
-    reasons: Labels | None  # by query; code 0 is a valid one
-    row_of_ray: Integers | None  # within the block; None for one line a query
-    found: ArrivalArrays
-    buffers: OutputBuffers
-    _made: dict[Callable[["RayChunk"], Any], Any] = field(default_factory=dict)
-
-    def once(self, make: Callable[["RayChunk"], Made]) -> Made:
-        """What `make` gives for this block, however many columns need it."""
-        if make not in self._made:
-            self._made[make] = make(self)
-        return cast(Made, self._made[make])
+    def __init__(
+        self,
+        solver: "ArrivalSolver",
+        plan: Plan,
+        queries: QueryChunk,
+        geometry: PairGeometry | None,  # by query, for pairs
+        row_of_ray: Integers | None,  # within the chunk; None for one line a query
+        found: ArrivalArrays,
+        buffers: OutputBuffers,
+    ) -> None:
+        self.solver, self.plan, self.geometry = solver, plan, geometry
+        self.rows, self.arguments, self.reasons = queries.rows, queries.columns, queries.reasons
+        self.row_of_ray, self.found, self._buffers = row_of_ray, found, buffers
+        self._computed: dict[Callable[[RayChunk], Any], Any] = {}
 
     def __len__(self) -> int:
         return len(self.found.time_s)
 
-    def buffer_for(self, make: Callable[["RayChunk"], Any]) -> Floats:
-        """The memory in which a function may make its column, to spare a copy."""
-        return self.buffers.part(make, self.rows, len(self))
+    def once(self, compute: Callable[["RayChunk"], Value]) -> Value:
+        """Return ``compute(self)``, which is run only once however many columns need it."""
+        if compute not in self._computed:
+            self._computed[compute] = compute(self)
+        return cast(Value, self._computed[compute])
+
+    def buffer_for(self, function: ColumnFunction) -> Floats:
+        """Return the memory in which a column function should write, to spare a copy."""
+        return self._buffers.part(function, self.rows, len(self))
 
     def by_ray(self, by_query: np.ndarray) -> np.ndarray:
+        """Repeat each query's value for each of its rays."""
         return by_query if self.row_of_ray is None else part_of(by_query, self.row_of_ray)
 
-    @cached_property
+    def model_time_s(self) -> Floats:
+        """Return the travel time in the 1-D model, without corrections."""
+        return self.found.time_s
+
+    def takeoff_deg(self) -> Floats:
+        """Return the angle at the source, from straight down."""
+        return self.at_source.angle_deg
+
+    def dtdz_s_km(self) -> Floats:
+        """Return the derivative of the time by the source's depth."""
+        return self.at_source.time_by_depth_s_km
+
+    def incidence_deg(self) -> Floats:
+        """Return the angle at the receiver, from straight up."""
+        return self.at_receiver.angle_deg
+
+    @_lazy
+    def at_source(self) -> RayDirections:
+        """The directions in which the rays leave."""
+        out = self.buffer_for(RayChunk.takeoff_deg), self.buffer_for(RayChunk.dtdz_s_km)
+        return self._directions("source", self.rays.source_km, RayDirections(*out))
+
+    @_lazy
+    def at_receiver(self) -> RayDirections:
+        """The directions in which the rays arrive."""
+        out = self.buffer_for(RayChunk.incidence_deg), np.empty(len(self))
+        return self._directions("receiver", self.rays.receiver_km, RayDirections(*out))
+
+    def _directions(self, end: str, depths_km: Floats, out: RayDirections) -> RayDirections:
+        """Fill `out` for the ``"source"`` or the ``"receiver"``."""
+        model = self.solver.layers, self.solver.layer_index
+        by_label = *self.plan.ends[end], self.plan.ceilings_km[end]
+        find_directions(*model, *by_label, depths_km, self.found, out, np.empty(1, END_SLOWNESS))
+        return out
+
+    @_lazy
     def rays(self) -> SolvedRays:
+        """The end depths, ray parameter and distance travelled of each ray."""
         depths_km = (
             self.by_ray(self.arguments[name]) for name in ("depth_km", "receiver_depth_km")
         )
-        return SolvedRays(
-            *map(as_column, (*depths_km, self.found.ray_param, self.found.travelled_rad))
-        )
+        columns = *depths_km, self.found.ray_param, self.found.travelled_rad
+        return SolvedRays(*map(as_column, columns))
 
-    @cached_property
+    @_lazy
+    def exact_rays(self) -> SolvedRays:
+        """`rays`, with the ray parameters refined by Newton's method."""
+        return self.rays._replace(ray_param=as_column(self.measures["ray_param"]))
+
+    @_lazy
     def way_round(self) -> Floats:
         """+1 for a ray that leaves toward the station, -1 for one that leaves away from it."""
-        laps = self.found.travelled_rad * (1 / (2 * np.pi))
-        return np.copysign(1.0, laps - np.rint(laps))
+        find_ways_round(self.rays.travelled_rad, signs := np.empty(len(self)))
+        return signs
+
+    @_lazy
+    def rays_by_label(self) -> list[tuple[int, Integers]]:
+        """Each label that stands for a ray, with the lines that have it."""
+        return [each for each in rows_by_code(self.found.label) if each[0] >= FIRST_RAY_LABEL]
 
     def groups(self) -> list[RayGroup]:
-        return self.once(RayChunk._families)
+        """Return the rays grouped by ray code and method; lines without a ray are in no group."""
+        return self._groups
 
-    @cached_property
-    def rays_by_label(self) -> list[tuple[int, Integers]]:
-        return [
-            (label, rays)
-            for label, rays in rows_by_code(self.found.label)
-            if label >= FIRST_RAY_LABEL
-        ]
-
-    def _families(self) -> list[RayGroup]:
-        groups, finder = [], self.solver
+    @_lazy
+    def _groups(self) -> list[RayGroup]:
+        """The list that `groups` returns."""
+        groups, solver = [], self.solver
         for label, rays in self.rays_by_label:
             ray_code = self.plan.ray_code_of(label)
             if is_traced := bool(label & 1):
-                fan = finder.tracer.fan
-                packed_code = finder.traced_packed_code(ray_code)
+                fan, packed_code = solver.tracer.fan, solver.traced_packed_code(ray_code)
             else:
-                table = finder.table_cache.surface(ray_code)
+                table = solver.table_cache.surface(ray_code)
                 assert table is not None
-                fan, packed_code = (
-                    table.fan._replace(path_integrals=finder.table_cache.path_integrals),
-                    table.packed_code,
-                )
+                fan = table.fan._replace(path_integrals=solver.table_cache.path_integrals)
+                packed_code = table.packed_code
             groups.append(RayGroup(ray_code, is_traced, fan, packed_code, rays))
         return groups
 
-    @cached_property
+    @_lazy
     def measures(self) -> Records:
-        """`MEASURE` records, with the exact ray parameters that paths need."""
+        """`MEASURE` records: length, t*, ∂Δ/∂p, turning depth and the refined ray parameter."""
         measures = np.empty(len(self), MEASURE)
-        measures[self._without_a_ray()] = NOT_MEASURED
+        measures[np.flatnonzero(self.found.label < FIRST_RAY_LABEL)] = NOT_MEASURED
         for group in self.groups():
-            if len(left := self._short_cut(measure_from_fits, group, measures)):
+            if len(left := self._from_fits(measure_from_fits, group, measures)):
                 _measure(group, self.rays, left, measures)
         return measures
 
-    @cached_property
+    @_lazy
     def ellipticity(self) -> EllipticityCoefficients:
-        """The coefficients of ellipticity."""
+        """The three ellipticity coefficients of each ray."""
         columns = np.empty((len(EllipticityCoefficients._fields), len(self)))
-        columns[:, self._without_a_ray()] = np.nan
+        columns[:, np.flatnonzero(self.found.label < FIRST_RAY_LABEL)] = np.nan
+        coefficients = EllipticityCoefficients(*columns)
         for group in self.groups():
-            if len(
-                left := self._short_cut(
-                    ellipticity_from_fits, group, EllipticityCoefficients(*columns)
-                )
-            ):
+            if len(left := self._from_fits(ellipticity_from_fits, group, coefficients)):
                 rays = SolvedRays(*(as_column(part_of(column, left)) for column in self.rays))
                 _measure(group, rays, np.arange(len(left)), few := np.empty(len(left), MEASURE))
                 turning_s = few["figure_turning_s"]
                 columns[:, left] = few["figure_steady_s"], turning_s.real, turning_s.imag
-        return EllipticityCoefficients(*columns)
+        return coefficients
 
-    def _without_a_ray(self) -> Integers:
-        return np.flatnonzero(self.found.label < FIRST_RAY_LABEL)
-
-    def _short_cut(self, fill: Callable[..., int], group: RayGroup, target: Any) -> Integers:
-        """Fill `target` from the route's details, and return the rays that those do not serve."""
+    def _from_fits(self, fill: Callable[..., int], group: RayGroup, target: Any) -> Integers:
+        """Fill `target` from a group's `IntegralFits`; return the rays that those do not cover."""
         if group.is_traced or not (fits := self.solver.table_cache.integral_fits(group.ray_code)):
             return group.rays
-        left, spots = np.empty_like(group.rays), np.empty(1, SPOTS)
-        return left[: fill(fits, self.rays, group.rays, target, left, spots)]
+        left = np.empty_like(group.rays)
+        return left[: fill(fits, self.rays, group.rays, target, left, np.empty(1, SPOTS))]
 
-    @cached_property
+    @_lazy
     def leg_ends_rad(self) -> Floats:
         """By [ray, leg], the distance from the source at which each leg ends; NaN past the last."""
         legs = max((len(ray_code.legs) for ray_code in self.plan.ray_codes), default=0)
@@ -171,15 +248,7 @@ class RayChunk:
                 find_leg_ends(fan, packed_code, self.exact_rays, rays, ends_rad)
         return ends_rad
 
-    @cached_property
-    def exact_rays(self) -> SolvedRays:
-        """`rays`, with the ray parameters of `measures`."""
-        return self.rays._replace(ray_param=as_column(self.measures["ray_param"]))
-
 
 def _measure(group: RayGroup, rays: SolvedRays, chosen: Integers, measures: Records) -> None:
+    """Fill `measures` for the `chosen` rays of a group, leg by leg."""
     measure_rays(group.fan, group.packed_code, rays, chosen, measures, np.empty(8, ARRIVAL))
-
-
-def model_time_s(chunk: RayChunk) -> Floats:
-    return chunk.found.time_s

@@ -1,4 +1,4 @@
-"""Putting rays in order of row and time, and reporting near twins as one."""
+"""Sorting rays by row and time, and reporting as one those that are all but the same."""
 
 import numpy as np
 
@@ -6,23 +6,23 @@ from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_tables.arrival_arrays import ArrivalArrays
 
-# Linear nodes make tiny triplications, and neighbouring panels overlap. Rays of one phase this
-# close in time are one, unless their slownesses show two branches that cross.
-TWIN_TIME_S = 5e-4
-TWIN_RAY_PARAM_SHARE = 0.01
+# Linear nodes make tiny triplications, and neighbouring Hermite segments overlap. Rays of one phase
+# this close in time are one, unless their ray parameters show two branches that cross.
+SAME_RAY_TIME_S = 5e-4
+SAME_RAY_PARAM_SHARE = 0.01
 
 
 def order_rays(
-    found: Records, rows: int, phase_numbers: Integers, twin_time_s: float
+    found: Records, rows: int, phase_numbers: Integers, same_time_s: float
 ) -> tuple[Integers, ArrivalArrays]:
-    """The row of each ray, and the rays as columns."""
-    room = len(found)
+    """Sort `ARRIVAL` records of `rows` queries; return the row of each ray kept, and the rays."""
+    size = len(found)
     columns = ArrivalArrays(
-        np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int16)
+        np.empty(size), np.empty(size), np.empty(size), np.empty(size, np.int16)
     )
-    row_of_ray, stops = np.empty(room, np.int64), np.zeros(rows + 1, np.int64)
+    row_of_ray, stops = np.empty(size, np.int64), np.zeros(rows + 1, np.int64)
     kept = _order(
-        found, phase_numbers, twin_time_s, stops, np.empty_like(found), row_of_ray, columns
+        found, phase_numbers, same_time_s, stops, np.empty_like(found), row_of_ray, columns
     )
     return row_of_ray[:kept], columns.part(slice(kept))
 
@@ -31,12 +31,16 @@ def order_rays(
 def _order(
     found: Records,
     phase_numbers: Integers,
-    twin_time_s: float,
+    same_time_s: float,
     stops: Integers,
     by_row: Records,
     row_of_ray: Integers,
     columns: ArrivalArrays,
 ) -> int:
+    """Sort by row, by counting, then by time; write the distinct rays and return their number.
+
+    The rays go to `row_of_ray` and `columns`. `stops`, zeroed, and `by_row` are scratch.
+    """
     for ray in found:
         stops[ray.row + 1] += 1
     for row in range(1, len(stops)):
@@ -50,12 +54,12 @@ def _order(
     for row in range(len(stops) - 1):
         rays = by_row[start : stops[row]]
         start, first = stops[row], kept
-        # The row's places in the output serve as scratch until it is written.
+        # The part of the output that this row will fill serves as scratch until then.
         order, times_s = row_of_ray[first : first + len(rays)], columns.time_s[first:]
         _rank_by_time(rays, times_s, order)
         for index in order:
             ray = rays[index]
-            if not _has_twin(ray, columns, first, kept, phase_numbers, twin_time_s):
+            if not _is_already_kept(ray, columns, first, kept, phase_numbers, same_time_s):
                 columns.time_s[kept], columns.ray_param[kept] = ray.time_s, ray.ray_param
                 columns.travelled_rad[kept], columns.label[kept] = ray.travelled_rad, ray.label
                 kept += 1
@@ -65,7 +69,11 @@ def _order(
 
 @inlined
 def _rank_by_time(rays: Records, times_s: Floats, order: Integers) -> None:
-    """Counting the earlier rays takes vector instructions and no branch, and a row has few."""
+    """Write the indices of a row's rays into `order`, earliest first; `times_s` is scratch.
+
+    A ray's rank is the count of earlier rays. That takes vector instructions and no branch, and a
+    row has few rays.
+    """
     count = unsigned(len(rays))
     for index in range(count):
         times_s[index], order[index] = rays[index].time_s, -1
@@ -79,22 +87,23 @@ def _rank_by_time(rays: Records, times_s: Floats, order: Integers) -> None:
 
 
 @inlined
-def _has_twin(
+def _is_already_kept(
     ray: Record,
     columns: ArrivalArrays,
     first: int,
     kept: int,
     phase_numbers: Integers,
-    twin_time_s: float,
+    same_time_s: float,
 ) -> bool:
+    """Tell whether the lines from `first` to `kept` hold the same ray, within the tolerances."""
     for other in range(kept - 1, first - 1, -1):
-        if ray.time_s - columns.time_s[other] > twin_time_s:
+        if ray.time_s - columns.time_s[other] > same_time_s:
             break
         is_alike = abs(ray.ray_param - columns.ray_param[other]) <= (
-            TWIN_RAY_PARAM_SHARE * max(ray.ray_param, 1.0)
+            SAME_RAY_PARAM_SHARE * max(ray.ray_param, 1.0)
         )
         if (
-            (is_alike or ray.time_s < twin_time_s)
+            (is_alike or ray.time_s < same_time_s)
             and phase_numbers[ray.label] == phase_numbers[columns.label[other]]
             and abs(ray.travelled_rad - columns.travelled_rad[other]) < 1e-9
         ):

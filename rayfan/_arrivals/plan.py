@@ -1,6 +1,7 @@
-"""The routes that a call's phase entries stand for, and the codes that name them in results.
+"""The plan of a call: the ray codes that its phase entries stand for, and their labels.
 
-One code gives a ray's `phase`, `status` and `method`. An odd code is its even neighbour, traced.
+A label is a small integer that gives a line's ``phase``, ``status`` and ``method``. Even labels are
+answers from tables, and each has an odd neighbour for the same answer found by tracing.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,81 +10,97 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._core.errors import InvalidInput
-from rayfan_rays.arrays import Records
+from rayfan_rays.arrays import Record, Records
 from rayfan_rays.packed_codes import HEADER
 from rayfan_rays.phases import PhaseError
 from rayfan_rays.ray_codes import RayCode
 
 NO_ARRIVAL, INVALID, FIRST_RAY_LABEL = 0, 2, 4
-MOST_RAY_CODES = 16_000  # codes are 16-bit
+MOST_RAY_CODES = 16_000  # labels have 16 bits
 
 
 class PlannedRayCode(NamedTuple):
-    """A route in a plan, with the closed ranges of depth in which it has rays."""
+    """A ray code with its label, and the closed ranges of depth in which it has rays."""
 
     ray_code: RayCode
     label: int
     source_km: tuple[float, float]
     receiver_km: tuple[float, float]
-    ceiling_km: float  # the shallower of the two in `HEADER`
+    ceiling_km: (
+        float  # an end below this may lie on the interface that the wave is diffracted along
+    )
 
 
 class Plan:
+    """The ray codes of a call's phase entries, and arrays that describe each label.
+
+    Attributes
+    ----------
+    ray_codes_by_entry : list of list of PlannedRayCode
+        What to search for each of `entries`.
+    entry_errors : dict of int to str
+        Why an entry cannot be parsed, by its number.
+    phases, statuses, methods : tuple of str
+        By label, the text of those three columns.
+    phase_numbers : numpy.ndarray
+        By label, a number that is the same for ray codes of one name.
+    ends, ceilings_km : dict
+        For ``"source"`` and ``"receiver"``, and then by label: the wave and the sign of the leg at
+        that end, and its ceiling, as in `HEADER`.
+    """
+
     def __init__(
         self,
         entries: Sequence[str],
-        ray_codes_of: Callable[[str], tuple[RayCode, ...]],
+        naming: str,
+        ray_codes_of: Callable[[str, str], tuple[RayCode, ...]],
         header_of: Callable[[RayCode], Records],
     ) -> None:
         self.entries = entries
-        self.faults: dict[int, str] = {}  # by entry
-        stops: dict[RayCode, PlannedRayCode] = {}
-        header = [np.zeros(FIRST_RAY_LABEL, HEADER)]
-        self.stops_of_entry: list[list[PlannedRayCode]] = []
+        self.entry_errors: dict[int, str] = {}
+        self.ray_codes_by_entry: list[list[PlannedRayCode]] = []
+        planned: dict[RayCode, PlannedRayCode] = {}
+        headers = [np.zeros(FIRST_RAY_LABEL, HEADER)]
         for number, entry in enumerate(entries):
-            ray_codes = self._ray_codes_or_fault(number, entry, ray_codes_of)
+            try:
+                if not entry.strip():
+                    raise PhaseError("is missing or not text")
+                ray_codes = ray_codes_of(entry, naming)
+            except PhaseError as error:
+                ray_codes, self.entry_errors[number] = (), str(error)
             for ray_code in ray_codes:
-                if ray_code not in stops:
-                    header.append(header_of(ray_code).repeat(2))
-                    stops[ray_code] = _stop(ray_code, FIRST_RAY_LABEL + 2 * len(stops), header[-1])
-            if len(stops) > MOST_RAY_CODES:
+                if ray_code not in planned:
+                    headers.append(header_of(ray_code).repeat(2))
+                    label = FIRST_RAY_LABEL + 2 * len(planned)
+                    planned[ray_code] = _plan_ray_code(ray_code, label, headers[-1][0])
+            if len(planned) > MOST_RAY_CODES:
                 raise InvalidInput(None, "phase", f"over {MOST_RAY_CODES} kinds of ray in one call")
-            self.stops_of_entry.append([stops[ray_code] for ray_code in ray_codes])
-        self.ray_codes = tuple(stops)
-        by_label = np.concatenate(header, dtype=HEADER)
+            self.ray_codes_by_entry.append([planned[ray_code] for ray_code in ray_codes])
+        self.ray_codes = tuple(planned)
+        by_label = np.concatenate(headers, dtype=HEADER)
         self.ends = {
             end: (by_label[f"{end}_wave"].copy(), by_label[f"{end}_sign"].copy())
             for end in ("source", "receiver")
         }
         self.ceilings_km = {end: by_label[f"{end}_ceiling_km"].copy() for end in self.ends}
         self.phases = ("",) * FIRST_RAY_LABEL + tuple(
-            r.name for r in self.ray_codes for _ in range(2)
+            each.name for each in planned for _ in range(2)
         )
-        self.statuses = ("no_arrival",) * 2 + ("invalid",) * 2 + ("ok",) * 2 * len(stops)
-        self.methods = ("table", "trace", "", "") + ("table", "trace") * len(stops)
+        self.statuses = ("no_arrival",) * 2 + ("invalid",) * 2 + ("ok",) * 2 * len(planned)
+        self.methods = ("table", "trace", "", "") + ("table", "trace") * len(planned)
         numbers = {name: number for number, name in enumerate(self.phases)}
         self.phase_numbers = np.array([numbers[name] for name in self.phases])
 
     def ray_code_of(self, label: int) -> RayCode:
+        """Return the ray code of a label that stands for a ray."""
         return self.ray_codes[(label - FIRST_RAY_LABEL) >> 1]
 
-    def _ray_codes_or_fault(
-        self, number: int, entry: str, ray_codes_of: Callable[[str], tuple[RayCode, ...]]
-    ) -> tuple[RayCode, ...]:
-        if not entry.strip():
-            self.faults[number] = "is missing or not text"
-            return ()
-        try:
-            return ray_codes_of(entry)
-        except PhaseError as error:
-            self.faults[number] = str(error)
-            return ()
 
-
-def _stop(ray_code: RayCode, label: int, header: Records) -> PlannedRayCode:
+def _plan_ray_code(ray_code: RayCode, label: int, header: Record) -> PlannedRayCode:
+    """Read a ray code's ranges of depth from its `HEADER` record."""
     source_km, receiver_km = (
-        (float(header[f"least_{end}_km"][0]), float(header[f"greatest_{end}_km"][0]))
+        (float(header[f"least_{end}_km"]), float(header[f"greatest_{end}_km"]))
         for end in ("source", "receiver")
     )
-    ceiling_km = min(header[0]["source_ceiling_km"], header[0]["receiver_ceiling_km"])
+    ceiling_km = min(header["source_ceiling_km"], header["receiver_ceiling_km"])
     return PlannedRayCode(ray_code, label, source_km, receiver_km, float(ceiling_km))

@@ -1,4 +1,4 @@
-"""Distances and azimuths between events and stations."""
+"""Distances and azimuths between events and stations, on the sphere of geocentric latitudes."""
 
 import math
 from collections.abc import Mapping
@@ -15,15 +15,17 @@ from rayfan_rays.queries import as_column
 from rayfan_tables.batches import BATCH_ROWS, batch_columns, copy_run
 
 WGS84_FLATTENING = 1 / 298.257223563
-SAME_PLACE_RAD = 1e-15  # but for rounding
+SAME_PLACE_RAD = 1e-15  # closer than this, event and station differ only by rounding
 
 
 def tangent_ratio(model: Model) -> float:
-    """tan(geocentric latitude) / tan(geographic latitude). Other planets are taken as spheres."""
+    """Return tan(geocentric latitude) / tan(geographic latitude); 1 for other planets."""
     return (1 - WGS84_FLATTENING) ** 2 if model.is_earth else 1.0
 
 
-class Places(NamedTuple):
+class PairCoordinates(NamedTuple):
+    """The geographic coordinates of events and stations, in degrees."""
+
     event_lat: Floats
     event_lon: Floats
     station_lat: Floats
@@ -31,37 +33,44 @@ class Places(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """The sine and the cosine of an azimuth; due north where there is none."""
+    """The sine and the cosine of azimuths; due north where there is no azimuth."""
 
     east: Floats
     north: Floats
 
     def azimuth_deg(self, out: Floats) -> Floats:
+        """Write the azimuths, from 0 to 360°, into `out` and return it."""
         _find_azimuths(self.east, self.north, out)
         return out
 
 
-class Triangles(NamedTuple):
+class SphericalTriangles(NamedTuple):
+    """The solved triangle of pole, event and station, for each pair."""
+
     event_sine: Floats  # of the geocentric latitude
     event_cosine: Floats
     distance_deg: Floats
-    east: Floats  # the heading from the event
+    east: Floats  # sine and cosine of the azimuth
     north: Floats
-    back_east: Floats  # and from the station
+    back_east: Floats  # and of the back azimuth
     back_north: Floats
 
 
 _STATION = "station_sine station_cosine turn_sine turn_cosine"
-_BATCH = np.dtype(batch_columns("f8", " ".join([*Places._fields, *Triangles._fields, _STATION])))
+_BATCH = np.dtype(
+    batch_columns("f8", " ".join([*PairCoordinates._fields, *SphericalTriangles._fields, _STATION]))
+)
 
 
 class PairGeometry:
-    """Great circles from events to stations, on the sphere of geocentric latitudes."""
+    """The great circles from events to stations: their distances, azimuths and back azimuths."""
 
     def __init__(self, model: Model, columns: Mapping[str, Floats]) -> None:
-        places = Places(*(as_column(columns[name]) for name in Places._fields))
+        places = PairCoordinates(*(as_column(columns[name]) for name in PairCoordinates._fields))
         self.tangent_ratio = tangent_ratio(model)
-        solved = Triangles(*np.empty((len(Triangles._fields), np.broadcast(*places).size)))
+        solved = SphericalTriangles(
+            *np.empty((len(SphericalTriangles._fields), np.broadcast(*places).size))
+        )
         _solve_triangles(places, self.tangent_ratio, solved, np.empty(1, _BATCH))
         self.event_sine, self.event_cosine = solved.event_sine, solved.event_cosine
         self.distance_deg = as_column(solved.distance_deg)
@@ -70,13 +79,14 @@ class PairGeometry:
 
     @cached_property
     def latitude_stretch(self) -> Floats:
-        """d(geocentric latitude) / d(geographic latitude) at the event."""
+        """The derivative of the event's geocentric latitude by its geographic one."""
         ratio = self.tangent_ratio
         return np.asarray(ratio * self.event_cosine**2 + self.event_sine**2 / ratio)
 
 
 @kernel
 def _find_azimuths(east: Floats, north: Floats, azimuth_deg: Floats) -> None:
+    """Convert the sines and cosines of azimuths to degrees from 0 to 360."""
     for row in range(len(azimuth_deg)):
         angle = angle_deg(east[row], north[row])
         azimuth_deg[row] = 360 - angle if (east[row] < 0) & (angle > 1e-13) else angle
@@ -84,7 +94,7 @@ def _find_azimuths(east: Floats, north: Floats, azimuth_deg: Floats) -> None:
 
 @inlined
 def geocentric(latitude_deg: float, tangent_ratio: float) -> tuple[float, float]:
-    """The sine and the cosine of the geocentric latitude."""
+    """Return the sine and the cosine of the geocentric latitude at a geographic one."""
     sine, cosine = sine_cosine(latitude_deg)
     scale = 1 / math.sqrt((tangent_ratio * sine) ** 2 + cosine * cosine)
     return tangent_ratio * sine * scale, cosine * scale
@@ -92,8 +102,9 @@ def geocentric(latitude_deg: float, tangent_ratio: float) -> tuple[float, float]
 
 @kernel
 def _solve_triangles(
-    places: Places, tangent_ratio: float, solved: Triangles, scratch: Records
+    places: PairCoordinates, tangent_ratio: float, solved: SphericalTriangles, scratch: Records
 ) -> None:
+    """Fill `solved` for all pairs, a batch at a time. `scratch` is one `_BATCH` record."""
     batch, rows = scratch[0], len(solved.distance_deg)
     for first in range(0, rows, BATCH_ROWS):
         size = min(BATCH_ROWS, rows - first)
@@ -117,6 +128,7 @@ def _solve_triangles(
 
 @inlined
 def _solve_batch(batch: Record, size: int, tangent_ratio: float) -> None:
+    """Solve the first `size` triangles of a batch, in loops that use vector instructions."""
     for at in range(size):
         sin_e, cos_e = geocentric(batch.event_lat[at], tangent_ratio)
         sin_s, cos_s = geocentric(batch.station_lat[at], tangent_ratio)

@@ -1,4 +1,4 @@
-"""Importing without the garbage collector, which would search in vain for a tenth of a second."""
+"""A quicker import: the garbage collector would spend a tenth of a second and find nothing."""
 
 import contextlib
 import gc
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
+    """Switch the garbage collector off within a ``with`` block."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

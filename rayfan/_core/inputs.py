@@ -1,24 +1,49 @@
-"""The per-query arguments of a call: converted, broadcast, and checked block by block."""
+"""The arguments of a call: its options, and its queries converted, broadcast and checked."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from rayfan._core.errors import InvalidInput
-from rayfan._core.labels import as_labels
+from rayfan._core.labels import Labels, as_labels
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.layers import HIGHEST_KM
 from rayfan_rays.model import Model
 from rayfan_rays.queries import as_column
 
+Arrivals = Literal["first", "all"]
+Naming = Literal["taup", "iaspei"]
+Method = Literal["auto", "table", "trace"]
+OnInvalid = Literal["raise", "flag"]
+
 HIGHEST_STATION_M, LOWEST_STATION_M = 25_000.0, -15_000.0
+MAX_POINTS = 200_000_000  # 7 GB of a path's default columns
 TENSOR_COLUMNS = ("mrr_n_m", "mtt_n_m", "mpp_n_m", "mrt_n_m", "mrp_n_m", "mtp_n_m")
 
 
+@dataclass(frozen=True)
+class Options:
+    """The options that every kind of query takes; `Earth.times` explains them."""
+
+    arrivals: Arrivals = "first"
+    naming: Naming = "taup"
+    method: Method = "auto"
+    on_invalid: OnInvalid = "raise"
+
+    def __post_init__(self) -> None:
+        for name, choices in _OPTION_CHOICES.items():
+            check_choice(name, getattr(self, name), choices)
+
+
+_OPTION_CHOICES = {name: get_args(kind) for name, kind in Options.__annotations__.items()}
+
+
 class Rule(NamedTuple):
-    """The closed range of a column, and what to say of a value outside it."""
+    """The closed range of an argument's valid values, and what to say of one outside it."""
 
     least: float
     greatest: float
@@ -26,7 +51,105 @@ class Rule(NamedTuple):
     too_great: str
 
 
+class InvalidRows(NamedTuple):
+    """The rows of a chunk in which one argument is invalid for one cause."""
+
+    column: str
+    cause: str
+    rows: np.ndarray  # a mask, which broadcasts over the chunk
+
+
+class Inputs:
+    """The per-query arguments of a call as flat columns. One of length 1 holds for every row.
+
+    Parameters
+    ----------
+    phase : str or array_like of str
+        The phase entry of each query: a name, a group, or several with commas.
+    numbers : mapping of str to array_like
+        The numeric arguments by name.
+    flags_invalid : bool
+        Whether an invalid row is flagged; otherwise it raises `InvalidInput`.
+    """
+
+    def __init__(self, phase: Any, numbers: Mapping[str, Any], flags_invalid: bool) -> None:
+        phase_codes, self.entries = (
+            Labels(np.zeros((), np.int32), (str(phase),))
+            if isinstance(phase, str)
+            else as_labels(phase)
+        )
+        arrays = {
+            name: _as_numbers(name, values, flags_invalid) for name, values in numbers.items()
+        }
+        shapes = {name: array.shape for name, array in arrays.items()}
+        self.shape = _common_shape({"phase": phase_codes.shape} | shapes)
+        self.rows, self.flags_invalid = math.prod(self.shape), flags_invalid
+        self.entry_codes: Integers = self._flat(phase_codes)
+        self.columns = {name: self._flat(array) for name, array in arrays.items()}
+
+    def _flat(self, array: np.ndarray) -> np.ndarray:
+        """Broadcast an array to the call's shape and flatten it; a single value stays single."""
+        if array.size != 1 and array.shape != self.shape:
+            array = np.broadcast_to(array, self.shape)
+        return array.reshape(-1)
+
+
+class QueryChunk:
+    """Consecutive rows of a call's `Inputs`, as the float columns that kernels read."""
+
+    def __init__(self, inputs: Inputs, rows: slice) -> None:
+        self.inputs, self.rows, self.count = inputs, rows, rows.stop - rows.start
+        self.columns = {
+            name: as_column(part_of(all_, rows)) for name, all_ in inputs.columns.items()
+        }
+        self.ranges = {name: value_range(values) for name, values in self.columns.items()}
+        self.entry_codes = part_of(inputs.entry_codes, rows)
+        self.reasons: Labels | None = None  # why each row is invalid; code 0 is a valid one
+
+    def validate(self, rules: Mapping[str, Rule], entry_errors: Mapping[int, str]) -> None:
+        """Reject the rows with a number outside its range, or a phase entry that has an error."""
+        invalid = []
+        for name, values in self.columns.items():
+            rule, (least, greatest) = rules[name], self.ranges[name]
+            if not (rule.least <= least and greatest <= rule.greatest):  # NaN too comes here
+                is_finite = np.isfinite(values)
+                invalid += [
+                    InvalidRows(name, "is missing or not a finite number", ~is_finite),
+                    InvalidRows(name, rule.too_small, is_finite & (values < rule.least)),
+                    InvalidRows(name, rule.too_great, is_finite & (values > rule.greatest)),
+                ]
+        for entry, cause in entry_errors.items():
+            invalid.append(InvalidRows("phase", cause, self.entry_codes == entry))
+        if invalid := [each for each in invalid if each.rows.any()]:
+            self.reject(invalid)
+
+    def reject(self, invalid: list[InvalidRows]) -> None:
+        """Raise for the first invalid row, or flag them all. A NaN depth keeps them unanswered."""
+        if not self.inputs.flags_invalid:
+            column, cause, mask = min(invalid, key=lambda each: int(each.rows.argmax()))
+            row = int(mask.argmax())
+            if column in self.columns:
+                cause = f"{self.columns[column][row]:.10g} {cause}"
+            raise InvalidInput(self.rows.start + row, column, cause)
+        codes, names = self.reasons or Labels(np.zeros(self.count, np.int32), ("",))
+        for column, cause, mask in invalid:
+            codes[mask & (codes == 0)] = len(names)
+            names += (f"{column}: {cause}",)
+        self.reasons = Labels(codes, names)
+        for column, _, mask in [InvalidRows("depth_km", "", codes > 0), *invalid]:
+            if column in self.columns:
+                self.columns[column] = as_column(np.where(mask, np.nan, self.columns[column]))
+
+
+def checked_columns(inputs: Inputs, rules: Mapping[str, Rule]) -> dict[str, Floats]:
+    """Validate all the rows of a call at once, and return its columns."""
+    queries = QueryChunk(inputs, slice(0, inputs.rows))
+    queries.validate(rules, {})
+    return queries.columns
+
+
 def input_rules(model: Model) -> dict[str, Rule]:
+    """Return the valid range of every per-query argument, for one model."""
     depth = Rule(
         -HIGHEST_KM,
         math.nextafter(model.radius_km, 0),
@@ -57,71 +180,49 @@ def input_rules(model: Model) -> dict[str, Rule]:
     }
 
 
-class Inputs:
-    """Flat columns. One of length 1 holds for every row."""
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Raise `InvalidInput` unless an argument is one of its choices."""
+    if value not in choices:
+        raise InvalidInput(None, name, f"{value!r:.60} is not one of {', '.join(choices)}")
 
-    def __init__(self, phase: Any, numbers: Mapping[str, Any], flags_invalid: bool) -> None:
-        phase_codes, self.entries = as_labels(phase)
-        arrays = {
-            name: _as_numbers(name, values, flags_invalid) for name, values in numbers.items()
-        }
-        shapes = {"phase": phase_codes.shape} | {
-            name: array.shape for name, array in arrays.items()
-        }
-        self.shape = _common_shape(shapes)
-        self.rows = math.prod(self.shape)
-        self.entry_codes: Integers = self._flat(phase_codes)
-        self._columns = {name: self._flat(array) for name, array in arrays.items()}
 
-    def chunk(self, rows: slice) -> dict[str, Floats]:
-        return {name: as_column(part_of(column, rows)) for name, column in self._columns.items()}
+def check_limit(name: str, limit: object) -> None:
+    """Raise `InvalidInput` unless a limit is a whole number from 0 up, or None."""
+    if limit is not None and not (isinstance(limit, Integral) and int(limit) >= 0):
+        raise InvalidInput(None, name, f"{limit!r:.60} is not a whole number or None")
 
-    def _flat(self, array: np.ndarray) -> np.ndarray:
-        if array.size != 1 and array.shape != self.shape:
-            array = np.broadcast_to(array, self.shape)
-        return array.reshape(-1)
+
+def check_flag(name: str, flag: object) -> None:
+    """Raise `InvalidInput` unless a flag is True or False."""
+    if not isinstance(flag, bool | np.bool_):
+        raise InvalidInput(None, name, f"{flag!r:.60} is not True or False")
+
+
+def as_names(option: str, names: Iterable[str] | str) -> list[str]:
+    """Return the distinct names in a list, or in one string with commas."""
+    try:
+        listed = names.split(",") if isinstance(names, str) else list(names)
+        return list(dict.fromkeys(name.strip() for name in listed if name.strip()))
+    except (TypeError, AttributeError):
+        raise InvalidInput(None, option, f"{names!r:.60} is not a list of names") from None
 
 
 def part_of(column: np.ndarray, rows: slice | Integers) -> np.ndarray:
+    """Take some rows of a column. One of length 1, which holds for every row, stays as it is."""
     if len(column) == 1:
         return column
     return column[rows] if isinstance(rows, slice) else column.take(rows)
 
 
-class Fault(NamedTuple):
-    column: str
-    cause: str
-    rows: np.ndarray  # a mask, which broadcasts over the block
-
-
-def find_faults(
-    columns: Mapping[str, Floats],
-    ranges: Mapping[str, tuple[float, float]],
-    rules: Mapping[str, Rule],
-) -> list[Fault]:
-    faults = []
-    for name, values in columns.items():
-        rule = rules[name]
-        least, greatest = ranges[name]
-        if not (rule.least <= least and greatest <= rule.greatest):  # NaN too comes here
-            is_finite = np.isfinite(values)
-            faults += [
-                Fault(name, "is missing or not a finite number", ~is_finite),
-                Fault(name, rule.too_small, is_finite & (values < rule.least)),
-                Fault(name, rule.too_great, is_finite & (values > rule.greatest)),
-            ]
-    return [fault for fault in faults if fault.rows.any()]
-
-
 def value_range(values: Floats) -> tuple[float, float]:
-    """NaN if any value is."""
+    """Return the least and the greatest value, both NaN if any value is."""
     if len(values) == 1:
         return (float(values[0]),) * 2
     return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
 
 
 def range_of_numbers(values: Floats) -> tuple[float, float]:
-    """Passing over NaN."""
+    """Return the least and the greatest value, passing over NaN."""
     if len(values) == 1:
         return value_range(values)
     least = np.fmin.reduce(values, initial=np.inf)
@@ -129,6 +230,7 @@ def range_of_numbers(values: Floats) -> tuple[float, float]:
 
 
 def _common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Broadcast the shapes of named arguments, or raise `InvalidInput` with a list of them."""
     distinct = set(shapes.values()) - {()}
     if len(distinct) <= 1:
         return distinct.pop() if distinct else ()
@@ -143,6 +245,10 @@ def _common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
 
 
 def _as_numbers(name: str, values: Any, flags_invalid: bool) -> np.ndarray:
+    """Convert an argument to an array of real numbers, with NaN for what is masked or None.
+
+    Text that is no number raises `InvalidInput`, or is NaN too if invalid rows are flagged.
+    """
     try:
         array = np.asanyarray(values)
     except ValueError:

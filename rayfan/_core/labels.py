@@ -1,4 +1,4 @@
-"""Columns of text, held as small codes."""
+"""Columns of text held as small integer codes, which spares a Python string for each row."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -13,16 +13,17 @@ HASH_SLOTS = 1 << 14
 
 
 class Labels(NamedTuple):
-    """Row k reads `names[codes[k]]`. Several codes may share a name."""
+    """A column of text whose row k reads ``names[codes[k]]``. Several codes may share a name."""
 
     codes: Integers
     names: tuple[str, ...]
 
     def strings(self) -> np.ndarray:
+        """Spell the column out as an array of strings."""
         return np.asarray(np.array(self.names, str)[self.codes])
 
     def distinct(self) -> "Labels":
-        """The same column with one code for each name."""
+        """Return the same column with one code for each name."""
         numbers = {name: number for number, name in enumerate(dict.fromkeys(self.names))}
         if len(numbers) == len(self.names):
             return self
@@ -33,14 +34,13 @@ class Labels(NamedTuple):
 
 @kernel
 def _renumber(codes: Integers, numbers: Integers, renumbered: Integers) -> None:
+    """Write ``numbers[codes]`` into `renumbered`."""
     for row in range(len(codes)):
         renumbered[row] = numbers[unsigned(codes[row])]
 
 
 def as_labels(texts: Any) -> Labels:
-    """From a string, or any array of them. What is no string gets the name ""."""
-    if isinstance(texts, str):
-        return Labels(np.zeros((), np.int32), (str(texts),))
+    """Encode a list, or a NumPy, pandas or Arrow array, of strings. Other values read as empty."""
     if hasattr(texts, "dictionary_encode") or hasattr(texts, "to_frame"):
         return _through_arrow(texts)
     if isinstance(texts, np.ma.MaskedArray):
@@ -55,18 +55,21 @@ def as_labels(texts: Any) -> Labels:
 
 
 def _text(value: object) -> str:
+    """Return a value as a string if it is text or bytes, and otherwise an empty one."""
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return str(value) if isinstance(value, str) else ""
 
 
 def _one_by_one(values: list[Any]) -> Labels:
+    """Encode a list in Python, which is the quickest way for a few rows."""
     numbers: dict[str, int] = {}
     codes = [numbers.setdefault(_text(value), len(numbers)) for value in values]
     return Labels(np.array(codes, np.int32), tuple(numbers))
 
 
 def _through_arrow(texts: Any) -> Labels:
+    """Encode an array by Arrow's dictionary encoding."""
     import pyarrow as pa
 
     try:
@@ -83,7 +86,10 @@ def _through_arrow(texts: Any) -> Labels:
 
 
 def _hashed(texts: np.ndarray) -> Labels | None:
-    """NumPy would sort the strings, at twenty times the cost of the look-ups that follow."""
+    """Encode NumPy's fixed-width strings by hashing; return None if too many are distinct.
+
+    ``numpy.unique`` would sort them, at twenty times the cost of the look-ups that follow.
+    """
     fixed = np.ascontiguousarray(texts, texts.dtype if texts.dtype.kind == "U" else None)
     if fixed.dtype.kind == "S":
         fixed = fixed.astype(f"S{-(-fixed.itemsize // 4) * 4}")
@@ -97,7 +103,10 @@ def _hashed(texts: np.ndarray) -> Labels | None:
 
 @kernel
 def _number_rows(letters: Integers, codes: Integers, first_rows: Integers) -> bool:
-    """Number the distinct rows in order of appearance; False if there are too many."""
+    """Number the distinct rows of `letters` in order of appearance; False if there are too many.
+
+    `first_rows`, filled with -1, is the hash table: it gets the first row of each distinct string.
+    """
     distinct = 0
     for row in range(len(letters)):
         slot = 0
@@ -117,6 +126,7 @@ def _number_rows(letters: Integers, codes: Integers, first_rows: Integers) -> bo
 
 @inlined
 def _differ(letters: Integers, row: int, other: int) -> bool:
+    """Tell whether two rows of letters differ."""
     bits = 0
     for column in range(letters.shape[1]):
         bits |= letters[row, column] ^ letters[other, column]
@@ -124,7 +134,7 @@ def _differ(letters: Integers, row: int, other: int) -> bool:
 
 
 def rows_by_code(codes: Integers) -> Iterator[tuple[int, Integers]]:
-    """Each code that occurs, with its rows in order."""
+    """Yield each code that occurs, with its rows in order."""
     if not len(codes):
         return
     least, greatest = int(codes.min()), int(codes.max())
@@ -144,6 +154,7 @@ def rows_by_code(codes: Integers) -> Iterator[tuple[int, Integers]]:
 
 @kernel
 def _sort_rows(codes: Integers, stops: Integers, rows: Integers) -> None:
+    """Sort row numbers by code, by counting; `stops`, zeroed, gets where each code's rows end."""
     for code in codes:
         stops[code + 1] += 1
     for code in range(1, len(stops)):

@@ -1,15 +1,14 @@
-"""The columns that station-event pairs add: geography, corrections and derivatives for locators."""
+"""The columns that `Earth.pairs` adds: geography, corrections and derivatives for locators."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
 
-from rayfan._arrivals.chunk import RayChunk, model_time_s
-from rayfan._arrivals.field_set import ColumnFunction, FieldSet
+from rayfan._arrivals.chunk import ColumnFunction, FieldSet, RayChunk
 from rayfan._core.errors import InvalidInput
 from rayfan._core.geography import Heading, PairGeometry
-from rayfan._core.options import as_names
+from rayfan._core.inputs import as_names, check_choice
 from rayfan._corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan._corrections.dispersion import dispersion_s
 from rayfan._corrections.elevation import elevation_s
@@ -25,7 +24,7 @@ Correction = Callable[[RayChunk], Floats]
 
 DEFAULT_CORRECTIONS = ("ellipticity", "elevation")
 CORRECTIONS = ("ellipticity", "elevation", "crust", "dispersion", "mantle_3d")
-_PLAIN: dict[str, Correction] = {
+_FIXED_CORRECTIONS: dict[str, Correction] = {
     "ellipticity": ellipticity_s,
     "elevation": elevation_s,
     "dispersion": dispersion_s,
@@ -38,18 +37,17 @@ def choose_corrections(
     crust: CrustChoice,
     model_3d: Model3DChoice = None,
 ) -> dict[str, Correction]:
+    """Check a call's `corrections` and the models they need; return their functions by name."""
     if corrections is DEFAULT_CORRECTIONS and not model.is_earth:
         corrections = ("elevation",)
     listed = as_names("corrections", () if corrections is None else corrections)
     names = [name for name in listed if name != "none"]
     for name in names:
-        if name not in CORRECTIONS:
-            cause = f"{name!r:.60} is not one of {', '.join(CORRECTIONS)}"
-            raise InvalidInput(None, "corrections", cause)
+        check_choice("corrections", name, CORRECTIONS)
         if name in ("ellipticity", "crust") and not model.is_earth:
             cause = f"{model.name} is not the Earth, and is taken as a sphere: it has no {name}"
             raise InvalidInput(None, "corrections", f"{cause} correction")
-    known = dict(_PLAIN)
+    known = dict(_FIXED_CORRECTIONS)
     if "crust" in names:
         known["crust"] = CrustCorrection(model, load_crust(crust), "elevation" in names)
     elif crust is not None:
@@ -63,6 +61,7 @@ def choose_corrections(
 
 
 def check_frequency(is_given: bool, corrections: Iterable[str], fields: Iterable[str]) -> None:
+    """Raise `InvalidInput` if ``frequency_hz`` is needed but absent, or given but unused."""
     if "dispersion" in corrections and not is_given:
         raise InvalidInput(None, "frequency_hz", "is needed for the dispersion correction")
     if is_given and "dispersion" not in corrections and not asks_for_amplitude(fields):
@@ -71,23 +70,23 @@ def check_frequency(is_given: bool, corrections: Iterable[str], fields: Iterable
 
 
 def pair_fields(corrections: Mapping[str, Correction]) -> FieldSet:
-    """The usual columns, and those on request."""
+    """Return the columns that station-event pairs offer, with these corrections applied."""
 
     def corrected_time_s(chunk: RayChunk) -> Floats:
-        total_s, room = chunk.found.time_s, chunk.buffer_for(corrected_time_s)
+        total_s, buffer = chunk.found.time_s, chunk.buffer_for(corrected_time_s)
         for correct in corrections.values():
-            total_s = np.add(total_s, chunk.once(correct), out=room)
+            total_s = np.add(total_s, chunk.once(correct), out=buffer)
         return total_s
 
-    usual: dict[str, ColumnFunction] = {
+    default: dict[str, ColumnFunction] = {
         **DEFAULT_COLUMNS,
         "time_s": corrected_time_s if corrections else lambda chunk: chunk.found.time_s.copy(),
         "distance_deg": lambda chunk: chunk.by_ray(_geometry(chunk).distance_deg),
         "azimuth_deg": azimuth_deg,
         "back_azimuth_deg": back_azimuth_deg,
-        "model_time_s": model_time_s,
+        "model_time_s": RayChunk.model_time_s,
         **{
-            f"{name}_s": partial(RayChunk.once, make=correct)
+            f"{name}_s": partial(RayChunk.once, compute=correct)
             for name, correct in corrections.items()
         },
     }
@@ -95,41 +94,46 @@ def pair_fields(corrections: Mapping[str, Correction]) -> FieldSet:
     if "ellipticity" in corrections:
         on_request["core_arc_ellipticity_s"] = core_arc_ellipticity_s
     if isinstance(crust := corrections.get("crust"), CrustCorrection):
-        usual["crust_note"], on_request["water_delay_s"] = crust.note, crust.water_s
-    return FieldSet(usual, on_request)
+        default["crust_note"], on_request["water_delay_s"] = crust.note, crust.water_s
+    return FieldSet(default, on_request)
 
 
 def azimuth_deg(chunk: RayChunk) -> Floats:
+    """Return the azimuth of the station from the event."""
     return _azimuth_deg(chunk, _geometry(chunk).heading, chunk.buffer_for(azimuth_deg))
 
 
 def back_azimuth_deg(chunk: RayChunk) -> Floats:
+    """Return the azimuth of the event from the station."""
     return _azimuth_deg(chunk, _geometry(chunk).back_heading, chunk.buffer_for(back_azimuth_deg))
 
 
-def _azimuth_deg(chunk: RayChunk, heading: Heading, room: Floats) -> Floats:
+def _azimuth_deg(chunk: RayChunk, heading: Heading, buffer: Floats) -> Floats:
+    """Convert azimuths by query to degrees by ray, in `buffer` unless one holds for all."""
     heading = Heading(*map(chunk.by_ray, heading))
-    return heading.azimuth_deg(room if len(room) == len(heading.east) else np.empty(1))
+    return heading.azimuth_deg(buffer if len(buffer) == len(heading.east) else np.empty(1))
 
 
 def dtdlat_s_deg(chunk: RayChunk) -> Floats:
-    """Of the model's time, by the event's geographic latitude."""
+    """Return the derivative of the model's time by the event's geographic latitude."""
     geometry = _geometry(chunk)
     northward: Floats = chunk.by_ray(geometry.heading.north * geometry.latitude_stretch)
     return _time_by_approach(chunk) * northward
 
 
 def dtdlon_s_deg(chunk: RayChunk) -> Floats:
+    """Return the derivative of the model's time by the event's longitude."""
     geometry = _geometry(chunk)
     eastward: Floats = chunk.by_ray(geometry.heading.east * geometry.event_cosine)
     return _time_by_approach(chunk) * eastward
 
 
 def _time_by_approach(chunk: RayChunk) -> Floats:
-    """The change in time, in s/deg, as the event moves toward the station."""
+    """Return the change in time, in s/deg, as the event moves toward the station."""
     return -PER_DEGREE * chunk.found.ray_param * chunk.way_round
 
 
 def _geometry(chunk: RayChunk) -> PairGeometry:
+    """Return the geometry of a chunk, which must be one of pairs."""
     assert chunk.geometry is not None
     return chunk.geometry

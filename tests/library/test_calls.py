@@ -258,8 +258,8 @@ def test_the_time_command_prints_every_arrival_and_hints_at_first_p(ak135):
     assert "ak135" in refused.stderr
 
 
-def test_a_wrong_keyword_is_named_with_the_right_ones(ak135):
-    with pytest.raises(TypeError, match=r"pair_paths.*'station_elevation_m'.*receiver_depth_km"):
+def test_a_wrong_keyword_is_named_with_its_method(ak135):
+    with pytest.raises(TypeError, match=r"pair_paths.*'station_elevation_m'"):
         ak135.pair_paths("P", 0, 0, 10, 0, 40, station_elevation_m=3)
-    with pytest.raises(TypeError, match=r"paraxial_times.*needs.*depth_km"):
+    with pytest.raises(TypeError, match=r"paraxial_times.*missing.*depth_km"):
         ak135.paraxial_times(None, distance_deg=3)
