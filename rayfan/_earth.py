@@ -36,7 +36,7 @@ from rayfan._fields.pairs import (
     choose_corrections,
     pair_fields,
 )
-from rayfan._fields.scalar import is_scalar_query, scalar_first_arrival
+from rayfan._fields.scalar import SCALAR_TYPES, scalar_first_arrival
 from rayfan._grids.grid import Grid
 from rayfan._grids.model_3d import Model3DChoice
 from rayfan._paths import Paths
@@ -221,17 +221,17 @@ class Earth:
           0  PcP    568.0709
         """
         options = Options(arrivals, naming, method, on_invalid)
+        numbers = _by_distance(depth_km, distance_deg, receiver_depth_km)
         is_plain = frequency_hz is moment_tensor_n_m is azimuth_deg is None
-        if is_plain and is_scalar_query(phase, depth_km, distance_deg, receiver_depth_km, options):
-            result = scalar_first_arrival(
-                self._solver, phase, depth_km, distance_deg, naming, fields
-            )
+        if is_plain and SCALAR_TYPES.issuperset(map(type, numbers.values())):
+            result = scalar_first_arrival(self._solver, phase, options, fields, **numbers)
             if result is not None:
                 return result
         functions = TIME_FIELDS.choose(fields, options)
-        numbers = _by_distance(depth_km, distance_deg, receiver_depth_km) | amplitude_arguments(
-            functions, moment_tensor_n_m, frequency_hz=frequency_hz, azimuth_deg=azimuth_deg
-        )
+        if not is_plain:
+            numbers |= amplitude_arguments(
+                functions, moment_tensor_n_m, frequency_hz=frequency_hz, azimuth_deg=azimuth_deg
+            )
         inputs = Inputs(phase, numbers, on_invalid == "flag")
         return self._solver.gather(inputs, options, functions, needs_of(functions.values()))
 
@@ -935,9 +935,9 @@ class Earth:
         return f"<rayfan.Earth {self.name}, radius {self.model.radius_km:g} km>"
 
 
-def _by_distance(*columns: ArrayLike) -> dict[str, Any]:
+def _by_distance(depth_km: Any, distance_deg: Any, receiver_km: Any) -> dict[str, Any]:
     """Name the arguments of a query by depth and distance."""
-    return dict(zip(("depth_km", "distance_deg", "receiver_depth_km"), columns, strict=True))
+    return {"depth_km": depth_km, "distance_deg": distance_deg, "receiver_depth_km": receiver_km}
 
 
 def _by_place(*columns: ArrayLike) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 from rayfan._arrivals.directions import END_SLOWNESS, RayDirections, find_directions
 from rayfan._arrivals.plan import Plan
 from rayfan._arrivals.solver import ArrivalSolver
-from rayfan._core.inputs import Naming, Options
+from rayfan._core.inputs import Options
 from rayfan._core.labels import Labels
 from rayfan._core.result import Column, Result
 from rayfan._core.threads import report_work
@@ -48,30 +48,25 @@ class _ScalarBuffers(threading.local):
 _buffers = _ScalarBuffers()
 
 
-def is_scalar_query(
-    phase: Any, depth_km: Any, distance_deg: Any, receiver_depth_km: Any, options: Options
-) -> bool:
-    """Tell whether a call asks for one first arrival at the surface, with default options."""
-    is_scalar = {type(depth_km), type(distance_deg), type(receiver_depth_km)} <= SCALAR_TYPES
-    return is_scalar and type(phase) is str and receiver_depth_km == 0 and options in SCALAR_OPTIONS
-
-
 def scalar_first_arrival(
     solver: ArrivalSolver,
     phase: Any,
-    depth_km: Any,
-    distance_deg: Any,
-    naming: Naming,
+    options: Options,
     fields: Iterable[str] | None,
+    depth_km: float,
+    distance_deg: float,
+    receiver_depth_km: float,
 ) -> Result | None:
-    """Answer a call that `is_scalar_query`; return None if it needs the solver after all."""
+    """Answer one query of plain numbers; return None if it needs the solver after all."""
+    if type(phase) is not str or receiver_depth_km != 0 or options not in SCALAR_OPTIONS:
+        return None
     if fields is not None and not (
         type(fields) in (list, tuple) and fields and all(map(_is_default, fields))
     ):
         return None
     if not (0 <= depth_km < solver.model.radius_km and 0 <= distance_deg <= 180):
         return None
-    plan, buffers = solver.plan((phase,), naming), _buffers
+    plan, buffers = solver.plan((phase,), options.naming), _buffers
     if plan.entry_errors or not _look_up(solver, plan, depth_km, distance_deg, buffers):
         return None
     columns = _columns(solver, plan, buffers)
