@@ -202,7 +202,7 @@ class ArrivalSolver:
         """Write the earliest ray of each query into `first`."""
         for entry in entries:
             if isinstance(entry.rows, slice):
-                self._find(entry, method, ArrivalArrays(*(column[entry.rows] for column in first)))
+                self._find(entry, method, first._make(column[entry.rows] for column in first))
                 continue
             self._find(entry, method, part := _no_arrivals(np.empty(entry.size), needs))
             for whole, column in zip(first, part, strict=True):
