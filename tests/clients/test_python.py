@@ -249,6 +249,28 @@ def test_an_unknown_keyword_is_refused_by_name(client, name):
         client.times("P", 10, 40, **{name: "time_s"})
 
 
+def test_a_keyword_that_is_none_is_passed_over(client):
+    assert_same(client.paths("P", 10, 40, frequency_hz=None), client.paths("P", 10, 40))
+
+
+def test_paths_and_the_matrix_flag_an_invalid_row(client, earth):
+    depths_km, grid = [100, 9000], rayfan.Grid([-90, 90], [-180, 180], [0, 660, 2891.5])
+    for name, arguments in (
+        ("paths", (depths_km, 40)),
+        ("pair_pierce_points", (0, 0, depths_km, 0, 40)),
+    ):
+        remote, local = (
+            getattr(each, name)("P", *arguments, on_invalid="flag") for each in (client, earth)
+        )
+        assert list(remote["status"]) == ["ok", "invalid"]
+        np.testing.assert_array_equal(remote.offsets, local.offsets)
+    remote, local = (
+        each.matrix("P", 0, 0, depths_km, 0, 40, grid=grid, on_invalid="flag")
+        for each in (client, earth)
+    )
+    np.testing.assert_array_equal(remote.toarray(), local.toarray())
+
+
 def test_the_crust_is_the_servers(client):
     with pytest.raises(InvalidInput, match="crust: is not a parameter"):
         client.pairs("P", 0, 0, 10, 0, 40, crust="crust1.0")

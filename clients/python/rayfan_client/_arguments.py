@@ -1,9 +1,11 @@
 """Conversion of the library's arguments to the columns and options that the server takes."""
 
+import functools
+import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +13,8 @@ import pyarrow as pa
 from rayfan_client._calls import RemoteCall
 from rayfan_client._errors import InvalidInput
 from rayfan_client._results import NOT_FROM_A_CLIENT, Paths
+
+QueryMethod = TypeVar("QueryMethod", bound=Callable[..., Any])
 
 DEFAULT_CORRECTIONS = ("ellipticity", "elevation")
 # An option is not sent while it is the very object listed here, so the server's default holds.
@@ -40,6 +44,18 @@ TENSOR_COLUMNS = ("mrr_n_m", "mtt_n_m", "mpp_n_m", "mrt_n_m", "mrp_n_m", "mtp_n_
 # Sent as columns even if they hold one value: the body needs a column to have a length, and a URL
 # takes a moment tensor only as a whole.
 ALWAYS_COLUMNS = {"depth_km", "azimuth_deg", *TENSOR_COLUMNS}
+
+
+def ignoring_unknown_none(method: QueryMethod) -> QueryMethod:
+    """Let a method pass over any keyword that is None, as programs written for 0.1.0 may expect."""
+    known = inspect.signature(method).parameters
+
+    @functools.wraps(method)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        kept = {name: each for name, each in keywords.items() if name in known or each is not None}
+        return method(*arguments, **kept)
+
+    return cast(QueryMethod, call)
 
 
 def make_call(route: str, model: str, arguments: Mapping[str, Any]) -> RemoteCall:

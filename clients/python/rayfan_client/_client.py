@@ -18,6 +18,7 @@ from rayfan_client._arguments import (
     as_list_option,
     as_numbers,
     call_about_rays,
+    ignoring_unknown_none,
     make_call,
     spectrum_options,
 )
@@ -149,6 +150,7 @@ class Client:
         """The phases that the server has tables for; it traces the others."""
         return tuple(self.describe()["tabled_phases"])
 
+    @ignoring_unknown_none
     def times(
         self,
         phase: Any,
@@ -211,6 +213,7 @@ class Client:
         """
         return self._splitter.result(make_call("times", self.name, locals()))
 
+    @ignoring_unknown_none
     def pairs(
         self,
         phase: Any,
@@ -290,6 +293,7 @@ class Client:
         corrections = "none" if corrections is None else corrections
         return self._splitter.result(make_call("pairs", self.name, locals()))
 
+    @ignoring_unknown_none
     def paths(
         self,
         phase: Any,
@@ -352,6 +356,7 @@ class Client:
         """
         return self._splitter.paths(make_call("paths", self.name, locals()), max_points)
 
+    @ignoring_unknown_none
     def pair_paths(
         self,
         phase: Any,
@@ -419,6 +424,7 @@ class Client:
         """
         return self._splitter.paths(make_call("paths", self.name, locals()), max_points)
 
+    @ignoring_unknown_none
     def pierce_points(
         self,
         phase: Any,
@@ -479,6 +485,7 @@ class Client:
         pierce_depth_km = as_list_option("pierce_depth_km", pierce_depth_km)
         return self._splitter.paths(make_call("pierce_points", self.name, locals()), max_points)
 
+    @ignoring_unknown_none
     def pair_pierce_points(
         self,
         phase: Any,
@@ -571,6 +578,7 @@ class Client:
         """
         return self._splitter.paths(call_about_rays("fresnel_zones", paths, locals()))
 
+    @ignoring_unknown_none
     def gaussian_beams(
         self,
         paths: Paths,
@@ -664,6 +672,7 @@ class Client:
         """
         return self._splitter.paths(call_about_rays("paraxial_rays", paths, locals()))
 
+    @ignoring_unknown_none
     def kernels(
         self,
         paths: Paths,
@@ -723,6 +732,7 @@ class Client:
         points = depth_km, distance_deg, offset_deg, lat, lon
         return self._splitter.at_points(call, points, max_points)
 
+    @ignoring_unknown_none
     def paraxial_times(
         self,
         paths: Paths,
@@ -773,6 +783,7 @@ class Client:
         points = depth_km, distance_deg, offset_deg, lat, lon
         return self._splitter.at_points(call, points, max_points)
 
+    @ignoring_unknown_none
     def matrix(
         self,
         phase: Any,
@@ -872,6 +883,7 @@ class Client:
         matrix = csr_array((values, cells, offsets), shape)
         return (matrix, Result(table.drop_columns(["cell", "value"]))) if return_rays else matrix
 
+    @ignoring_unknown_none
     def conversion_lags(
         self,
         event_lat: ArrayLike,

@@ -57,10 +57,11 @@ class CallSplitter:
     def list_table(
         self, call: RemoteCall, limit_name: str, limit: int | None, first_point: int = 0
     ) -> pa.Table:
-        """Fetch a table whose last column holds lists; raise once they pass `limit` items."""
+        """Fetch a table with columns of lists; raise once those pass `limit` items."""
         tables, count = [], 0
         for table in self._tables(call, first_point):
-            count += list_offsets(table.columns[-1])[-1]
+            lists = next(each for each in table.columns if each.type.num_fields)
+            count += list_offsets(lists)[-1]
             if limit is not None and count > limit:
                 cause = f"there are at least {count:,}, and the limit is {limit:,}"
                 raise InvalidInput(None, limit_name, cause)
