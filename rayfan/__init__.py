@@ -19,6 +19,7 @@ with collector_paused():
     from rayfan_rays.phases import PhaseError
     from rayfan_tables.store.groups import StoreError
 
+__version__ = "0.1.0"
 __all__ = [
     "Earth",
     "Grid",

@@ -12,12 +12,13 @@ import runpy
 import shlex
 import shutil
 import subprocess
-import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
+import rayfan
 from rayfan.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -106,5 +107,5 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_citation_is_of_this_version():
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text().splitlines()
+    assert rayfan.__version__ == metadata.version("rayfan")
+    assert f"version: {rayfan.__version__}" in (ROOT / "CITATION.cff").read_text().splitlines()

@@ -83,7 +83,3 @@ def find_ways_round(travelled_rad: Floats, signs: Floats) -> None:
     """Fill `signs` with the `way_round` of each ray."""
     for ray in range(len(signs)):
         signs[ray] = way_round(travelled_rad[ray])
-
-
-def at_receiver(chunk):  # INTERIM
-    return chunk.at_receiver

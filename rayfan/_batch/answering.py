@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import rayfan
 from rayfan._batch.cluster import EarthRecipe
 from rayfan._batch.counts import RowCounts
-from rayfan._core.options import as_names
+from rayfan._core.inputs import as_names
 from rayfan._formats.block import RowBlock
 from rayfan._formats.cells import as_array, as_mask
 from rayfan._formats.joining import join_results, with_numbers

@@ -15,8 +15,6 @@ class InvalidInput(ValueError):
         The name of the argument.
     cause : str
         What is wrong with it.
-    point : int, optional
-        The point at fault, in a call that takes points beside rays.
 
     Examples
     --------
@@ -28,10 +26,10 @@ class InvalidInput(ValueError):
     1 distance_deg -5 is negative
     """
 
-    def __init__(self, row: int | None, column: str, cause: str, point: int | None = None) -> None:
+    def __init__(self, row: int | None, column: str, cause: str) -> None:
         where = column if row is None else f"row {row}, column {column}"
         super().__init__(f"{where}: {cause}")
-        self.row, self.column, self.cause, self.point = row, column, cause, point
+        self.row, self.column, self.cause = row, column, cause
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.row, self.column, self.cause, self.point)
+        return type(self), (self.row, self.column, self.cause)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from rayfan._arrivals.chunk import RayChunk
-from rayfan._arrivals.directions import at_receiver
 from rayfan._arrivals.plan import FIRST_RAY_LABEL
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel, signed
@@ -21,7 +20,7 @@ def elevation_s(chunk: RayChunk) -> Floats:
     """
     elevation_km = as_column(chunk.by_ray(chunk.arguments["station_elevation_m"]) * 1e-3)
     correction_s = np.multiply(
-        elevation_km, chunk.once(at_receiver).time_by_depth_s_km, out=chunk.buffer_for(elevation_s)
+        elevation_km, chunk.at_receiver.time_by_depth_s_km, out=chunk.buffer_for(elevation_s)
     )
     np.subtract(0.0, correction_s, out=correction_s)
     if (elevation_km < 0).any():

@@ -13,13 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from rayfan._arrivals.chunk import RayChunk, RayGroup
-from rayfan._arrivals.field_set import ColumnFunction, FieldSet
+from rayfan._arrivals.chunk import ColumnFunction, FieldSet, RayChunk, RayGroup
 from rayfan._arrivals.solver import TRACED_CHUNK_ROWS, ArrivalSolver
-from rayfan._core.checks import MAX_POINTS, check_flag, check_limit
 from rayfan._core.errors import InvalidInput
-from rayfan._core.inputs import Inputs
-from rayfan._core.options import Options, as_names
+from rayfan._core.inputs import MAX_POINTS, Inputs, Options, as_names, check_flag, check_limit
 from rayfan._core.result import Column, Result, join_chunks
 from rayfan._core.threads import report_work, run_all
 from rayfan._paths.circles import circles_of, fill_lat_lon

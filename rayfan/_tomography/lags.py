@@ -12,18 +12,14 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from rayfan._arrivals.chunk import RayChunk, RayGroup
-from rayfan._arrivals.field_set import ColumnFunction
+from rayfan._arrivals.chunk import ColumnFunction, RayChunk, RayGroup
 from rayfan._arrivals.solver import ArrivalSolver
-from rayfan._core.checks import checked_columns
 from rayfan._core.errors import InvalidInput
-from rayfan._core.inputs import Inputs, part_of
+from rayfan._core.inputs import Inputs, Method, Options, check_choice, checked_columns, part_of
 from rayfan._core.labels import Labels
-from rayfan._core.options import Method, Options
 from rayfan._core.result import Result
 from rayfan._corrections.mantle_3d import mantle_3d_s
 from rayfan._fields.basic import DEFAULT_COLUMNS
-from rayfan._fields.gather import gather
 from rayfan._grids.delays import add_delays, nodes_of
 from rayfan._grids.model_3d import Model3D, Model3DChoice, as_model_3d
 from rayfan._paths.circles import circles_from, circles_of, moved_along, unit_vectors, vectors_of
@@ -62,8 +58,7 @@ def conversion_lags(
 
     `columns` holds the arguments named in `EVENT`, `STATION` and `IMAGE`, in that order.
     """
-    if form not in get_args(Form):
-        raise InvalidInput(None, "form", f"{form!r:.60} is not one of {', '.join(get_args(Form))}")
+    check_choice("form", form, get_args(Form))
     inputs = Inputs(phase, dict(zip((*EVENT, *STATION, *IMAGE), columns, strict=True)), False)
     given = _checked(solver, inputs, phase)
     options = Options(method=method)
@@ -131,7 +126,7 @@ class _LagTerms:
         """Find the rays from `start` to `end`, and compute the two `terms`: time and delay."""
         numbers = dict(zip((*EVENT, *STATION, "receiver_depth_km"), (*start, *end), strict=True))
         functions = dict(zip(("time_s", "delay_s"), terms, strict=True))
-        result = gather(self.solver, Inputs(phase, numbers, False), self.options, functions)
+        result = self.solver.gather(Inputs(phase, numbers, False), self.options, functions)
         return np.array([result[name] for name in functions])
 
     def _plane_wave_terms(

@@ -9,11 +9,9 @@ import numpy as np
 
 from rayfan._arrivals.chunk import RayChunk
 from rayfan._arrivals.solver import TRACED_CHUNK_ROWS, ArrivalSolver
-from rayfan._core.checks import check_flag, check_limit
 from rayfan._core.errors import InvalidInput
-from rayfan._core.inputs import Inputs
+from rayfan._core.inputs import Inputs, Options, as_names, check_choice, check_flag, check_limit
 from rayfan._core.labels import Labels
-from rayfan._core.options import Options, as_names
 from rayfan._core.result import Column, Result, join_chunks
 from rayfan._fields.pairs import pair_fields
 from rayfan._grids.faces import make_faces
@@ -98,8 +96,7 @@ def _check_grid_and_kind(model: Model, grid: Grid, kind: Kind) -> None:
     """Raise `InvalidInput` unless `grid` is a `Grid` that suits the planet and `kind` is known."""
     if not isinstance(grid, Grid):
         raise InvalidInput(None, "grid", f"{grid!r:.60} is not a rayfan.Grid")
-    if kind not in get_args(Kind):
-        raise InvalidInput(None, "kind", f"{kind!r:.60} is not one of {', '.join(get_args(Kind))}")
+    check_choice("kind", kind, get_args(Kind))
     if np.abs(grid.depth_edges_km).max() > DEEPEST_IN_RADII * model.radius_km:
         cause = f"reach far beyond {model.name}, of radius {model.radius_km:g} km"
         raise InvalidInput(None, "depth_edges_km", f"{cause} (are they metres?)")

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayfan._core.errors import InvalidInput
+from rayfan._core.inputs import check_choice
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE
@@ -209,8 +210,7 @@ def interface_coefficients(
     >>> print(f"{abs(waves['transmitted_p']) ** 2:.4f}")
     0.9995
     """
-    if wave not in WAVES:
-        raise InvalidInput(None, "wave", f"{wave!r:.60} is not one of {', '.join(WAVES)}")
+    check_choice("wave", wave, WAVES)
     media = _checked_medium("near", near), VACUUM if far is None else _checked_medium("far", far)
     if wave != "P" and media[0].vs_km_s == 0:
         raise InvalidInput(None, "near", f"is a fluid, through which no {wave} wave comes")

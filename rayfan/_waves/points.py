@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rayfan._core.checks import check_limit, checked_columns
 from rayfan._core.errors import InvalidInput
 from rayfan._core.geography import tangent_ratio
-from rayfan._core.inputs import Inputs, Rule, input_rules
+from rayfan._core.inputs import Inputs, Rule, check_limit, checked_columns, input_rules
 from rayfan._core.threads import report_work, run_all
 from rayfan._paths.circles import unit_vectors
 from rayfan._paths.result import DYNAMIC_FIELDS, POINT_FIELDS, Paths, TooManyPoints

@@ -6,8 +6,8 @@ import click
 import numpy as np
 
 import rayfan
+from rayfan._core.inputs import as_names
 from rayfan._core.labels import Labels
-from rayfan._core.options import as_names
 from rayfan._core.result import Column
 from rayfan.cli import _options as shared
 from rayfan.cli._options import FloatList

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
-from rayfan._core.options import Method, Naming, OnInvalid
+from rayfan._core.inputs import Method, Naming, OnInvalid
 from rayfan._core.result import Result
 from rayfan._earth import Earth
 from rayfan.plots import _drawing as drawing

@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from rayfan._core.checks import MAX_POINTS
 from rayfan._core.errors import InvalidInput
-from rayfan._core.options import Method, Naming, OnInvalid
+from rayfan._core.inputs import MAX_POINTS, Method, Naming, OnInvalid
 from rayfan._earth import Earth
 from rayfan._paths import Paths
 from rayfan._waves.beams import fresnel_zones

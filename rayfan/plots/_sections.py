@@ -14,9 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
-from rayfan._core.checks import MAX_POINTS
-from rayfan._core.errors import InvalidInput
-from rayfan._core.options import Arrivals, Method, Naming, OnInvalid
+from rayfan._core.inputs import MAX_POINTS, Arrivals, Method, Naming, OnInvalid, check_choice
 from rayfan._earth import Earth
 from rayfan.plots import _drawing as drawing
 from rayfan.plots._drawing import draw_planet, mark_ends, section_xy_km, set_limits
@@ -165,8 +163,7 @@ def fan(earth: Earth, wave: str = "P", *, count: int = 60, axes: Axes | None = N
     >>> plots.fan(earth, "P", count=20).axes[0].get_title()
     'The P fan of ak135: 20 of its ... rays'
     """
-    if wave not in ("P", "S"):
-        raise InvalidInput(None, "wave", f"{wave!r:.60} is not one of P, S")
+    check_choice("wave", wave, ("P", "S"))
     earth.times("p", 1.0, 0.0, method="table")  # the ray fan is loaded with the first table
     ray_fan, model = earth._table_cache.fan, earth.model
     knots_km = knot_depths_km(ray_fan.layers)

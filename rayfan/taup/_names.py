@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from rayfan._core.options import as_names
+from rayfan._core.inputs import as_names
 from rayfan_rays.model import Model
 from rayfan_rays.phases import GROUPS
 

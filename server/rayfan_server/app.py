@@ -1,13 +1,12 @@
 """The server, as an ASGI application."""
 
-from importlib.metadata import version
-
 from fastapi import Request
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 from starlette.types import ASGIApp
 
+import rayfan
 from rayfan._server_settings import Limits, ServerSettings
 from rayfan_server import openapi
 from rayfan_server.middleware import RequestMiddleware
@@ -30,7 +29,7 @@ def create_app(settings: ServerSettings | None = None, limits: Limits | None = N
     warm(service)
     api = FastAPIOffline(
         title="rayfan",
-        version=version("rayfan"),
+        version=rayfan.__version__,
         description=openapi.DESCRIPTION,
         redoc_url=None,
         static_url="/docs/assets",

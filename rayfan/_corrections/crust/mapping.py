@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rayfan._core.errors import InvalidInput
+from rayfan._core.inputs import check_choice
 from rayfan._corrections.crust.delays import fill_map_delays
 from rayfan._corrections.crust.models import Crust
 from rayfan._corrections.crust.profiles import crust_profiles
@@ -18,8 +19,7 @@ def crust_map_s(model: Model, crust: Crust, wave: str, incidence_deg: float) -> 
     It is Tian et al. (2007), eq. 22, for a ray that meets the top of the model's solid Earth at the
     angle `incidence_deg` from the vertical.
     """
-    if wave not in ("P", "S"):
-        raise InvalidInput(None, "wave", f"{wave!r:.60} is not one of P, S")
+    check_choice("wave", wave, ("P", "S"))
     if not 0 <= incidence_deg <= 90:
         raise InvalidInput(None, "incidence_deg", f"{incidence_deg:g} is not between 0 and 90")
     if not model.is_earth:

@@ -1,3 +1,0 @@
-from rayfan._arrivals.chunk import ColumnFunction, FieldSet
-
-__all__ = ["ColumnFunction", "FieldSet"]
