@@ -154,5 +154,12 @@ def test_bad_input(http, route, changes, column):
     assert problem(http.get(f"/v1/{route}", params=ONE | changes), 422)["column"] == column
 
 
+def test_a_bad_point_is_numbered_in_a_member_and_for_released_clients_in_the_cause(http):
+    points = {"period_s": 5, "point_depth_km": "1,9000", "point_distance_deg": 1}
+    refusal = problem(http.get("/v1/kernels", params=ONE | points), 422)
+    assert refusal["point"] == 1
+    assert refusal["cause"].startswith("point 1: 9000 ")
+
+
 def test_an_option_is_required_of_a_post_too(http):
     assert problem(http.post("/v1/fresnel_zones", json=ONE), 422)["column"] == "period_s"

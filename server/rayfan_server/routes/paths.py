@@ -142,8 +142,11 @@ def _at_points(
     except rayfan.InvalidInput as error:
         if error.column not in POINT_AXES:
             raise
-        which = "" if error.row is None else f"point {error.row}: "
-        raise BadInput(which + error.cause, f"point_{error.column}") from None
+        column = f"point_{error.column}"
+        if error.row is None:
+            raise BadInput(error.cause, column) from None
+        # Clients of release 0.1 read the point's number from the cause.
+        raise BadInput(f"point {error.row}: {error.cause}", column, point=error.row) from None
     columns = {name: np.broadcast_to(axis, values.shape).ravel() for name, axis in given.items()}
     columns |= {name: values[name].ravel() for name in values.fields}
     offsets = np.arange(len(paths) + 1) * values.shape[-1]
