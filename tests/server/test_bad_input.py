@@ -190,3 +190,9 @@ def test_unusual_arrow_columns_come_back_or_are_refused(http, column, status, fo
     assert reply.status_code == status, reply.text
     if status == 200:
         assert set(decode(reply)["note"].to_pylist()) == {"a"}
+
+
+def test_a_header_that_begins_as_arrow_does_is_still_csv(http):
+    body = b"ARRONDISSEMENT,phase,depth_km,distance_deg\n5,P,10,40\n"
+    reply = http.post("/v1/times", content=body, params={"format": "csv", "fields": "status"})
+    assert reply.text.splitlines()[1].replace('"', "") == "5,P,10,40,ok"

@@ -76,8 +76,7 @@ def body_format(content_type: str, body: memoryview) -> str:
         return declared
     start = bytes(body[: 1 << 16])
     for each in reversed([FORMATS[name] for name in BODY_FORMATS]):  # binary formats first
-        has_magic = any(start[:4] == magic[:4] for magic in each.magic)
-        if has_magic or (each.detect and each.detect(start)):
+        if start.startswith(each.magic) or (each.detect and each.detect(start)):
             return each.name
     if _bare(content_type) == FORM and b"\n" not in start and b"\r" not in start:
         raise BadInput("the body is one line: `curl -d` drops line ends, `--data-binary` does not")
