@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import rayfan
+from rayfan_rays.layering import cut_into_layers
+from rayfan_rays.phases import parse_entry
+from rayfan_rays.shooting import shoot
 
 RADIUS_KM, POWER = 1000.0, 3.0
 
@@ -51,6 +54,14 @@ def test_its_path_and_ray_tube_equal_the_traced_ones(channel):
         np.testing.assert_allclose(ours, traced[name], rtol=2e-3, atol=1e-3, err_msg=name)
     ray = channel.times("first_P", 90, 20, receiver_depth_km=70, fields=["kmah", "coefficient"])
     assert (ray["kmah"], ray["coefficient"]) == (0, 1)
+
+
+def test_the_ray_equations_are_integrated_over_the_apex(channel):
+    arch = next(each for each in parse_entry("first_P", channel.model) if each.name == "p^Ped")
+    ray = shoot(cut_into_layers(channel.model), arch, 140.0, 90.0, 70.0)
+    depth_km, distance_deg = ray.depth_km[-1], np.degrees(ray.distance_rad[-1])
+    assert ray.depth_km.min() < depth_km == pytest.approx(70)
+    assert ray.time_s[-1] == pytest.approx(exact_time_s(90, 70, distance_deg), abs=1e-4)
 
 
 def test_first_s_in_the_low_velocity_zone_of_1066a():

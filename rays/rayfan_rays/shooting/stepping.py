@@ -191,8 +191,8 @@ def _stop_condition(layer: Record, state: RayState, end_r: float, end_q: float) 
 
     By r alone, a grazing ray could miss its boundary.
     """
-    if math.isnan(end_r):
-        return StopCondition(True, end_q, 1.0, math.nan)
+    if math.isnan(end_r):  # q rises to 0 at a ray's deepest point, and falls to 0 at its apex
+        return StopCondition(True, end_q, -1.0 if state.q > 0 else 1.0, math.nan)
     velocity = local_velocity(layer, end_r)
     rate = rates(with_radial(state, end_r, end_q, 0.0), velocity)
     if abs(rate.q * velocity.v) > abs(rate.r):
