@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.harness import MILLION, best_seconds, duration, random_pairs
 from rayfan import _batch as batch
-from rayfan._batch.cluster import EarthRecipe, task_map
+from rayfan._batch.cluster import EarthSpec, task_map
 
 CLUSTER_MILLIONS = 4
 
@@ -36,7 +36,7 @@ def picks(count, seed=0):
 
 def run(report) -> None:
     """Report both rows."""
-    spec = batch.Job(EarthRecipe("ak135", {"threads": 1}))
+    spec = batch.BatchSpec(EarthSpec("ak135", {"threads": 1}))
     with tempfile.TemporaryDirectory() as folder:
         one_core(report, spec, Path(folder))
         two_workers(report, spec, Path(folder))
@@ -47,7 +47,7 @@ def one_core(report, spec, folder):
     source, answer = folder / "picks.csv", folder / "answer.csv"
     pyarrow.csv.write_csv(picks(MILLION), source, pyarrow.csv.WriteOptions(quoting_style="none"))
     ours_s = best_seconds(
-        lambda: batch.run(batch.Inputs(source), spec, batch.BatchOutput(answer)), 3
+        lambda: batch.run(batch.BatchInputs(source), spec, batch.BatchOutput(answer)), 3
     )
     one_thread = pyarrow.csv.ReadOptions(use_threads=False)
     output = pyarrow.csv.read_csv(answer)
@@ -69,7 +69,7 @@ def two_workers(report, spec, folder):
 
     def seconds(workers):
         with task_map(workers=workers) as mapped:
-            inputs = batch.Inputs(source)
+            inputs = batch.BatchInputs(source)
             return best_seconds(lambda: batch.run(inputs, spec, next(outputs), task_map=mapped), 2)
 
     serial_s, cluster_s = seconds(None), seconds(2)

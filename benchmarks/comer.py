@@ -19,7 +19,7 @@ import rayfan
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.models import load_model
 from rayfan_rays.ray_codes import P_WAVE, Leg, Motion, RayCode
-from rayfan_rays.shooting import Point, shoot
+from rayfan_rays.shooting import SampleKind, shoot
 
 TAKEOFFS_RAD = np.radians(np.linspace(14.5, 33.5, 39))
 KNOT_SPACINGS_KM = (200.0, 50.0)
@@ -61,8 +61,8 @@ class ReferenceRay:
                 v * p_di / r**2 - p * v / r**3 * (1 + steepening) * r_di,
             ]
         )
-        knots = np.flatnonzero(ray.point != Point.TURNING)
-        self.stretches = np.split(knots, np.flatnonzero(ray.point[knots] == Point.LEAVING))
+        knots = np.flatnonzero(ray.point != SampleKind.TURNING)
+        self.stretches = np.split(knots, np.flatnonzero(ray.point[knots] == SampleKind.LEAVING))
         self.cubics = [
             CubicHermiteSpline(ray.path_km[knots], values[knots], rates[knots])
             for knots in self.stretches
@@ -199,7 +199,7 @@ def table_errors(rays):
         paths = earth.paths(*query, step_km=PATH_STEP_KM, arrivals="all", method="table")
         path = paths.ray(nearest(paths, p))
         traced = shoot(LAYERS, RAY_CODE, p, ray.depth_km[-1], step_km=PATH_STEP_KM)
-        steps = traced.point == Point.STEP
+        steps = traced.point == SampleKind.STEP
         depth_km, distance_deg = (
             np.interp(traced.path_km[steps], path["path_km"], path[name])
             for name in ("depth_km", "distance_deg")

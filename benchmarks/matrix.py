@@ -15,9 +15,9 @@ import pyarrow.parquet as pq
 
 import rayfan
 from benchmarks.harness import MILLION, Report, best_seconds, duration, random_pairs
-from rayfan._batch import Inputs, Job
-from rayfan._batch.cluster import EarthRecipe, task_map
-from rayfan._batch.matrix import MatrixJob, matrix_of_picks
+from rayfan._batch import BatchInputs, BatchSpec
+from rayfan._batch.cluster import EarthSpec, task_map
+from rayfan._batch.matrix import MatrixSpec, matrix_of_picks
 
 GRID = rayfan.Grid(np.arange(-90, 91, 2), np.arange(-180, 181, 2), np.arange(0, 2901, 100))
 OBSPY_RAYS, KERNEL_RAYS, DASK_FILES = 40, 64, 16
@@ -94,7 +94,7 @@ def _obspy_seconds() -> float:
 
 def _report_dask(report: Report) -> None:
     """From partitioned Parquet, the cluster's start aside."""
-    job = Job(EarthRecipe("ak135", {"threads": 1}), {"naming": "taup"})
+    spec = BatchSpec(EarthSpec("ak135", {"threads": 1}), {"naming": "taup"})
     cases = {
         "a million rays": (MILLION, {}),
         "1,024 kernels": (1024, {"kind": "kernel", "period_s": 10}),
@@ -105,12 +105,12 @@ def _report_dask(report: Report) -> None:
                 table = pa.table(picks(count // DASK_FILES, part))
                 table = table.append_column("phase", pa.repeat("P", len(table)))
                 pq.write_table(table, Path(folder) / f"part-{part}.parquet")
-            arguments = Inputs(Path(folder)), MatrixJob(job, {"grid": GRID, **options})
+            arguments = BatchInputs(Path(folder)), MatrixSpec(spec, {"grid": GRID, **options})
             serial_s, spread_s = (_seconds_on(workers, *arguments) for workers in (None, 2))
         speed_up = f"{serial_s / spread_s:.2f} × as fast as one process"
         report.row(f"matrix: {case} on two Dask workers", duration(spread_s), speed_up)
 
 
-def _seconds_on(workers: int | None, inputs: Inputs, job: MatrixJob) -> float:
+def _seconds_on(workers: int | None, inputs: BatchInputs, spec: MatrixSpec) -> float:
     with task_map(workers=workers) as mapped:
-        return best_seconds(lambda: matrix_of_picks(inputs, job, task_map=mapped), repeats=1)
+        return best_seconds(lambda: matrix_of_picks(inputs, spec, task_map=mapped), repeats=1)

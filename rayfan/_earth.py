@@ -40,26 +40,26 @@ from rayfan._fields.scalar import SCALAR_TYPES, scalar_first_arrival
 from rayfan._grids.grid import Grid
 from rayfan._grids.model_3d import Model3DChoice
 from rayfan._paths import Paths
-from rayfan._paths.finding import Sampling, find_paths, piercing
+from rayfan._paths.finding import PathSampling, find_paths, pierce_sampling
 from rayfan._reports import describe_model, describe_store
 from rayfan._tomography.lags import Form, conversion_lags
-from rayfan._tomography.matrix import Kind, build_matrix
+from rayfan._tomography.matrix import MatrixKind, build_matrix
 from rayfan._waves.amplitude import amplitude_arguments
-from rayfan._waves.kernels import find_kernels
 from rayfan._waves.paraxial import find_paraxial_times
 from rayfan._waves.points import place_points
 from rayfan._waves.pulse import Spectrum, pulse_of
+from rayfan._waves.sensitivity import find_kernels
 from rayfan_rays.cores import core_count
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.phases import DEFAULT_PHASES
 from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.two_point import Tracer
-from rayfan_tables.cache import TableCache
+from rayfan_tables.cache import TableBuilder, TableCache
 from rayfan_tables.settings import BuildSettings
 
 
-def _load_builder() -> Any:
+def _load_builder() -> TableBuilder:
     """Import the builder, which is not needed until a table is missing."""
     from rayfan_builder import on_demand
 
@@ -383,7 +383,7 @@ class Earth:
         """
         options = Options(arrivals, naming, method, on_invalid)
         numbers = _by_distance(depth_km, distance_deg, receiver_depth_km)
-        sampling = Sampling(step_km, dynamic, max_points=max_points)
+        sampling = PathSampling(step_km, dynamic, max_points=max_points)
         return find_paths(self._solver, phase, numbers, sampling, options, TIME_FIELDS, fields)
 
     def pair_paths(
@@ -450,7 +450,7 @@ class Earth:
         numbers = _by_place(
             event_lat, event_lon, depth_km, station_lat, station_lon, receiver_depth_km
         )
-        sampling = Sampling(step_km, dynamic, max_points=max_points)
+        sampling = PathSampling(step_km, dynamic, max_points=max_points)
         return find_paths(self._solver, phase, numbers, sampling, options, pair_fields({}), fields)
 
     def pierce_points(
@@ -504,7 +504,7 @@ class Earth:
         """
         options = Options(arrivals, naming, method, on_invalid)
         numbers = _by_distance(depth_km, distance_deg, receiver_depth_km)
-        sampling = piercing(self.model, pierce_depth_km, max_points)
+        sampling = pierce_sampling(self.model, pierce_depth_km, max_points)
         return find_paths(self._solver, phase, numbers, sampling, options, TIME_FIELDS, fields)
 
     def pair_pierce_points(
@@ -565,7 +565,7 @@ class Earth:
         numbers = _by_place(
             event_lat, event_lon, depth_km, station_lat, station_lon, receiver_depth_km
         )
-        sampling = piercing(self.model, pierce_depth_km, max_points)
+        sampling = pierce_sampling(self.model, pierce_depth_km, max_points)
         return find_paths(self._solver, phase, numbers, sampling, options, pair_fields({}), fields)
 
     def kernels(
@@ -688,7 +688,7 @@ class Earth:
         station_lon: ArrayLike,
         *,
         grid: Grid,
-        kind: Kind = "length",
+        kind: MatrixKind = "length",
         separate_waves: bool = False,
         return_rays: bool = False,
         period_s: float | None = None,
@@ -889,8 +889,8 @@ class Earth:
         ray_codes = [
             ray_code
             for ray_code in self._ray_codes(DEFAULT_PHASES if phases is None else phases)
-            if ray_code.source_zone_km[0] <= deepest_km
-            and ray_code.receiver_zone_km[0] <= deepest_km
+            if ray_code.source_depths_km[0] <= deepest_km
+            and ray_code.receiver_depths_km[0] <= deepest_km
         ]
         with tqdm(
             total=len(ray_codes), desc=self.name, unit=" tables", disable=not progress

@@ -3,6 +3,7 @@
 from typing import Any
 
 from rayfan_rays.model import Model
+from rayfan_tables.store import names
 from rayfan_tables.store.reading import Store
 
 
@@ -28,14 +29,14 @@ def describe_store(store: Store) -> dict[str, Any]:
     errors_ms: dict[str, float] = {}
     uncertified = set()
     for group in store.table_groups():
-        name, error_ms = group.attributes["phase"], group.attributes["largest_error_ms"]
-        if group.attributes["is_certified"]:
+        name, error_ms = group.attributes[names.PHASE], group.attributes[names.LARGEST_ERROR]
+        if group.attributes[names.IS_CERTIFIED]:
             errors_ms[name] = max(errors_ms.get(name, 0.0), error_ms)
         else:
             uncertified.add(name)
     return {
-        "format": store.attributes["rayfan_format"],
-        **store.attributes["settings"],
+        "format": store.attributes[names.FORMAT],
+        **store.attributes[names.SETTINGS],
         "largest_error_ms": max(errors_ms.values(), default=0.0),
         "phases": dict(sorted(errors_ms.items())),
         "uncertified_phases": sorted(uncertified),

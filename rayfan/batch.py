@@ -9,7 +9,7 @@ from pathlib import Path
 
 import rayfan
 from rayfan import _batch
-from rayfan._batch import Inputs
+from rayfan._batch import BatchInputs
 from rayfan._batch.answering import spec_from_settings
 from rayfan._batch.cluster import task_map
 from rayfan._batch.inputs import FilePath, as_path
@@ -202,7 +202,7 @@ def run(
     ('ALPS', 'P', 756.2)
     """
     settings = dict(locals())
-    inputs = Inputs(
+    inputs = BatchInputs(
         table=as_path(table),
         events=as_path(events),
         stations=as_path(stations),

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import pyarrow as pa
 
-from rayfan._batch.inputs import FilePath, Inputs, as_path
+from rayfan._batch.inputs import BatchInputs, FilePath, as_path
 from rayfan._batch.naming import default_naming, naming_by_spelling
 from rayfan._batch.notes import announce_columns
 from rayfan._batch.progress import notifier
@@ -143,7 +143,7 @@ def read_picks(
     >>> result["time_s"][:2].round(1)
     array([ 756.2, 1386.4])
     """
-    inputs = Inputs(
+    inputs = BatchInputs(
         as_path(table), as_path(events), as_path(stations), renames=rename or {}, encoding=encoding
     )
     notify = notifier(quiet)

@@ -26,7 +26,7 @@ from rayfan_tables.cells import (
 )
 from rayfan_tables.depth_intervals import DepthInterval, depths_between, eta_at_s, least_eta_s
 from rayfan_tables.layout import newton_interval_bounds
-from rayfan_tables.search import Search
+from rayfan_tables.lookup import Search
 from rayfan_tables.table import TravelTimeTable
 
 ROW_IN_RADII = 1 / 310  # thinner rows speed regional rays up, but crowd the processor's cache
@@ -51,9 +51,9 @@ def fit_cells(
 
     `segments` and `ends` are the `RAY_BOUNDS` of its Hermite segments and of its branches' ends.
     """
-    edges_km = _row_edges_km(table.fan.layers, table.slab_edges_km)
+    edges_km = _row_edges_km(table.fan.layers, table.depth_edges_km)
     cells = blank_cells(len(edges_km) - 1)
-    newton = newton_interval_bounds(table.sheet.newton_intervals)
+    newton = newton_interval_bounds(table.branches.newton_intervals)
     _write_lower_bounds(table, edges_km, np.append(segments, newton), cells)
     is_tried = (cells["is_lower_bound"] > 0) & _is_affordable(table, edges_km, newton)
     is_buried = band.bottom_km > band.top_km
@@ -106,11 +106,11 @@ def _cells_reached(
     least_time_s : ndarray
         Two rows: by pair, the earliest that the rays can come to the cell's near and far sides.
     """
-    rows = edges_km.searchsorted(table.slab_edges_km, "right") - 1  # by depth interval
+    rows = edges_km.searchsorted(table.depth_edges_km, "right") - 1  # by depth interval
     by_row, bins = bounds.copy(), CELLS_PER_ROW - SPARE_BINS
     by_row["depth_interval"] = rows[bounds["depth_interval"]]
     by_row["target"] = np.arange(len(bounds))
-    index = index_bounds(by_row, table.sheet.header, len(edges_km) - 1, bins)
+    index = index_bounds(by_row, table.branches.header, len(edges_km) - 1, bins)
     counts, entries = index.counts(), index.entries
     cell = np.arange(len(counts)).repeat(counts)
     sides_rad = np.radians((cell % CELLS_PER_ROW + np.array([[0], [1]])) / CELLS_PER_DEGREE)
@@ -140,7 +140,7 @@ def _write_lower_bounds(
 def _is_affordable(table: TravelTimeTable, edges_km: Floats, newton_bounds: Records) -> Booleans:
     """Return by cell whether its lattice needs no tracing, and Newton's method only a few times."""
     count = (len(edges_km) - 1) * CELLS_PER_ROW
-    is_traced = ~table.fan.rays["is_certified"][table.sheet.newton_intervals["interval"]]
+    is_traced = ~table.fan.rays["is_certified"][table.branches.newton_intervals["interval"]]
     every, traced = (
         np.bincount(_cells_reached(table, edges_km, bounds)[0], minlength=count)
         for bounds in (newton_bounds, newton_bounds[is_traced])
@@ -157,7 +157,7 @@ def _near_branch_ends(
     cell, depth_interval, least_time_s = cell[kept], depth_interval[kept], least_time_s[:, kept]
     is_near = np.zeros(len(cell), bool)
     for down, y, r in product((0, 1), (0, 1), {0, band.bottom_km - band.top_km}):
-        x = table.slab_edges_km[depth_interval + down] - edges_km[cell // CELLS_PER_ROW]
+        x = table.depth_edges_km[depth_interval + down] - edges_km[cell // CELLS_PER_ROW]
         values = _monomials(POWERS[: fitted.shape[1]], x, y, r)
         is_near |= least_time_s[y] < np.einsum("tc,ct->t", fitted[cell], values) + BULGE_S
     return np.asarray(cell[is_near])

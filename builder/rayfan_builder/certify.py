@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.brackets import bracket_limits, open_bracket, traced_tau_delta
+from rayfan_rays.brackets import bracket_limits, make_bracket, traced_tau_delta
 from rayfan_rays.compiled import kernel
 from rayfan_rays.fan import RayFan
 from rayfan_rays.packed_codes import PackedRayCode, admits, depth_limits, locate_ends
 from rayfan_rays.queries import make_queries
 from rayfan_tables.depth_intervals import DepthInterval
-from rayfan_tables.search import EVERY_RAY, Search
+from rayfan_tables.lookup import EVERY_RAY, Search
 from rayfan_tables.table import TravelTimeTable
 
 TEST_RAYS = 1500
@@ -58,8 +58,8 @@ def _draw_test_rays(
     table: TravelTimeTable, band: DepthInterval, random: np.random.Generator
 ) -> Records:
     """Draw a third of the rays in Newton intervals, which are difficult, and the rest anywhere."""
-    rays, header, newton = table.fan.rays, table.sheet.header[0], table.sheet.newton_intervals
-    known = np.append(table.sheet.ray_cubics["ray_param"], newton["ray_param"])
+    rays, header, newton = table.fan.rays, table.branches.header[0], table.branches.newton_intervals
+    known = np.append(table.branches.ray_cubics["ray_param"], newton["ray_param"])
     tests = np.zeros(TEST_RAYS if len(known) else 0, TEST_RAY)
     if not len(known):
         return tests
@@ -72,7 +72,7 @@ def _draw_test_rays(
     if len(newton):
         picked = newton[random.integers(len(newton), size=TEST_RAYS // 3)]
         tests["interval"][: len(picked)] = picked["interval"]
-        edges_km = table.slab_edges_km[[picked["depth_interval"], picked["depth_interval"] + 1]]
+        edges_km = table.depth_edges_km[[picked["depth_interval"], picked["depth_interval"] + 1]]
         tests["source_km"][: len(picked)] = random.uniform(*edges_km)
     tests["receiver_km"] = random.uniform(band.top_km, band.bottom_km, len(tests))
     tests["fraction"] = random.uniform(size=len(tests))
@@ -108,7 +108,7 @@ def _trace_test_rays(fan: RayFan, packed_code: PackedRayCode, tests: Records) ->
             continue
         source, receiver = locate_ends(fan.layers, header, ray.source_km, ray.receiver_km)
         limits = bracket_limits(fan, packed_code, ray.interval, source, receiver)
-        bracket = open_bracket(fan, packed_code.legs, ray.interval, source, receiver)
+        bracket = make_bracket(fan, packed_code.legs, ray.interval, source, receiver)
         is_open = fan.rays[ray.interval].opens_interval and limits.least <= limits.greatest
         if is_open and bracket.exists:
             ray.ray_param = limits.greatest - ray.fraction**2 * (limits.greatest - limits.least)

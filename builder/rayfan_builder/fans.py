@@ -24,7 +24,7 @@ from rayfan_rays.integrals import (
     zero_tau_delta,
 )
 from rayfan_rays.layers import knot_depths_km
-from rayfan_tables.depth_integrals import DepthIntegrals, FanPosition, mark_at_knot
+from rayfan_tables.depth_integrals import DepthIntegrals, FanPosition, integrals_to_knot
 from rayfan_tables.interpolation import place_in_interval
 from rayfan_tables.settings import BuildSettings
 
@@ -48,9 +48,9 @@ KEPT_BITS = {
     "length_km": 24,
     "length_slope": 24,
     "tstar_s": 20,
-    "figure_steady_s": 16,
-    "figure_cosine_s": 16,
-    "figure_sine_s": 16,
+    "ellipticity_steady_s": 16,
+    "ellipticity_cosine_s": 16,
+    "ellipticity_sine_s": 16,
 }
 
 ERROR_FIELDS = ("delay_s", "distance_rad", "length_km", "tstar_fraction")
@@ -109,7 +109,7 @@ def _meets(errors: Records, settings: BuildSettings, allowance: float = 1) -> Bo
 def _ray_params_at(fan: RayFan, intervals: Integers, fraction: Floats | float) -> Floats:
     """Return the p that lies a fraction of the way across each interval, in sqrt(critical - p)."""
     low, high = fan.rays[intervals], fan.rays[intervals + 1]
-    ray_params = low["critical"] - (low["root"] + fraction * (high["root"] - low["root"])) ** 2
+    ray_params = low["critical"] - (low["w"] + fraction * (high["w"] - low["w"])) ** 2
     return np.asarray(np.clip(ray_params, low["ray_param"], high["ray_param"]))
 
 
@@ -173,9 +173,9 @@ def _fill(
 def _store_integrals(stored: Record, integrals: PathIntegrals) -> None:
     """Write a ray's path integrals into one `PATH_INTEGRALS` record."""
     stored.length_km, stored.length_slope = integrals.length_km, integrals.length_slope
-    stored.tstar_s, stored.figure_steady_s = integrals.tstar_s, integrals.figure_steady_s
-    stored.figure_cosine_s = integrals.figure_turning_s.real
-    stored.figure_sine_s = integrals.figure_turning_s.imag
+    stored.tstar_s, stored.ellipticity_steady_s = integrals.tstar_s, integrals.ellipticity_steady_s
+    stored.ellipticity_cosine_s = integrals.ellipticity_harmonic_s.real
+    stored.ellipticity_sine_s = integrals.ellipticity_harmonic_s.imag
 
 
 @kernel
@@ -187,7 +187,7 @@ def _compare(fan: RayFan, intervals: Integers, traced: TracedRays, errors: Recor
                 ray_param, at = traced.ray_params[index], (wave, knot, index)
                 place = place_in_interval(fan.rays, interval, ray_param)
                 position = FanPosition(ray_param, interval, fan.rays[interval].gap, place)
-                ray = mark_at_knot(fan, wave, knot, position)
+                ray = integrals_to_knot(fan, wave, knot, position)
                 _note_errors(ray, traced.tau_delta[at], traced.path_integrals[at], errors[index])
 
 

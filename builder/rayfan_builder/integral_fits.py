@@ -8,7 +8,7 @@ import numpy as np
 from rayfan_builder.layouts import cut_layers
 from rayfan_builder.samples import DEPTH_FRACTIONS, FITTED_DEPTHS
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.brackets import open_bracket
+from rayfan_rays.brackets import make_bracket
 from rayfan_rays.compiled import kernel
 from rayfan_rays.fan import RayFan, interval_of
 from rayfan_rays.intervals import index_intervals
@@ -44,12 +44,12 @@ def fit_integrals(table: TravelTimeTable, path_integrals: Records) -> IntegralFi
     Returns None for a ray code that glides, or whose table has no Hermite segments.
     """
     fan, packed_code = table.fan._replace(path_integrals=path_integrals), table.packed_code
-    header, ray_params = packed_code.header[0], table.sheet.ray_cubics["ray_param"]
+    header, ray_params = packed_code.header[0], table.branches.ray_cubics["ray_param"]
     if header["glide_ray_param"] or not len(ray_params):
         return None
     first, stop = fan.rays["ray_param"].searchsorted((ray_params.min(), ray_params.max()), "right")
     rays = fan.rays[first - 1 : stop + 1]
-    edges_km = cut_layers(fan.layers, table.slab_edges_km[-1], THICKEST_IN_RADII)
+    edges_km = cut_layers(fan.layers, table.depth_edges_km[-1], THICKEST_IN_RADII)
     cubics = np.zeros((len(edges_km) - 1, len(rays)), INTEGRAL_CUBICS)
     ellipticity = np.full(cubics.shape, np.nan, ELLIPTICITY_CUBICS)
     for number, (top_km, bottom_km) in enumerate(pairwise(edges_km)):
@@ -63,7 +63,7 @@ def fit_integrals(table: TravelTimeTable, path_integrals: Records) -> IntegralFi
             _fit_path_integrals(samples, rays, bottom_km - top_km, cubics[number])
             _fit_ellipticity(samples, rays, bottom_km - top_km, ellipticity[number])
     depths = index_source_depths(edges_km, packed_code.header)
-    intervals = index_intervals(np.ascontiguousarray(rays["ray_param"]), bins_per_cell=16)
+    intervals = index_intervals(np.ascontiguousarray(rays["ray_param"]), bins_per_interval=16)
     return IntegralFits(depths, intervals, rays, cubics.reshape(-1), ellipticity.reshape(-1))
 
 
@@ -78,9 +78,9 @@ def _fit(sampled: Floats, thickness_km: float) -> tuple[Floats, Floats]:
 def _fit_ellipticity(samples: Samples, rays: Records, thickness_km: float, cubics: Records) -> None:
     """Fill one depth interval's `ELLIPTICITY_CUBICS`, with a distance of NaN where they fail."""
     cubics["distance_rad"], misfit_rad = _fit(samples["distance_rad"], thickness_km)
-    cubics["steady_s"], _ = _fit(samples["figure_steady_s"], thickness_km)
-    cubics["cosine_s"], _ = _fit(samples["figure_turning_s"].real, thickness_km)
-    cubics["sine_s"], _ = _fit(samples["figure_turning_s"].imag, thickness_km)
+    cubics["steady_s"], _ = _fit(samples["ellipticity_steady_s"], thickness_km)
+    cubics["cosine_s"], _ = _fit(samples["ellipticity_harmonic_s"].real, thickness_km)
+    cubics["sine_s"], _ = _fit(samples["ellipticity_harmonic_s"].imag, thickness_km)
     fits = (misfit_rad <= ELLIPTICITY_MISFIT_RAD) & (samples["ray_param"][:, 0] > 0)
     span_rad = np.abs(np.diff(samples["distance_rad"], axis=0)).max(axis=1)
     fits[1:] &= ~(fits[:-1] & rays["opens_interval"][:-1] & (span_rad > ELLIPTICITY_SPAN_RAD))
@@ -91,7 +91,7 @@ def _fit_path_integrals(
     samples: Samples, rays: Records, thickness_km: float, cubics: Records
 ) -> None:
     """Fill one depth interval's `INTEGRAL_CUBICS`, and open the intervals in which they serve."""
-    scale, caustics = 2 * rays["root"][:, None], samples["caustics"]  # the first is dp/d(-w)
+    scale, caustics = 2 * rays["w"][:, None], samples["caustics"]  # the first is dp/d(-w)
     rate = samples["distance_slope"] * scale
     values = samples | {"distance_rate": rate, "length_rate": samples["length_slope"] * scale}
     misfit = {}
@@ -132,7 +132,7 @@ def _sample(
         interval = interval_of(fan, ray.ray_param)
         if ray.ray_param >= min(fastest(source_range).eta_s, receiver.eta_s):
             break
-        if not open_bracket(fan, packed_code.legs, interval, top, receiver).exists:
+        if not make_bracket(fan, packed_code.legs, interval, top, receiver).exists:
             continue
         for depth, fraction in enumerate(DEPTH_FRACTIONS):
             depth_km = (1 - fraction) * sources.top_km + fraction * sources.bottom_km

@@ -8,7 +8,7 @@ import math
 
 from rayfan_builder.samples import NO_SEGMENT, RAY_FRACTIONS, ray_param_between
 from rayfan_rays.arrays import Records
-from rayfan_rays.brackets import Bracket, RayParamLimits, bracket_limits, open_bracket
+from rayfan_rays.brackets import Bracket, RayParamLimits, bracket_limits, make_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.fan import RayFan
 from rayfan_rays.packed_codes import PackedRayCode
@@ -76,7 +76,7 @@ def bound_rays(
     least_rad, greatest_rad, ray_param, least_delay_s : float
         As in `RAY_BOUNDS`.
     """
-    bracket = open_bracket(fan, packed_code.legs, interval, source.top, receiver.top)
+    bracket = make_bracket(fan, packed_code.legs, interval, source.top, receiver.top)
     least_rad, greatest_rad, widest_step_rad, least_delay_s = math.inf, -math.inf, 0.0, math.inf
     cusps = fastest(source).eta_s, fastest(receiver).eta_s
     start = limits.least

@@ -36,6 +36,6 @@ def buried_table(
     table: TravelTimeTable, band: int, settings: BuildSettings
 ) -> TravelTimeTable | None:
     """Build a table for receivers in one depth interval of a surface table; None likewise."""
-    depths = depths_between(table.fan.layers, *table.slab_edges_km[band : band + 2])
-    built = build_table(table.fan, table.packed_code, table.slab_edges_km, depths, settings)
+    depths = depths_between(table.fan.layers, *table.depth_edges_km[band : band + 2])
+    built = build_table(table.fan, table.packed_code, table.depth_edges_km, depths, settings)
     return built.table if built.is_certified else None

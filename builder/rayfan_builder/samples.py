@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Record, Records
-from rayfan_rays.brackets import Bracket, bracket_limits, open_bracket
+from rayfan_rays.brackets import Bracket, bracket_limits, make_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.fan import RayFan
 from rayfan_rays.integrals import TauDelta, add_tau_delta, zero_tau_delta
@@ -77,7 +77,7 @@ def sample_intervals(
         limits = bracket_limits(fan, packed_code, interval, slowest(source), slowest(receiver))
         if not fan.rays[interval].opens_interval or limits.least > limits.greatest:
             continue
-        bracket = open_bracket(fan, packed_code.legs, interval, source.top, receiver.top)
+        bracket = make_bracket(fan, packed_code.legs, interval, source.top, receiver.top)
         if not bracket.exists:
             continue
         sampled = samples[count]

@@ -25,7 +25,7 @@ from rayfan_builder.samples import (
 from rayfan_rays.arrays import Floats, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel, signed
 from rayfan_rays.fan import LEAST_RAY_PARAM
-from rayfan_rays.roots import SEAM_RAD
+from rayfan_rays.roots import OVERLAP_RAD
 from rayfan_tables.cubics import cubic, fit_cubic
 from rayfan_tables.segments import Crossing, interpolate_time, is_between
 
@@ -196,7 +196,7 @@ def _is_good_at(
     one = _fitted_crossing(samples[start.number], start.ray, depth, receiver_depth)
     other = _fitted_crossing(samples[end.number], end.ray, depth, receiver_depth)
     width_rad = other.distance_rad - one.distance_rad
-    if abs(one.distance_rad) + abs(other.distance_rad) + abs(one.delay_s) < SEAM_RAD:
+    if abs(one.distance_rad) + abs(other.distance_rad) + abs(one.delay_s) < OVERLAP_RAD:
         return True  # a direct ray from a depth to itself
     for side in (start, end):
         sampled = samples[side.number]
@@ -209,7 +209,7 @@ def _is_good_at(
     # An error in the angle i of a ray is one in p of η cos i times as much.
     eta_cosine_s = math.sqrt(max(allowed.least_eta_s**2 - other.ray_param**2, 0.0))
     ray_param_tolerance = min(allowed.ray_param, ANGLE_TOLERANCE_RAD * eta_cosine_s)
-    margin_rad = misfit_rad + SEAM_RAD
+    margin_rad = misfit_rad + OVERLAP_RAD
     for index in range(start.number + (start.ray > 0), end.number + 1):
         sampled = samples[index]
         for ray in range(1, LAST_RAY + 1):

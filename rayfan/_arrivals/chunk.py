@@ -13,9 +13,9 @@ from rayfan._arrivals.directions import (
     find_ways_round,
 )
 from rayfan._arrivals.plan import FIRST_RAY_LABEL, Plan
+from rayfan._core.categorical import rows_by_code
 from rayfan._core.geography import PairGeometry
 from rayfan._core.inputs import Options, QueryChunk, as_names, check_choice, part_of
-from rayfan._core.labels import rows_by_code
 from rayfan._core.result import Column, OutputBuffers
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.fan import RayFan
@@ -25,7 +25,7 @@ from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.roots import ARRIVAL
 from rayfan_tables.arrival_arrays import ArrivalArrays
 from rayfan_tables.integral_fits import (
-    SPOTS,
+    FIT_BATCH,
     EllipticityCoefficients,
     ellipticity_from_fits,
     measure_from_fits,
@@ -225,8 +225,8 @@ class RayChunk:
             if len(left := self._from_fits(ellipticity_from_fits, group, coefficients)):
                 rays = SolvedRays(*(as_column(part_of(column, left)) for column in self.rays))
                 _measure(group, rays, np.arange(len(left)), few := np.empty(len(left), MEASURE))
-                turning_s = few["figure_turning_s"]
-                columns[:, left] = few["figure_steady_s"], turning_s.real, turning_s.imag
+                turning_s = few["ellipticity_harmonic_s"]
+                columns[:, left] = few["ellipticity_steady_s"], turning_s.real, turning_s.imag
         return coefficients
 
     def _from_fits(self, fill: Callable[..., int], group: RayGroup, target: Any) -> Integers:
@@ -234,7 +234,7 @@ class RayChunk:
         if group.is_traced or not (fits := self.solver.table_cache.integral_fits(group.ray_code)):
             return group.rays
         left = np.empty_like(group.rays)
-        return left[: fill(fits, self.rays, group.rays, target, left, np.empty(1, SPOTS))]
+        return left[: fill(fits, self.rays, group.rays, target, left, np.empty(1, FIT_BATCH))]
 
     @_lazy
     def leg_ends_rad(self) -> Floats:

@@ -24,7 +24,7 @@ def order_rays(
     kept = _order(
         found, phase_numbers, same_time_s, stops, np.empty_like(found), row_of_ray, columns
     )
-    return row_of_ray[:kept], columns._make(column[:kept] for column in columns)
+    return row_of_ray[:kept], columns.part(slice(kept))
 
 
 @kernel

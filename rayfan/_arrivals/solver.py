@@ -10,6 +10,7 @@ import numpy as np
 from rayfan._arrivals.chunk import ColumnFunction, Needs, RayChunk
 from rayfan._arrivals.ordering import SAME_RAY_TIME_S, order_rays
 from rayfan._arrivals.plan import INVALID, NO_ARRIVAL, Plan, PlannedRayCode
+from rayfan._core.categorical import Categorical, rows_by_code
 from rayfan._core.geography import PairGeometry
 from rayfan._core.inputs import (
     Inputs,
@@ -17,11 +18,10 @@ from rayfan._core.inputs import (
     Method,
     Options,
     QueryChunk,
-    input_rules,
     part_of,
     range_of_numbers,
+    valid_ranges,
 )
-from rayfan._core.labels import Labels, rows_by_code
 from rayfan._core.result import NO_BUFFERS, Column, OutputBuffers, Result, join_chunks
 from rayfan._core.threads import report_work, run_all
 from rayfan_rays.arrays import Booleans, Floats, Integers, Records
@@ -36,7 +36,7 @@ from rayfan_rays.roots import ARRIVAL
 from rayfan_rays.two_point import Tracer, search_everywhere
 from rayfan_tables.arrival_arrays import ArrivalArrays
 from rayfan_tables.cache import TableCache
-from rayfan_tables.search import EVERY_RAY, Search
+from rayfan_tables.lookup import EVERY_RAY, Search
 from rayfan_tables.table import TravelTimeTable
 
 Outcome = TypeVar("Outcome")
@@ -84,7 +84,7 @@ class ArrivalSolver:
         **extents_deg: float,
     ) -> None:
         self.model, self.table_cache, self.tracer = model, table_cache, tracer
-        self.threads, self.layers, self.rules = threads, tracer.layers, input_rules(model)
+        self.threads, self.layers, self.valid_ranges = threads, tracer.layers, valid_ranges(model)
         self.layer_index = index_intervals(np.append(self.layers[0]["top_km"], model.radius_km))
         self.ray_codes_of = lru_cache(4096)(
             lambda entry, naming: parse_entry(entry, model, naming=naming, **extents_deg)
@@ -116,10 +116,10 @@ class ArrivalSolver:
             for name, column in columns.items():
                 if isinstance(column, np.ndarray):
                     placed[name] = buffers.place(functions[name], chunk.rows, column)
-                elif isinstance(column, Labels) and column.codes is chunk.found.label:
+                elif isinstance(column, Categorical) and column.codes is chunk.found.label:
                     if labels is None:
                         labels = buffers.place("labels", chunk.rows, column.codes)
-                    placed[name] = Labels(labels, column.names)
+                    placed[name] = Categorical(labels, column.names)
             return {name: column for name, column in columns.items() if name not in placed}
 
         parts = self.run(inputs, options, consume, needs=needs, buffers=buffers)
@@ -144,7 +144,7 @@ class ArrivalSolver:
         def work(start: int) -> Outcome:
             report_work(0)
             queries = QueryChunk(inputs, slice(start, min(start + step, inputs.rows)))
-            queries.validate(self.rules, plan.entry_errors)
+            queries.validate(self.valid_ranges, plan.entry_errors)
             return consume(self._solve_chunk(queries, plan, options, needs, buffers))
 
         return run_all(work, range(0, inputs.rows or 1, step), self.threads)
@@ -202,7 +202,8 @@ class ArrivalSolver:
         """Write the earliest ray of each query into `first`."""
         for entry in entries:
             if isinstance(entry.rows, slice):
-                self._find(entry, method, first._make(column[entry.rows] for column in first))
+                is_whole = entry.size == queries.count
+                self._find(entry, method, first if is_whole else first.part(entry.rows))
                 continue
             self._find(entry, method, part := _no_arrivals(np.empty(entry.size), needs))
             for whole, column in zip(first, part, strict=True):
@@ -272,8 +273,8 @@ class ArrivalSolver:
         if table is None:
             return True
         left: Booleans | bool = False
-        if max(sources[1], receivers[1]) > table.slab_edges_km[-1]:
-            left = np.maximum(queries.source_km, queries.receiver_km) > table.slab_edges_km[-1]
+        if max(sources[1], receivers[1]) > table.depth_edges_km[-1]:
+            left = np.maximum(queries.source_km, queries.receiver_km) > table.depth_edges_km[-1]
         if max(sources[1], receivers[1]) > planned.ceiling_km:
             # For an end on the diffracting interface, the table would look below it.
             level_km = np.nextafter(planned.ceiling_km, np.inf)
@@ -303,7 +304,7 @@ class ArrivalSolver:
             else:
                 scanned.append(band)
         if scanned:
-            left = np.isin(bands, scanned) & (entry.queries.source_km <= table.slab_edges_km[-1])
+            left = np.isin(bands, scanned) & (entry.queries.source_km <= table.depth_edges_km[-1])
             for searches in _searches(table.fan, _admitted(planned, entry, left)):
                 search.scan(table, searches, planned.label)
 
@@ -388,7 +389,7 @@ def _overlap(one: tuple[float, float], other: tuple[float, float]) -> bool:
 
 def _bands(table: TravelTimeTable, receivers_km: Floats, range_km: tuple[float, float]) -> Integers:
     """Return each receiver's band of depth, or one for all; -1 at the surface or below tables."""
-    edges_km = table.slab_edges_km
+    edges_km = table.depth_edges_km
     arrives_from_above = table.packed_code.header[0]["receiver_sign"] > 0
 
     def bands_of(depths_km: Floats) -> Integers:

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 import rayfan
-from rayfan._batch.cluster import EarthRecipe
+from rayfan._batch.cluster import EarthSpec
 from rayfan._batch.counts import RowCounts
 from rayfan._core.inputs import as_names
 from rayfan._formats.block import RowBlock
@@ -29,10 +29,10 @@ _PAIRS_ONLY = ("corrections", "crust", "model_3d")
 
 
 @dataclass(frozen=True)
-class Job:
+class BatchSpec:
     """What to compute for each row. It is small, so that it can be sent to a cluster's workers."""
 
-    earth: EarthRecipe
+    earth: EarthSpec
     options: Mapping[str, Any] = field(default_factory=dict)
     """Keywords of `Earth.times` or `Earth.pairs`. Without `naming`, the file decides it."""
     constants: Mapping[str, float] = field(default_factory=dict)
@@ -108,7 +108,7 @@ class Job:
         return joined, counts
 
 
-def spec_from_settings(settings: Mapping[str, Any]) -> Job:
+def spec_from_settings(settings: Mapping[str, Any]) -> BatchSpec:
     """Sort a batch's keywords into its `BatchSpec`. Those that are None count as not given."""
     opening = given(settings, _OPENING)
     if settings["workers"] or settings["scheduler"]:  # Dask already runs a task on each core
@@ -116,8 +116,8 @@ def spec_from_settings(settings: Mapping[str, Any]) -> Job:
     options = given(settings, ("arrivals", "naming", "method"))
     options |= {name: as_names(name, value) for name, value in given(settings, _LISTS).items()}
     options |= {name: _resolved(value) for name, value in given(settings, _PATHS).items()}
-    earth, constants = EarthRecipe(settings["model"], opening), given(settings, _CONSTANTS)
-    return Job(earth, options, constants, settings["strict"], settings.get("generic_names"))
+    earth, constants = EarthSpec(settings["model"], opening), given(settings, _CONSTANTS)
+    return BatchSpec(earth, options, constants, settings["strict"], settings.get("generic_names"))
 
 
 def given(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:

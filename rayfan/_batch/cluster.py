@@ -40,7 +40,7 @@ _opening = threading.Lock()
 
 
 @dataclass(frozen=True)
-class EarthRecipe:
+class EarthSpec:
     """The arguments of `rayfan.open`, which are sent to a worker in place of the tables.
 
     `model` is a built-in name, or a path or fsspec URL that every worker can reach.

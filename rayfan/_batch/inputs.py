@@ -15,7 +15,14 @@ from rayfan._core.geography import PairGeometry
 from rayfan._formats.block import Notify, RowBlock, with_row_numbers
 from rayfan._formats.delimited import CSV
 from rayfan._formats.errors import UnreadableFile, quote
-from rayfan._formats.headers import QUERY_ALIASES, find_header, find_headers, listed, plain, renamed
+from rayfan._formats.headers import (
+    QUERY_ALIASES,
+    find_header,
+    find_headers,
+    normalized,
+    quote_headers,
+    renamed,
+)
 from rayfan._formats.joining import take_rows
 from rayfan._formats.lists import ListKind, PlaceList, read_list
 from rayfan._formats.lookups import all_pairs, with_list
@@ -29,7 +36,7 @@ DEFAULT_LIST_PHASE = "first_P"
 
 
 @dataclass(frozen=True)
-class Inputs:
+class BatchInputs:
     """A batch's input files: picks, which the lists complete if given, or the two lists alone."""
 
     table: Path | None = None
@@ -119,8 +126,10 @@ def _renamed(block: RowBlock, renames: Mapping[str, str]) -> RowBlock:
     """Apply `--rename`, and refuse one that names no column or would have no effect."""
     names = block.table.column_names
     for old in renames:
-        if plain(old) not in map(plain, names):
-            raise UnreadableFile(f"there is no column {quote(old)} to rename, only {listed(names)}")
+        if normalized(old) not in map(normalized, names):
+            raise UnreadableFile(
+                f"there is no column {quote(old)} to rename, only {quote_headers(names)}"
+            )
     names = renamed(names, renames)
     for ours, wished in find_headers(list(renames.values()), QUERY_ALIASES).items():
         if (taken := find_header(names, ours, QUERY_ALIASES)) and taken.text != wished.text:

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rayfan._batch import Inputs, Job
+from rayfan._batch import BatchInputs, BatchSpec
 from rayfan._batch.cluster import TaskMap
 from rayfan._batch.naming import with_naming
 from rayfan._batch.notes import announce_columns
 from rayfan._batch.progress import Progress
 from rayfan._formats.block import Notify, RowBlock, TablePart, silent
 from rayfan._formats.joining import join_results
-from rayfan._tomography.rows import Rows, RowStack
+from rayfan._tomography.rows import RowStack, SparseRows
 
 # Tasks are small, since their rows are sent back in one piece and held twice for a moment.
 TASK_PICKS, KERNEL_TASK_PICKS = 1 << 14, 1 << 7
@@ -25,20 +25,20 @@ TASK_PICKS, KERNEL_TASK_PICKS = 1 << 14, 1 << 7
 class MatrixPiece(NamedTuple):
     """The matrix rows of some consecutive picks."""
 
-    rows: Rows
+    rows: SparseRows
     picks: pa.Table  # a line for each row of the matrix, with its status
     progress: float
 
 
 @dataclass(frozen=True)
-class MatrixJob:
+class MatrixSpec:
     """What to compute for each pick of a matrix.
 
     `options` are the keywords of `Earth.matrix` that `Earth.pairs` does not have. Without
     `keeps_picks`, only the status and reason of each pick are sent back.
     """
 
-    batch: Job
+    batch: BatchSpec
     options: Mapping[str, Any]
     keeps_picks: bool = False
 
@@ -73,13 +73,13 @@ class MatrixJob:
         for row in np.flatnonzero(rays["status"] != "ok") if self.batch.strict else ():
             cause = picks["reason"][row].as_py() or rays["status"][row]
             raise ValueError(f"row {block.first_row + rays['row'][row]} (counting from 0): {cause}")
-        rows = Rows(np.diff(matrix.indptr), matrix.indices, matrix.data)
+        rows = SparseRows(np.diff(matrix.indptr), matrix.indices, matrix.data)
         return MatrixPiece(rows, picks, block.progress)
 
 
 def matrix_of_picks(
-    inputs: Inputs,
-    spec: MatrixJob,
+    inputs: BatchInputs,
+    spec: MatrixSpec,
     *,
     task_map: TaskMap = map,
     write_picks: Callable[[pa.Table], object] | None = None,

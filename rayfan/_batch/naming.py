@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rayfan._batch.answering import Job
+from rayfan._batch.answering import BatchSpec
 from rayfan._batch.counts import RowCounts
 from rayfan._formats.block import Notify
 from rayfan._formats.file_format import FileFormat
@@ -29,7 +29,9 @@ _OUTLIER_S, _SAME_S = 5.0, 0.01
 _OVERRIDE = "--naming sets it"
 
 
-def with_naming(spec: Job, queries: TableQueries, format: FileFormat, notify: Notify) -> Job:
+def with_naming(
+    spec: BatchSpec, queries: TableQueries, format: FileFormat, notify: Notify
+) -> BatchSpec:
     """Return the spec with `naming` and `generic_names` settled by the file's first rows.
 
     What the user has chosen is kept.
@@ -77,7 +79,9 @@ def default_naming(entries: list[str], notify: Notify) -> str:
     return "taup"
 
 
-def closing_notes(asked: Job, settled: Job, format: FileFormat, counts: RowCounts) -> Iterator[str]:
+def closing_notes(
+    asked: BatchSpec, settled: BatchSpec, format: FileFormat, counts: RowCounts
+) -> Iterator[str]:
     """Yield warnings if the whole file speaks against what `with_naming` chose at its start."""
     is_taup = settled.options["naming"] == "taup"
     if "naming" not in asked.options and not format.iaspei_names:
@@ -106,7 +110,7 @@ def _rows_of(argument: Any, rows: np.ndarray) -> Any:
     return argument if np.isscalar(argument) else argument.take(rows)
 
 
-def _naming_by_residuals(spec: Job, queries: TableQueries, notify: Notify) -> str | None:
+def _naming_by_residuals(spec: BatchSpec, queries: TableQueries, notify: Notify) -> str | None:
     """Return the naming that fits a sample of the observed times better, where the two differ.
 
     Residuals count up to `_OUTLIER_S`, and so does a missing ray. Returns None without evidence.

@@ -4,7 +4,7 @@ import re
 
 from rayfan._formats.block import Notify
 from rayfan._formats.errors import quote
-from rayfan._formats.headers import plain
+from rayfan._formats.headers import normalized
 from rayfan._formats.queries import OPTIONAL, TableQueries
 
 _LOOKALIKES = {
@@ -21,11 +21,11 @@ def announce_columns(names: list[str], queries: TableQueries, notify: Notify) ->
     aliases = [
         f"{header.text} as {name}"
         for name, header in queries.headers.items()
-        if plain(header.text) != plain(name)
+        if normalized(header.text) != normalized(name)
     ]
     if aliases:
         notify(f"reading {', '.join(aliases)}")
     for ours, pattern in _LOOKALIKES.items():
-        theirs = [name for name in names if re.search(pattern, plain(name))]
+        theirs = [name for name in names if re.search(pattern, normalized(name))]
         if theirs and ours in OPTIONAL[queries.kind] and ours not in queries.arguments:
             notify(f"{quote(theirs[0])} is not used, so {ours} is 0; see --rename")

@@ -8,15 +8,15 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rayfan._batch.answering import Job
+from rayfan._batch.answering import BatchSpec
 from rayfan._batch.cluster import TaskMap
 from rayfan._batch.counts import RowCounts
-from rayfan._batch.inputs import Inputs
+from rayfan._batch.inputs import BatchInputs
 from rayfan._batch.naming import closing_notes, with_naming
 from rayfan._batch.notes import announce_columns
 from rayfan._batch.progress import Progress
 from rayfan._formats.block import Notify, RowBlock, TablePart, silent
-from rayfan._formats.output import atomic_folder, format_of, whole_file
+from rayfan._formats.output import atomic_file, atomic_folder, format_of
 from rayfan._formats.registry import FORMATS
 from rayfan._formats.writing import table_writer
 
@@ -41,8 +41,8 @@ class _PartResult(NamedTuple):
 
 
 def run(
-    inputs: Inputs,
-    spec: Job,
+    inputs: BatchInputs,
+    spec: BatchSpec,
     output: BatchOutput,
     *,
     task_map: TaskMap = map,
@@ -68,7 +68,7 @@ def run(
             work = partial(_write_part, answer, format, folder)
         else:
             work = partial(_answer_part, answer, format)
-            file = stack.enter_context(whole_file(output.path))
+            file = stack.enter_context(atomic_file(output.path))
             append = stack.enter_context(table_writer(file, format))
         for done in task_map(work, enumerate(parts)):
             for piece in done.pieces:
@@ -104,7 +104,7 @@ def _write_part(
     number, part = task
     total = RowCounts()
     path = folder / f"part-{number:06d}{FORMATS[format].suffixes[0]}"
-    with whole_file(path) as file, table_writer(file, format) as write:
+    with atomic_file(path) as file, table_writer(file, format) as write:
         for block in part.blocks():
             table, counts = answer(block)
             write(table)

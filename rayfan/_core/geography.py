@@ -32,7 +32,7 @@ class PairCoordinates(NamedTuple):
     station_lon: Floats
 
 
-class Heading(NamedTuple):
+class AzimuthVector(NamedTuple):
     """The sine and the cosine of azimuths; due north where there is no azimuth."""
 
     east: Floats
@@ -74,8 +74,8 @@ class PairGeometry:
         _solve_triangles(places, self.tangent_ratio, solved, np.empty(1, _BATCH))
         self.event_sine, self.event_cosine = solved.event_sine, solved.event_cosine
         self.distance_deg = as_column(solved.distance_deg)
-        self.heading = Heading(solved.east, solved.north)
-        self.back_heading = Heading(solved.back_east, solved.back_north)
+        self.heading = AzimuthVector(solved.east, solved.north)
+        self.back_heading = AzimuthVector(solved.back_east, solved.back_north)
 
     @cached_property
     def latitude_stretch(self) -> Floats:

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from rayfan._core.categorical import Categorical, as_categorical
 from rayfan._core.errors import InvalidInput
-from rayfan._core.labels import Labels, as_labels
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.layers import HIGHEST_KM
 from rayfan_rays.model import Model
@@ -42,7 +42,7 @@ class Options:
 _OPTION_CHOICES = {name: get_args(kind) for name, kind in Options.__annotations__.items()}
 
 
-class Rule(NamedTuple):
+class ValidRange(NamedTuple):
     """The closed range of an argument's valid values, and what to say of one outside it."""
 
     least: float
@@ -74,9 +74,9 @@ class Inputs:
 
     def __init__(self, phase: Any, numbers: Mapping[str, Any], flags_invalid: bool) -> None:
         phase_codes, self.entries = (
-            Labels(np.zeros((), np.int32), (str(phase),))
+            Categorical(np.zeros((), np.int32), (str(phase),))
             if isinstance(phase, str)
-            else as_labels(phase)
+            else as_categorical(phase)
         )
         arrays = {
             name: _as_numbers(name, values, flags_invalid) for name, values in numbers.items()
@@ -104,19 +104,21 @@ class QueryChunk:
         }
         self.ranges = {name: value_range(values) for name, values in self.columns.items()}
         self.entry_codes = part_of(inputs.entry_codes, rows)
-        self.reasons: Labels | None = None  # why each row is invalid; code 0 is a valid one
+        self.reasons: Categorical | None = None  # why each row is invalid; code 0 is a valid one
 
-    def validate(self, rules: Mapping[str, Rule], entry_errors: Mapping[int, str]) -> None:
+    def validate(
+        self, valid_by_name: Mapping[str, ValidRange], entry_errors: Mapping[int, str]
+    ) -> None:
         """Reject the rows with a number outside its range, or a phase entry that has an error."""
         invalid = []
         for name, values in self.columns.items():
-            rule, (least, greatest) = rules[name], self.ranges[name]
-            if not (rule.least <= least and greatest <= rule.greatest):  # NaN too comes here
+            valid, (least, greatest) = valid_by_name[name], self.ranges[name]
+            if not (valid.least <= least and greatest <= valid.greatest):  # NaN too comes here
                 is_finite = np.isfinite(values)
                 invalid += [
                     InvalidRows(name, "is missing or not a finite number", ~is_finite),
-                    InvalidRows(name, rule.too_small, is_finite & (values < rule.least)),
-                    InvalidRows(name, rule.too_great, is_finite & (values > rule.greatest)),
+                    InvalidRows(name, valid.too_small, is_finite & (values < valid.least)),
+                    InvalidRows(name, valid.too_great, is_finite & (values > valid.greatest)),
                 ]
         for entry, cause in entry_errors.items():
             invalid.append(InvalidRows("phase", cause, self.entry_codes == entry))
@@ -131,39 +133,39 @@ class QueryChunk:
             if column in self.columns:
                 cause = f"{self.columns[column][row]:.10g} {cause}"
             raise InvalidInput(self.rows.start + row, column, cause)
-        codes, names = self.reasons or Labels(np.zeros(self.count, np.int32), ("",))
+        codes, names = self.reasons or Categorical(np.zeros(self.count, np.int32), ("",))
         for column, cause, mask in invalid:
             codes[mask & (codes == 0)] = len(names)
             names += (f"{column}: {cause}",)
-        self.reasons = Labels(codes, names)
+        self.reasons = Categorical(codes, names)
         for column, _, mask in [InvalidRows("depth_km", "", codes > 0), *invalid]:
             if column in self.columns:
                 self.columns[column] = as_column(np.where(mask, np.nan, self.columns[column]))
 
 
-def checked_columns(inputs: Inputs, rules: Mapping[str, Rule]) -> dict[str, Floats]:
+def checked_columns(inputs: Inputs, valid_by_name: Mapping[str, ValidRange]) -> dict[str, Floats]:
     """Validate all the rows of a call at once, and return its columns."""
     queries = QueryChunk(inputs, slice(0, inputs.rows))
-    queries.validate(rules, {})
+    queries.validate(valid_by_name, {})
     return queries.columns
 
 
-def input_rules(model: Model) -> dict[str, Rule]:
+def valid_ranges(model: Model) -> dict[str, ValidRange]:
     """Return the valid range of every per-query argument, for one model."""
-    depth = Rule(
+    depth = ValidRange(
         -HIGHEST_KM,
         math.nextafter(model.radius_km, 0),
         f"is more than {HIGHEST_KM:g} km above the surface (depth is positive downward)",
         f"is at or below the centre of {model.name}, at {model.radius_km:g} km (is it in metres?)",
     )
     beyond_pole = "is not between -90 and 90 (are latitude and longitude swapped?)"
-    latitude = Rule(-90.0, 90.0, beyond_pole, beyond_pole)
-    longitude = Rule(-360.0, 360.0, *["is not between -360 and 360"] * 2)
+    latitude = ValidRange(-90.0, 90.0, beyond_pole, beyond_pole)
+    longitude = ValidRange(-360.0, 360.0, *["is not between -360 and 360"] * 2)
     off_ground = f"is not between {LOWEST_STATION_M:g} and {HIGHEST_STATION_M:g} m"
     return {
         "depth_km": depth,
         "receiver_depth_km": depth,
-        "distance_deg": Rule(
+        "distance_deg": ValidRange(
             0.0,
             180.0,
             "is negative",
@@ -173,10 +175,14 @@ def input_rules(model: Model) -> dict[str, Rule]:
         "station_lat": latitude,
         "event_lon": longitude,
         "station_lon": longitude,
-        "station_elevation_m": Rule(LOWEST_STATION_M, HIGHEST_STATION_M, off_ground, off_ground),
-        "frequency_hz": Rule(1e-12, 1e12, "is not positive", "is too great"),
+        "station_elevation_m": ValidRange(
+            LOWEST_STATION_M, HIGHEST_STATION_M, off_ground, off_ground
+        ),
+        "frequency_hz": ValidRange(1e-12, 1e12, "is not positive", "is too great"),
         "azimuth_deg": longitude,
-        **dict.fromkeys(TENSOR_COLUMNS, Rule(-1e40, 1e40, *["is too great (it is in N m)"] * 2)),
+        **dict.fromkeys(
+            TENSOR_COLUMNS, ValidRange(-1e40, 1e40, *["is too great (it is in N m)"] * 2)
+        ),
     }
 
 

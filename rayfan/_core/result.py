@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rayfan._core.labels import Labels
+from rayfan._core.categorical import Categorical
 from rayfan_rays.arrays import Floats
 
-Column = np.ndarray | Labels | range
+Column = np.ndarray | Categorical | range
 PRINTED_ROWS = 60
 
 
@@ -87,7 +87,7 @@ class Result:
                 f"{name!r} is not among this result's fields, {self.fields}; see fields="
             )
         column = self._columns[name]
-        return (column.strings() if isinstance(column, Labels) else _numbers(column)).reshape(
+        return (column.strings() if isinstance(column, Categorical) else _numbers(column)).reshape(
             self.shape
         )
 
@@ -109,7 +109,7 @@ class Result:
         import pyarrow as pa
 
         def convert(column: Column) -> Any:
-            if isinstance(column, Labels):
+            if isinstance(column, Categorical):
                 codes, names = column.distinct()
                 return pa.DictionaryArray.from_arrays(
                     codes, pa.array(names, pa.string()), safe=False
@@ -184,7 +184,7 @@ class Result:
             else:
                 cells = _cells(column, slice(None))
             width = max(map(len, (name, *cells)))
-            is_text = isinstance(column, Labels) or np.asarray(column[:0]).dtype.kind == "U"
+            is_text = isinstance(column, Categorical) or np.asarray(column[:0]).dtype.kind == "U"
             align = str.ljust if is_text else str.rjust
             table.append([align(cell, width) for cell in (name, *cells)])
         lines = ["  ".join(line).rstrip() for line in zip(*table, strict=True)]
@@ -201,7 +201,7 @@ def _numbers(column: np.ndarray | range) -> np.ndarray:
 
 def _values(column: Column, rows: slice) -> list[Any]:
     """Return some rows of a column as Python values."""
-    if isinstance(column, Labels):
+    if isinstance(column, Categorical):
         return [column.names[code] for code in column.codes[rows].tolist()]
     part = column[rows]
     return list(part) if isinstance(part, range) else list(part.tolist())
@@ -231,11 +231,11 @@ def _joined(columns: list[Column]) -> Column:
     first = columns[0]
     if isinstance(first, range):
         return range(sum(map(len, columns)))
-    labels = [column for column in columns if isinstance(column, Labels)]
+    labels = [column for column in columns if isinstance(column, Categorical)]
     if not labels:
         return np.concatenate([np.asarray(column) for column in columns])
     if all(part.names == labels[0].names for part in labels):
-        return Labels(np.concatenate([part.codes for part in labels]), labels[0].names)
+        return Categorical(np.concatenate([part.codes for part in labels]), labels[0].names)
     numbers: dict[str, int] = {}
     codes = [
         np.array([numbers.setdefault(name, len(numbers)) for name in part.names], np.int32)[
@@ -243,7 +243,7 @@ def _joined(columns: list[Column]) -> Column:
         ]
         for part in labels
     ]
-    return Labels(np.concatenate(codes), tuple(numbers))
+    return Categorical(np.concatenate(codes), tuple(numbers))
 
 
 class OutputBuffers:

@@ -6,7 +6,7 @@ from rayfan._arrivals.chunk import RayChunk
 from rayfan._grids.delays import add_delays, nodes_of
 from rayfan._grids.model_3d import Model3D
 from rayfan._paths.circles import circles_of
-from rayfan._paths.tracks import tracks_of
+from rayfan._paths.waypoint_batches import batches_of
 from rayfan_rays.arrays import Floats
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE
 
@@ -22,5 +22,5 @@ def mantle_3d_s(chunk: RayChunk, model_3d: Model3D) -> Floats:
         with_wave = [each for each in groups if any(leg.wave == wave for leg in each.ray_code.legs)]
         if with_wave:
             nodes = nodes_of(model_3d, wave, chunk.solver.model)
-            add_delays(tracks_of(chunk, with_wave), circles, nodes, wave, delay_s)
+            add_delays(batches_of(chunk, with_wave), circles, nodes, wave, delay_s)
     return delay_s

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rayfan._arrivals.chunk import ColumnFunction, FieldSet, Needs, RayChunk
-from rayfan._core.labels import Labels
+from rayfan._core.categorical import Categorical
 from rayfan._core.result import Column
 from rayfan._fields.branches import branch
 from rayfan._waves.amplitude import AMPLITUDE_COLUMNS
@@ -23,11 +23,11 @@ def row(chunk: RayChunk) -> Column:
     return np.asarray(chunk.row_of_ray + chunk.rows.start)
 
 
-def reason(chunk: RayChunk) -> Labels:
+def reason(chunk: RayChunk) -> Categorical:
     """Return why each line's query is invalid; empty where it is valid."""
     if chunk.reasons is None:
-        return Labels(np.zeros(len(chunk), np.int32), ("",))
-    return Labels(chunk.by_ray(chunk.reasons.codes), chunk.reasons.names)
+        return Categorical(np.zeros(len(chunk), np.int32), ("",))
+    return Categorical(chunk.by_ray(chunk.reasons.codes), chunk.reasons.names)
 
 
 def ray_param_s_deg(chunk: RayChunk) -> Floats:
@@ -43,9 +43,9 @@ def dpdd_s_deg2(chunk: RayChunk) -> Floats:
 
 DEFAULT_COLUMNS: dict[str, ColumnFunction] = {
     "row": row,
-    "phase": lambda chunk: Labels(chunk.found.label, chunk.plan.phases),
-    "status": lambda chunk: Labels(chunk.found.label, chunk.plan.statuses),
-    "method": lambda chunk: Labels(chunk.found.label, chunk.plan.methods),
+    "phase": lambda chunk: Categorical(chunk.found.label, chunk.plan.phases),
+    "status": lambda chunk: Categorical(chunk.found.label, chunk.plan.statuses),
+    "method": lambda chunk: Categorical(chunk.found.label, chunk.plan.methods),
     "time_s": RayChunk.model_time_s,
     "ray_param_s_deg": ray_param_s_deg,
     "dtdz_s_km": RayChunk.dtdz_s_km,

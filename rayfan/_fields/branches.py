@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from rayfan._arrivals.chunk import RayChunk
+from rayfan._core.categorical import Categorical
 from rayfan._core.inputs import part_of
-from rayfan._core.labels import Labels
 from rayfan_rays.arrays import Booleans, Floats, Integers
-from rayfan_rays.phases import label_branches
+from rayfan_rays.phases import name_branches
 from rayfan_rays.ray_codes import Motion, RayCode
 from rayfan_rays.two_point import Tracer
 
@@ -33,16 +33,16 @@ def _is_above_caustic(chunk: RayChunk, ray_code: RayCode, rays: Integers) -> Boo
     return np.asarray(is_above[rays])
 
 
-def branch(chunk: RayChunk) -> Labels:
+def branch(chunk: RayChunk) -> Categorical:
     """Name the branch of each ray."""
     solver, codes, numbers = chunk.solver, np.zeros(len(chunk), np.int32), {"": 0}
     for label, rays in chunk.rays_by_label:
         ray_code = chunk.plan.ray_code_of(label)
         source_km, receiver_km, ray_param, _ = (part_of(column, rays) for column in chunk.rays)
         is_above = _is_above_caustic(chunk, ray_code, rays)
-        own_codes, names = label_branches(
+        own_codes, names = name_branches(
             solver.model, solver.layers, ray_code, ray_param, source_km, receiver_km, is_above
         )
         own_numbers = np.array([numbers.setdefault(name, len(numbers)) for name in names])
         codes[rays] = own_numbers[own_codes]
-    return Labels(codes, tuple(numbers))
+    return Categorical(codes, tuple(numbers))

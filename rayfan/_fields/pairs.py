@@ -7,7 +7,7 @@ import numpy as np
 
 from rayfan._arrivals.chunk import ColumnFunction, FieldSet, RayChunk
 from rayfan._core.errors import InvalidInput
-from rayfan._core.geography import Heading, PairGeometry
+from rayfan._core.geography import AzimuthVector, PairGeometry
 from rayfan._core.inputs import as_names, check_choice
 from rayfan._corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan._corrections.dispersion import dispersion_s
@@ -108,9 +108,9 @@ def back_azimuth_deg(chunk: RayChunk) -> Floats:
     return _azimuth_deg(chunk, _geometry(chunk).back_heading, chunk.buffer_for(back_azimuth_deg))
 
 
-def _azimuth_deg(chunk: RayChunk, heading: Heading, buffer: Floats) -> Floats:
+def _azimuth_deg(chunk: RayChunk, heading: AzimuthVector, buffer: Floats) -> Floats:
     """Convert azimuths by query to degrees by ray, in `buffer` unless one holds for all."""
-    heading = Heading(*map(chunk.by_ray, heading))
+    heading = AzimuthVector(*map(chunk.by_ray, heading))
     return heading.azimuth_deg(buffer if len(buffer) == len(heading.east) else np.empty(1))
 
 

@@ -13,14 +13,14 @@ import numpy as np
 from rayfan._arrivals.directions import END_SLOWNESS, RayDirections, find_directions
 from rayfan._arrivals.plan import Plan
 from rayfan._arrivals.solver import ArrivalSolver
+from rayfan._core.categorical import Categorical
 from rayfan._core.inputs import Options
-from rayfan._core.labels import Labels
 from rayfan._core.result import Column, Result
 from rayfan._core.threads import report_work
 from rayfan._fields.basic import DEFAULT_COLUMNS, PER_DEGREE
 from rayfan_rays.queries import make_queries
 from rayfan_tables.arrival_arrays import ArrivalArrays
-from rayfan_tables.search import NO_FLOATS, Search
+from rayfan_tables.lookup import NO_FLOATS, Search
 
 SCALAR_OPTIONS = frozenset({Options(naming="taup"), Options(naming="iaspei")})
 SCALAR_TYPES = frozenset({float, int, np.float64})
@@ -120,8 +120,8 @@ def _columns(solver: ArrivalSolver, plan: Plan, buffers: _ScalarBuffers) -> dict
     values, label = buffers.values * FACTORS, found.label.copy()
     return {
         "row": range(1),
-        "phase": Labels(label, plan.phases),
-        "status": Labels(label, plan.statuses),
-        "method": Labels(label, plan.methods),
+        "phase": Categorical(label, plan.phases),
+        "status": Categorical(label, plan.statuses),
+        "method": Categorical(label, plan.methods),
         **{name: values[POSITIONS[name]] for name in SHOWN},
     }

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rayfan._formats.errors import UnreadableFile, quote
-from rayfan._formats.headers import is_known, plain
+from rayfan._formats.headers import is_known, normalized
 
 SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
@@ -124,12 +124,12 @@ def _first_header(lines: list[str], best: int, delimiter: str) -> int:
     Files that were joined end to end have several headers, and the rows between them must not be
     skipped as titles. An earlier header with other columns is refused.
     """
-    names = [plain(name) for name in _header_cells(lines[best], delimiter)]
+    names = [normalized(name) for name in _header_cells(lines[best], delimiter)]
     above = [(number, line) for number, line in enumerate(lines[:best]) if line.strip()]
     for (number, line), (_, next_line) in pairwise(above):
         if next_line.lstrip().startswith("#") or not _holds_a_number(next_line, delimiter):
             continue
-        earlier = [plain(name) for name in _header_cells(line, delimiter)]
+        earlier = [normalized(name) for name in _header_cells(line, delimiter)]
         if earlier == names:
             return number
         if not _holds_a_number(line, delimiter):
@@ -146,7 +146,7 @@ def check_later_headers(
     `numeric` marks the columns that hold numbers. `odd_lines` are those of another width than the
     header, among which a comment may be a header too.
     """
-    names = [plain(name) for name in dialect.names]
+    names = [normalized(name) for name in dialect.names]
     candidates = [(cells, 2) for cells in _rows_of_names(columns, numeric)]
     for line in set(odd_lines):
         cells = split_line(line, dialect.delimiter) if line.lstrip().startswith("#") else []
@@ -154,7 +154,7 @@ def check_later_headers(
         if 2 * sum(map(is_known, cells)) > len(cells):
             candidates.append((tuple(cells), max(len(set(filter(is_known, names))), 2)))
     for header, least_known in candidates:
-        later = [plain(cell) for cell in header if cell != "#"]
+        later = [normalized(cell) for cell in header if cell != "#"]
         if later[: len(names)] != names:
             where = f"a later header, {quote(' '.join(header), 120)}, starts a table"
             _refuse_second_table(set(later), least_known, where)

@@ -11,7 +11,7 @@ from rayfan._core.inputs import TENSOR_COLUMNS
 from rayfan._formats.errors import UnreadableFile, quote
 
 Aliases = Mapping[str, Sequence[str]]
-"""For each of our names, its other spellings, best first, as `plain` gives them."""
+"""For each of our names, its other spellings, best first, as `normalized` gives them."""
 
 
 def _combinations(prefixes: str, suffixes: str) -> list[str]:
@@ -86,53 +86,53 @@ class ColumnHeader(NamedTuple):
     @property
     def unit(self) -> str | None:
         """The unit of length that the header states, "km" or "m", or None."""
-        name = plain(self.text)
+        name = normalized(self.text)
         return "km" if name.endswith("km") else "m" if name.endswith("m") else None
 
 
-def plain(header: str) -> str:
+def normalized(header: str) -> str:
     """Drop a header's case, spaces and punctuation, so that `Depth (km)` equals `depth_km`."""
     return re.sub(r"[\W_]+", "", header.casefold())
 
 
 _KNOWN = frozenset(
-    plain(spelling)
+    normalized(spelling)
     for aliases in (QUERY_ALIASES, EVENT_ALIASES, STATION_ALIASES)
     for name, others in aliases.items()
     for spelling in (name, *others)
 )
 _NUMERIC = frozenset(
-    plain(spelling)
+    normalized(spelling)
     for name, others in QUERY_ALIASES.items()
     if name != "phase"
     for spelling in (name, *others)
-).union(LATITUDE, LONGITUDE, map(plain, ("frequency_hz", "azimuth_deg", *TENSOR_COLUMNS)))
+).union(LATITUDE, LONGITUDE, map(normalized, ("frequency_hz", "azimuth_deg", *TENSOR_COLUMNS)))
 
 
 def is_known(header: str) -> bool:
     """Tell whether a header is one of our names, or an alias of one."""
-    return plain(header) in _KNOWN
+    return normalized(header) in _KNOWN
 
 
 def holds_numbers(header: str) -> bool:
     """Tell whether a column of this name may be read as numbers."""
-    return plain(header) in _NUMERIC
+    return normalized(header) in _NUMERIC
 
 
 def renamed(headers: Sequence[str], renames: Mapping[str, str]) -> list[str]:
     """Apply the user's renames, old to new, to headers in any case and punctuation."""
-    new = {plain(old): name for old, name in renames.items()}
-    return [new.get(plain(header), header) for header in headers]
+    new = {normalized(old): name for old, name in renames.items()}
+    return [new.get(normalized(header), header) for header in headers]
 
 
 def find_headers(headers: Sequence[str], aliases: Aliases) -> dict[str, ColumnHeader]:
     """Return the columns that are there, by our names. Our own name wins over an alias."""
     by_spelling: dict[str, list[ColumnHeader]] = {}
     for position, text in enumerate(headers):
-        by_spelling.setdefault(plain(text), []).append(ColumnHeader(position, text))
+        by_spelling.setdefault(normalized(text), []).append(ColumnHeader(position, text))
     found = {}
     for name, others in aliases.items():
-        spelling = next((each for each in (plain(name), *others) if each in by_spelling), None)
+        spelling = next((each for each in (normalized(name), *others) if each in by_spelling), None)
         if spelling is None:
             continue
         first, *rivals = by_spelling[spelling]
@@ -152,7 +152,7 @@ def find_header(
     return find_headers(headers, {name: (aliases or {}).get(name, ())}).get(name)
 
 
-def listed(headers: Sequence[str], most: int = 20) -> str:
+def quote_headers(headers: Sequence[str], most: int = 20) -> str:
     """Return the first `most` headers as text for a message."""
     text = ", ".join(quote(header) for header in headers[:most])
     return (text + ", …" if len(headers) > most else text) or "none"

@@ -17,7 +17,7 @@ from rayfan._formats.headers import (
     STATION_ALIASES,
     find_header,
     find_headers,
-    listed,
+    quote_headers,
 )
 from rayfan._formats.plausibility import EARTH_RADIUS_KM, check_plausible
 from rayfan._formats.queries import read_numbers
@@ -115,7 +115,7 @@ def _under_our_names(table: pa.Table, kind: str, faults: RowFaults, radius_km: f
         if name in headers:
             numbers[name] = read_numbers(table, name, headers[name], faults)
         elif name != "station_elevation_m":
-            raise UnreadableFile(f"no column for {name} among {listed(table.column_names)}")
+            raise UnreadableFile(f"no column for {name} among {quote_headers(table.column_names)}")
     check_plausible(numbers, headers, faults, radius_km)
     for name, header in headers.items():
         column = table.column(header.position)

@@ -17,8 +17,8 @@ from rayfan._formats.headers import (
     QUERY_ALIASES,
     STATION_ALIASES,
     find_header,
-    listed,
-    plain,
+    normalized,
+    quote_headers,
 )
 from rayfan._formats.joining import free_name
 from rayfan._formats.lists import POSITION_COLUMNS, PlaceList, dates_s
@@ -145,12 +145,12 @@ def _common_key(picks: pa.Table, places: PlaceList, notify: Notify) -> list[str]
     needed = _KEYS[kind][-1]
     for table, what in ((picks, "the picks have"), (places.table, f"the {kind} list has")):
         if not find_header(names := table.column_names, needed, _KEY_ALIASES):
-            raise UnreadableFile(f"{what} no column for {needed} among {listed(names)}")
+            raise UnreadableFile(f"{what} no column for {needed} among {quote_headers(names)}")
     key = []
     for name in _among(places, _KEYS[kind]):
         if header := find_header(picks.column_names, name, _KEY_ALIASES):
             key.append(name)
-            if plain(header.text) != plain(name):
+            if normalized(header.text) != normalized(name):
                 notify(f"reading {header.text} as {name}")
     return key
 
@@ -176,8 +176,8 @@ def _beside(left: pa.Table, right: pa.Table, kind: str) -> pa.Table:
     `input_NAME`. Its other columns are renamed if they clash.
     """
     own = POSITION_COLUMNS[kind] + (("origin_time",) if kind == "event" else ())
-    ours = {plain(name) for name in own if name in right.column_names}
-    names = [f"input_{name}" if plain(name) in ours else name for name in left.column_names]
+    ours = {normalized(name) for name in own if name in right.column_names}
+    names = [f"input_{name}" if normalized(name) in ours else name for name in left.column_names]
     for name in right.column_names:
         is_free = name in own or free_name(name, names) == name
         names.append(name if is_free else free_name(f"{kind}_list_{name}", names))

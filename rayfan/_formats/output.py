@@ -27,7 +27,7 @@ def format_of(path: Path | None) -> str:
 
 
 @contextmanager
-def whole_file(path: Path | None) -> Iterator[IO[bytes]]:
+def atomic_file(path: Path | None) -> Iterator[IO[bytes]]:
     """Open a file that gets its name only if the `with` block succeeds; None is standard output.
 
     A name that ends in .gz is compressed.

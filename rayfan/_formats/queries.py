@@ -20,7 +20,7 @@ from rayfan._formats.headers import (
     ColumnHeader,
     find_header,
     find_headers,
-    listed,
+    quote_headers,
 )
 from rayfan._formats.plausibility import EARTH_RADIUS_KM, check_plausible
 from rayfan_rays.arrays import Floats
@@ -124,7 +124,9 @@ def _locate(
         kind = "pairs" if is_pairs else "times"
     for name in REQUIRED[kind]:
         if name not in known:
-            need = f"{kind} need {', '.join(REQUIRED[kind])}, and the table has {listed(names)}"
+            need = (
+                f"{kind} need {', '.join(REQUIRED[kind])}, and the table has {quote_headers(names)}"
+            )
             raise InvalidInput(None, name, f"there is no such column; {need}")
     if "receiver_depth_km" not in known and (vague := find_headers(names, _WITHOUT_A_UNIT)):
         cause = "may be in metres or kilometres: call it receiver_depth_m or receiver_depth_km"

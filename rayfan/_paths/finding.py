@@ -29,7 +29,7 @@ from rayfan._paths.result import (
     stored_fields,
 )
 from rayfan._paths.traced import TracedPoints, trace_paths
-from rayfan._paths.tracks import tracks_of
+from rayfan._paths.waypoint_batches import batches_of
 from rayfan_rays.arrays import Floats, Integers
 from rayfan_rays.layers import HIGHEST_KM
 from rayfan_rays.model import Model
@@ -47,7 +47,7 @@ _NO_OFFSETS = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
-class Sampling:
+class PathSampling:
     """Which points of the rays are wanted: those at `depths_km`, or else one every `step_km`."""
 
     step_km: float = math.inf
@@ -74,7 +74,7 @@ class Sampling:
             raise TooManyPoints(None, "max_points", f"{cause}; {advice}")
 
 
-def piercing(model: Model, depths_km: Any, max_points: int | None) -> Sampling:
+def pierce_sampling(model: Model, depths_km: Any, max_points: int | None) -> PathSampling:
     """Return the sampling for pierce points at some depths; for None, at the interfaces."""
     try:
         depths = np.asarray(model.interfaces_km if depths_km is None else depths_km, "f8")
@@ -84,7 +84,7 @@ def piercing(model: Model, depths_km: Any, max_points: int | None) -> Sampling:
     for depth in depths[~((depths >= -HIGHEST_KM) & (depths <= model.radius_km))]:
         cause = f"{depth:g} is not between {-HIGHEST_KM:g} and {model.radius_km:g}"
         raise InvalidInput(None, "pierce_depth_km", cause)
-    return Sampling(depths_km=as_column(depths), max_points=max_points)
+    return PathSampling(depths_km=as_column(depths), max_points=max_points)
 
 
 class _ChunkPoints:
@@ -95,7 +95,7 @@ class _ChunkPoints:
     so that those need not be kept.
     """
 
-    def __init__(self, chunk: RayChunk, sampling: Sampling) -> None:
+    def __init__(self, chunk: RayChunk, sampling: PathSampling) -> None:
         self.chunk, self.sampling = chunk, sampling
         self.counts = np.zeros(len(chunk), np.int64)
         self._groups: list[RayGroup] = []  # the rays whose points come from waypoints
@@ -109,7 +109,7 @@ class _ChunkPoints:
                 group = group._replace(rays=group.rays[self.counts[group.rays] == 0])
             self._groups.append(group)
         no_points = PathPoints(**_empty_columns(0, PathPoints._fields))
-        for batch in tracks_of(chunk, self._groups):
+        for batch in batches_of(chunk, self._groups):
             if sampling.depths_km is None:
                 count_points(batch, step_km, dynamic, self.counts)
             else:
@@ -126,7 +126,7 @@ class _ChunkPoints:
         columns = columns | _empty_columns(offsets[-1], set(written) - set(columns))
         arc = np.empty(offsets[-1] * bool(self.sampling.dynamic), np.int32)
         points = PathPoints(**{name: columns[name] for name in POINT_FIELDS}, arc=arc)
-        for batch in tracks_of(self.chunk, self._groups):
+        for batch in batches_of(self.chunk, self._groups):
             if self.sampling.depths_km is None:
                 sample_points(batch, float(self.sampling.step_km), offsets, points)
             else:
@@ -145,7 +145,7 @@ def find_paths(
     solver: ArrivalSolver,
     phase: Any,
     numbers: Mapping[str, Any],
-    sampling: Sampling,
+    sampling: PathSampling,
     options: Options,
     field_set: FieldSet,
     fields: Iterable[str] | str | None,
@@ -189,7 +189,7 @@ def find_paths(
     return paths
 
 
-def paths_of(chunk: RayChunk, sampling: Sampling) -> Paths:
+def paths_of(chunk: RayChunk, sampling: PathSampling) -> Paths:
     """Return the paths of one chunk, without latitudes, longitudes or columns of the rays."""
     part = _ChunkPoints(chunk, sampling)
     offsets = np.append(0, np.cumsum(part.counts))

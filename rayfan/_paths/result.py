@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from rayfan._core.categorical import Categorical
 from rayfan._core.errors import InvalidInput
-from rayfan._core.labels import Labels
 from rayfan._core.result import PRINTED_ROWS, Column, Result
 from rayfan._paths.geojson import feature_collection
 from rayfan_rays.arrays import Floats, Integers
@@ -181,7 +181,7 @@ class Paths:
         if name not in self.fields:
             return self.offsets if name == "offsets" else self.rays[name]
         column = self._column(name)
-        return column.strings() if isinstance(column, Labels) else column
+        return column.strings() if isinstance(column, Categorical) else column
 
     def ray(self, index: int) -> Result:
         """Return the points of one ray, from source to receiver.
@@ -243,7 +243,9 @@ class Paths:
             values = self.rays[name].reshape(-1)
             if values.dtype.kind == "U":
                 texts, codes = np.unique(values, return_inverse=True)
-                columns[name] = Labels(codes.astype(np.int32).repeat(counts), tuple(texts.tolist()))
+                columns[name] = Categorical(
+                    codes.astype(np.int32).repeat(counts), tuple(texts.tolist())
+                )
             elif name not in self.fields:
                 columns[name] = values.repeat(counts)
         return self._point_table(columns)
@@ -332,13 +334,13 @@ class Paths:
         columns = leading | {name: self._column(name) for name in self.fields}
         return Result(columns, (int(self.offsets[-1]),))
 
-    def _column(self, name: str) -> np.ndarray | Labels:
+    def _column(self, name: str) -> np.ndarray | Categorical:
         """Return a column of the points, computing and keeping it if it is a derived one."""
         if name not in self._columns:
             with np.errstate(divide="ignore", invalid="ignore"):
                 self._columns[name] = self._derive(*_DERIVED[name])
         column = self._columns[name]
-        return Labels(column, _TEXTS[name]) if name in _TEXTS else column
+        return Categorical(column, _TEXTS[name]) if name in _TEXTS else column
 
     def _derive(self, quantity: str, axis: int) -> Floats:
         """Compute a Hessian of the time, or the wavefront's curvature, from the propagator.

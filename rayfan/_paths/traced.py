@@ -12,7 +12,7 @@ from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import kernel
 from rayfan_rays.queries import value_at
 from rayfan_rays.ray_codes import Motion
-from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot_into
+from rayfan_rays.shooting import SAMPLE, SampleKind, leg_records, sample_capacity, shoot_into
 from rayfan_tables.measures import SolvedRays
 from rayfan_tables.paths.propagator import Propagator
 from rayfan_tables.paths.waypoints import BOUNCE, CROSSING, GLIDE, INCIDENT, POINT_KINDS
@@ -24,7 +24,8 @@ GREATEST_MISS_KM = 0.01
 
 # The kind of point in a path for each kind of sample that the tracer takes
 _KIND_OF_SAMPLE = np.array(
-    [POINT_KINDS.index(point.name.lower().replace("leaving", "crossing")) for point in Point], "i1"
+    [POINT_KINDS.index(point.name.lower().replace("leaving", "crossing")) for point in SampleKind],
+    "i1",
 )
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rayfan._waves.pulse import Pulse, spectral_factor
+from rayfan._waves.pulse import PulseIntegrals, spectral_factor
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.compiled import kernel
 
@@ -40,7 +40,7 @@ class CrossSections(NamedTuple):
     areas_s: Floats  # the effective area that the samples cover, in units of ξ²
 
 
-def sample_cross_sections(pulse: Pulse) -> CrossSections:
+def sample_cross_sections(pulse: PulseIntegrals) -> CrossSections:
     """Return the samples for a pulse. Those of the last few pulses are cached."""
     return _sample_cached(pulse.ratio_per_s.tobytes(), *pulse[1:])
 
@@ -48,7 +48,7 @@ def sample_cross_sections(pulse: Pulse) -> CrossSections:
 @functools.lru_cache(4)
 def _sample_cached(ratio_per_s: bytes, *numbers: float) -> CrossSections:
     """Sample the cross-sections of a pulse that is given as hashable parts."""
-    pulse = Pulse(np.frombuffer(ratio_per_s, np.complex128).copy(), *numbers)
+    pulse = PulseIntegrals(np.frombuffer(ratio_per_s, np.complex128).copy(), *numbers)
     sections = CrossSections(np.zeros((3, LOBES, POINTS), OFFSET), *np.zeros((2, 3, LOBES)))
     spread = np.asarray(0.5 + np.arange(POINTS)[:, None] * _STRIDES) % 1
     for negatives in range(3):
@@ -63,7 +63,7 @@ def _sample_cached(ratio_per_s: bytes, *numbers: float) -> CrossSections:
     return sections
 
 
-def _cross_section(pulse: Pulse, negatives: int) -> tuple[float, Floats]:
+def _cross_section(pulse: PulseIntegrals, negatives: int) -> tuple[float, Floats]:
     """Tabulate one quadrant of a cross-section, by [ring, angle], in rings of equal area.
 
     Returns ξ²/2 at the outer edge, in s, and the table.
@@ -80,7 +80,7 @@ def _cross_section(pulse: Pulse, negatives: int) -> tuple[float, Floats]:
 
 
 @kernel
-def _detours_to_factors(pulse: Pulse, negatives: int, values: Floats) -> None:
+def _detours_to_factors(pulse: PulseIntegrals, negatives: int, values: Floats) -> None:
     """Replace each detour time by the ratio of spectral integrals in Tian et al. (2007), eq. 2."""
     for index in range(len(values)):
         values[index] = spectral_factor(pulse, values[index], negatives)

@@ -17,11 +17,11 @@ from rayfan._grids.cell_index import CellIndex, cell_beside_ray, frame_of, index
 from rayfan._grids.faces import make_faces
 from rayfan._grids.grid import Grid
 from rayfan._paths.circles import circles_of
-from rayfan._paths.finding import Sampling, paths_of
+from rayfan._paths.finding import PathSampling, paths_of
 from rayfan._tomography.cross_sections import LOBES, POINTS, CrossSections, sample_cross_sections
-from rayfan._tomography.rows import Rows
+from rayfan._tomography.rows import SparseRows
 from rayfan._tomography.slices import slices_of
-from rayfan._waves.pulse import Pulse, bounded_hessian
+from rayfan._waves.pulse import PulseIntegrals, bounded_hessian
 from rayfan_rays.arrays import Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.model import Model
@@ -41,7 +41,7 @@ ENTRY = np.dtype([("column", "i4"), ("value", "f8")], align=True)
 class KernelSetup(NamedTuple):
     """What the integration of sensitivity kernels needs that is the same for all rays."""
 
-    pulse: Pulse
+    pulse: PulseIntegrals
     sections: CrossSections
     cells: CellIndex
     points_per_km3: float
@@ -67,14 +67,19 @@ class KernelRows:
     """
 
     def __init__(
-        self, model: Model, grid: Grid, pulse: Pulse, samples_per_cell: float, s_column: int
+        self,
+        model: Model,
+        grid: Grid,
+        pulse: PulseIntegrals,
+        samples_per_cell: float,
+        s_column: int,
     ) -> None:
         degree_km = math.radians(model.radius_km)
         edges_km = grid.depth_edges_km, grid.lat_edges * degree_km, grid.lon_edges * degree_km
         sides_km = [float(np.median(np.diff(edges))) for edges in edges_km]
         step_km = min(max(min(sides_km) / 2, SHORTEST_STEP_KM), LONGEST_STEP_KM)
         faces = make_faces(grid.lat_edges, grid.lon_edges, grid.depth_edges_km, model)
-        self._model, self._sampling = model, Sampling(step_km, dynamic=True)
+        self._model, self._sampling = model, PathSampling(step_km, dynamic=True)
         self._setup = KernelSetup(
             pulse,
             sample_cross_sections(pulse),
@@ -85,14 +90,14 @@ class KernelRows:
             s_column,
         )
 
-    def __call__(self, chunk: RayChunk) -> Iterator[tuple[Integers, Rows]]:
+    def __call__(self, chunk: RayChunk) -> Iterator[tuple[Integers, SparseRows]]:
         """Yield each ray that has a kernel, as an array of its one number, with its row."""
         slices = slices_of(paths_of(chunk, self._sampling), self._model)
         circles = circles_of(chunk).records
         for ray in np.flatnonzero(np.isfinite(chunk.measures["distance_slope"])):
             yield np.array([ray]), self._row(slices[ray], circles[ray : ray + 1])
 
-    def _row(self, slices: Records, circle: Records) -> Rows:
+    def _row(self, slices: Records, circle: Records) -> SparseRows:
         """Integrate one ray's kernel over its `SLICE` records. `circle` has length 1."""
         evicted = np.empty(4 * LOBES * MOST_PAIRS, ENTRY)
         sums, row = ColumnSums(np.zeros(1 << BUCKET_BITS, ENTRY), evicted), np.zeros(0, ENTRY)
@@ -103,7 +108,7 @@ class KernelRows:
             done, evictions = _integrate_slices(self._setup, batch, circle, drawn, sums)
             slices = slices[done:]
             row = _summed(row, evicted[:evictions], sums.buckets[: 0 if len(slices) else None])
-        return Rows(np.array([len(row)]), row["column"].copy(), row["value"].copy())
+        return SparseRows(np.array([len(row)]), row["column"].copy(), row["value"].copy())
 
 
 def _summed(*parts: Records) -> Records:

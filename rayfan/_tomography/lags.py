@@ -14,16 +14,16 @@ import numpy as np
 
 from rayfan._arrivals.chunk import ColumnFunction, RayChunk, RayGroup
 from rayfan._arrivals.solver import ArrivalSolver
+from rayfan._core.categorical import Categorical
 from rayfan._core.errors import InvalidInput
 from rayfan._core.inputs import Inputs, Method, Options, check_choice, checked_columns, part_of
-from rayfan._core.labels import Labels
 from rayfan._core.result import Result
 from rayfan._corrections.mantle_3d import mantle_3d_s
 from rayfan._fields.basic import DEFAULT_COLUMNS
 from rayfan._grids.delays import add_delays, nodes_of
 from rayfan._grids.model_3d import Model3D, Model3DChoice, as_model_3d
 from rayfan._paths.circles import circles_from, circles_of, moved_along, unit_vectors, vectors_of
-from rayfan._paths.tracks import make_batches
+from rayfan._paths.waypoint_batches import make_batches
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.compiled import kernel
 from rayfan_rays.layers import SURFACE_LAYER
@@ -71,7 +71,7 @@ def conversion_lags(
     else:
         incident = terms.plane_wave(phase, event, at_surface, image)
     lag_s, delay_s = np.broadcast_to(converted + incident, (2, inputs.rows))
-    status = Labels(np.isnan(lag_s).astype(np.int8), STATUSES)
+    status = Categorical(np.isnan(lag_s).astype(np.int8), STATUSES)
     found = {"row": range(inputs.rows), "status": status, "lag_s": lag_s + delay_s}
     if model_3d is not None:
         found |= {"model_lag_s": lag_s.copy(), "mantle_3d_s": delay_s + 0 * lag_s}
@@ -85,11 +85,11 @@ def _checked(solver: ArrivalSolver, inputs: Inputs, phase: str) -> dict[str, Flo
     for ray_code in solver.ray_codes_of(phase, "taup"):
         if not ray_code.legs or ray_code.legs[-1].wave != P_WAVE:
             raise InvalidInput(None, "phase", f"{ray_code.name} does not arrive as a P wave")
-    rules = dict(solver.rules)
-    rules |= {image: rules[event] for image, event in zip(IMAGE, EVENT, strict=True)}
-    depth = rules["depth_km"]
-    rules["image_depth_km"] = depth._replace(least=0.0, too_small="is above the surface")
-    return checked_columns(inputs, rules)
+    ranges = dict(solver.valid_ranges)
+    ranges |= {image: ranges[event] for image, event in zip(IMAGE, EVENT, strict=True)}
+    depth = ranges["depth_km"]
+    ranges["image_depth_km"] = depth._replace(least=0.0, too_small="is above the surface")
+    return checked_columns(inputs, ranges)
 
 
 class _LagTerms:

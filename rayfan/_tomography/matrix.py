@@ -9,9 +9,9 @@ import numpy as np
 
 from rayfan._arrivals.chunk import RayChunk
 from rayfan._arrivals.solver import TRACED_CHUNK_ROWS, ArrivalSolver
+from rayfan._core.categorical import Categorical
 from rayfan._core.errors import InvalidInput
 from rayfan._core.inputs import Inputs, Options, as_names, check_choice, check_flag, check_limit
-from rayfan._core.labels import Labels
 from rayfan._core.result import Column, Result, join_chunks
 from rayfan._fields.pairs import pair_fields
 from rayfan._grids.faces import make_faces
@@ -19,12 +19,12 @@ from rayfan._grids.grid import DEEPEST_IN_RADII, Grid
 from rayfan._paths.finding import ray_columns, ray_fields
 from rayfan._tomography.kernel_rows import KernelRows
 from rayfan._tomography.ray_rows import ray_rows
-from rayfan._tomography.rows import Rows, RowStack, in_ray_order
+from rayfan._tomography.rows import RowStack, SparseRows, in_ray_order
 from rayfan._waves.pulse import Spectrum, pulse_of
 from rayfan_rays.arrays import Integers
 from rayfan_rays.model import Model
 
-Kind = Literal["length", "time", "kernel"]
+MatrixKind = Literal["length", "time", "kernel"]
 
 CHUNK_ROWS, KERNEL_CHUNK_ROWS = 1 << 12, 16
 SAMPLES_PER_CELL = 300
@@ -35,7 +35,7 @@ def build_matrix(
     phase: Any,
     numbers: Mapping[str, Any],
     grid: Grid,
-    kind: Kind,
+    kind: MatrixKind,
     options: Options,
     fields: Iterable[str] | str | None,
     *,
@@ -57,7 +57,7 @@ def build_matrix(
         raise InvalidInput(None, "fields", "has no effect without return_rays=True")
     _check_grid_and_kind(solver.model, grid, kind)
     s_column = grid.size if separate_waves else 0
-    rows_of: Callable[[RayChunk], Iterator[tuple[Integers, Rows]]]
+    rows_of: Callable[[RayChunk], Iterator[tuple[Integers, SparseRows]]]
     if kind == "kernel":
         samples = _checked_samples(samples_per_cell)
         rows_of = KernelRows(solver.model, grid, pulse_of(period_s, spectrum), samples, s_column)
@@ -92,11 +92,11 @@ def build_matrix(
     return (matrix, Result(join_chunks(parts), matrix.shape[:1])) if return_rays else matrix
 
 
-def _check_grid_and_kind(model: Model, grid: Grid, kind: Kind) -> None:
+def _check_grid_and_kind(model: Model, grid: Grid, kind: MatrixKind) -> None:
     """Raise `InvalidInput` unless `grid` is a `Grid` that suits the planet and `kind` is known."""
     if not isinstance(grid, Grid):
         raise InvalidInput(None, "grid", f"{grid!r:.60} is not a rayfan.Grid")
-    check_choice("kind", kind, get_args(Kind))
+    check_choice("kind", kind, get_args(MatrixKind))
     if np.abs(grid.depth_edges_km).max() > DEEPEST_IN_RADII * model.radius_km:
         cause = f"reach far beyond {model.name}, of radius {model.radius_km:g} km"
         raise InvalidInput(None, "depth_edges_km", f"{cause} (are they metres?)")
@@ -110,11 +110,11 @@ def _checked_samples(samples_per_cell: float | None) -> float:
     return float(samples)
 
 
-def _kernel_status(chunk: RayChunk) -> Labels:
+def _kernel_status(chunk: RayChunk) -> Categorical:
     """Return each ray's status, with ``no_kernel`` for a diffracted or head wave.
 
     A wave that glides along an interface has no ray tube, and so no sensitivity kernel.
     """
     names = (*chunk.plan.statuses, "no_kernel")
     glides = np.isinf(chunk.measures["distance_slope"])
-    return Labels(np.where(glides, len(names) - 1, chunk.found.label).astype(np.int16), names)
+    return Categorical(np.where(glides, len(names) - 1, chunk.found.label).astype(np.int16), names)

@@ -11,33 +11,33 @@ from rayfan._arrivals.chunk import RayChunk
 from rayfan._grids.cutting import CutPaths, cut_paths
 from rayfan._grids.faces import CellFaces
 from rayfan._paths.circles import circles_of
-from rayfan._paths.tracks import tracks_of
-from rayfan._tomography.rows import Rows
+from rayfan._paths.waypoint_batches import batches_of
+from rayfan._tomography.rows import SparseRows
 from rayfan_rays.arrays import Integers, Records
 from rayfan_rays.compiled import inlined, kernel, unsigned
 
 
 def ray_rows(
     chunk: RayChunk, faces: CellFaces, by_time: bool, s_column: int
-) -> Iterator[tuple[Integers, Rows]]:
+) -> Iterator[tuple[Integers, SparseRows]]:
     """Yield the numbers of some rays of a chunk at a time, with their rows of lengths or times.
 
     `s_column` is the first column of the S legs, or 0 if they share the columns of P.
     """
     shells = len(faces.depths_km) - 3
     starts = np.empty(shells * (2 if s_column else 1) + 1, np.int64)
-    for cut in cut_paths(tracks_of(chunk), circles_of(chunk).records, faces):
+    for cut in cut_paths(batches_of(chunk), circles_of(chunk).records, faces):
         rays = cut.batch.paths["ray"].copy()
         size = cut.starts[len(rays)]
-        rows = Rows(np.empty(len(rays), np.int64), np.empty(size, np.int32), np.empty(size))
+        rows = SparseRows(np.empty(len(rays), np.int64), np.empty(size, np.int32), np.empty(size))
         _fill_rows(cut, by_time, s_column, shells if s_column else 0, starts, rows)
         filled = rows.counts.sum()
-        yield rays, Rows(rows.counts, rows.columns[:filled], rows.values[:filled])
+        yield rays, SparseRows(rows.counts, rows.columns[:filled], rows.values[:filled])
 
 
 @kernel
 def _fill_rows(
-    cut: CutPaths, by_time: bool, s_column: int, s_bucket: int, starts: Integers, rows: Rows
+    cut: CutPaths, by_time: bool, s_column: int, s_bucket: int, starts: Integers, rows: SparseRows
 ) -> None:
     """Write a row for each path of `cut`, in which the columns rise and none comes twice.
 
@@ -72,7 +72,7 @@ def _find_bucket_starts(segments: Records, s_bucket: int, first: int, starts: In
 
 
 @inlined
-def _sort(rows: Rows, first: int, stop: int) -> None:
+def _sort(rows: SparseRows, first: int, stop: int) -> None:
     """Sort entries `first` to `stop` by column, in place.
 
     This is an insertion sort, with Shell's wide strides first where a fine grid makes a row long.
@@ -93,7 +93,7 @@ def _sort(rows: Rows, first: int, stop: int) -> None:
 
 
 @inlined
-def _merge(rows: Rows, first: int, stop: int) -> int:
+def _merge(rows: SparseRows, first: int, stop: int) -> int:
     """Add up sorted entries that have the same column, in place, and return how many are left."""
     last, previous, total = first - 1, -1, 0.0
     for index in range(unsigned(first), unsigned(stop)):

@@ -38,7 +38,7 @@ class TooManyEntries(InvalidInput):
     """
 
 
-class Rows(NamedTuple):
+class SparseRows(NamedTuple):
     """Consecutive rows of a sparse matrix, with their entries end to end."""
 
     counts: Integers  # of the entries in each row
@@ -46,7 +46,7 @@ class Rows(NamedTuple):
     values: Floats
 
 
-def in_ray_order(parts: list[tuple[Integers, Rows]], rays: int) -> Rows:
+def in_ray_order(parts: list[tuple[Integers, SparseRows]], rays: int) -> SparseRows:
     """Return a row for each of a chunk's `rays`, from parts that each say which rays they hold.
 
     A ray that is in no part gets an empty row.
@@ -54,7 +54,7 @@ def in_ray_order(parts: list[tuple[Integers, Rows]], rays: int) -> Rows:
     counts = np.zeros(rays, np.int64)
     for own, rows in parts:
         counts[own] = rows.counts
-    whole = Rows(counts, np.empty(counts.sum(), np.int32), np.empty(counts.sum()))
+    whole = SparseRows(counts, np.empty(counts.sum(), np.int32), np.empty(counts.sum()))
     starts = np.cumsum(counts) - counts
     for own, rows in parts:
         _place(rows, starts[own], whole)
@@ -62,7 +62,7 @@ def in_ray_order(parts: list[tuple[Integers, Rows]], rays: int) -> Rows:
 
 
 @kernel
-def _place(rows: Rows, starts: Integers, whole: Rows) -> None:
+def _place(rows: SparseRows, starts: Integers, whole: SparseRows) -> None:
     """Copy each of `rows` into `whole`, from its index in `starts` on."""
     first = 0
     for row, count in enumerate(rows.counts):
@@ -82,7 +82,7 @@ class RowStack:
         self._columns, self._values = bytearray(), bytearray()
         self._counts: list[Integers] = []
         # Rows that wait for earlier ones, by their first query, with the query after their last
-        self._early: dict[int, tuple[int, Rows]] = {}
+        self._early: dict[int, tuple[int, SparseRows]] = {}
         self._next_query = self._seen = 0
         self._lock = threading.Lock()
 
@@ -92,7 +92,7 @@ class RowStack:
             cause = f"the matrix has more than the limit of {self._max_entries:,} entries"
             raise TooManyEntries(None, "max_entries", f"{cause}; take larger cells or fewer rays")
 
-    def add(self, queries: slice, rows: Rows) -> None:
+    def add(self, queries: slice, rows: SparseRows) -> None:
         """Add the rows of a range of queries. The ranges must in the end join up from 0."""
         with self._lock:
             self.check_limit(len(rows.values))

@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 
 from rayfan._arrivals.chunk import RayChunk
 from rayfan._arrivals.plan import FIRST_RAY_LABEL
+from rayfan._core.categorical import Categorical
 from rayfan._core.errors import InvalidInput
 from rayfan._core.inputs import TENSOR_COLUMNS
-from rayfan._core.labels import Labels
 from rayfan._core.result import Column
 from rayfan._waves.attenuation import tstar_s
 from rayfan._waves.caustics import is_at_caustic
@@ -181,5 +181,5 @@ AMPLITUDE_COLUMNS: dict[str, Callable[[RayChunk], Column]] = {
         for name, column_function in _COMPLEX_COLUMNS.items()
         for suffix, part in (("", _modulus), ("_phase_deg", _phase_deg))
     },
-    "amplitude_reason": lambda chunk: Labels(chunk.once(_reason_codes), REASONS),
+    "amplitude_reason": lambda chunk: Categorical(chunk.once(_reason_codes), REASONS),
 }

@@ -41,7 +41,7 @@ def is_at_caustic(chunk: RayChunk) -> Booleans:
 
 def _turns_in_outer_core(model: Model, ray_code: RayCode) -> bool:
     """Return whether some leg has its turning point in the outer core."""
-    tops_km = [leg.turning_zone_km[0] for leg in ray_code.legs if leg.motion == Motion.TURN]
+    tops_km = [leg.turning_depths_km[0] for leg in ray_code.legs if leg.motion == Motion.TURN]
     return model.core_km in tops_km
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rayfan._core.errors import InvalidInput
 from rayfan._core.geography import tangent_ratio
-from rayfan._core.inputs import Inputs, Rule, check_limit, checked_columns, input_rules
+from rayfan._core.inputs import Inputs, ValidRange, check_limit, checked_columns, valid_ranges
 from rayfan._core.threads import report_work, run_all
 from rayfan._paths.circles import unit_vectors
 from rayfan._paths.result import DYNAMIC_FIELDS, POINT_FIELDS, Paths, TooManyPoints
@@ -79,7 +79,7 @@ def place_points(
     if max_points is not None and (count := len(paths) * inputs.rows) > max_points:
         cause = f"the rays times the points are {count:,}, and the limit is {max_points:,}"
         raise TooManyPoints(None, "max_points", cause)
-    columns = checked_columns(inputs, _rules(model)).values()
+    columns = checked_columns(inputs, _point_ranges(model)).values()
     # Offset and distance are a latitude and a longitude, with the ray on the equator.
     lat_deg, lon_deg, depths_km = (np.broadcast_to(each, inputs.rows).copy() for each in columns)
     directions = unit_vectors(lat_deg, lon_deg, tangent_ratio(model) if is_on_map else 1.0)
@@ -115,14 +115,14 @@ def fill_in_parallel(
     run_all(work, list(product(range(0, rays, step), range(0, count, PAIRS_PER_TASK))), threads)
 
 
-def _rules(model: Model) -> dict[str, Rule]:
+def _point_ranges(model: Model) -> dict[str, ValidRange]:
     """Return the allowed range of each coordinate of a point."""
-    known = input_rules(model)
+    known = valid_ranges(model)
     return {
         "lat": known["event_lat"],
         "lon": known["event_lon"],
-        "offset_deg": Rule(-90.0, 90.0, "is under -90", "is over 90"),
-        "distance_deg": Rule(-1e9, 1e9, "is too far back", "is too far on"),
+        "offset_deg": ValidRange(-90.0, 90.0, "is under -90", "is over 90"),
+        "distance_deg": ValidRange(-1e9, 1e9, "is too far back", "is too far on"),
         "depth_km": known["depth_km"]._replace(greatest=model.radius_km),
     }
 

@@ -30,7 +30,7 @@ LONGEST_DETOUR_PERIODS = 40
 NEGLIGIBLE = 1e-4  # the table ends where the ratio stays under this fraction of its first value
 
 
-class Pulse(NamedTuple):
+class PulseIntegrals(NamedTuple):
     """The ratio of integrals over a pulse's spectrum in Tian et al. (2007), eq. 2, as a table.
 
     `ratio_per_s` is ∫ ω³ |ṁ|² exp(iωt) dω / ∫ ω² |ṁ|² dω at evenly spaced detour times t, from 0.
@@ -42,7 +42,7 @@ class Pulse(NamedTuple):
     period_s: float  # the dominant one
 
 
-def pulse_of(period_s: float | None = None, spectrum: Spectrum | None = None) -> Pulse:
+def pulse_of(period_s: float | None = None, spectrum: Spectrum | None = None) -> PulseIntegrals:
     """Check a call's `period_s` or `spectrum`, and tabulate the integrals over that spectrum.
 
     For a period the power is ω² exp(-(ω period / 2π)²), that of a Gaussian's derivative. The power
@@ -58,7 +58,7 @@ def pulse_of(period_s: float | None = None, spectrum: Spectrum | None = None) ->
 
 
 @inlined
-def spectral_factor(pulse: Pulse, detour_s: float, negative_hessians: int) -> float:
+def spectral_factor(pulse: PulseIntegrals, detour_s: float, negative_hessians: int) -> float:
     """Return the ratio of integrals in Tian et al. (2007), eq. 2, in 1/s, for a detour time.
 
     `negative_hessians` is how many of H₁₁ and H₂₂ are negative. Each makes ΔΦ less by π/2.
@@ -74,7 +74,7 @@ def spectral_factor(pulse: Pulse, detour_s: float, negative_hessians: int) -> fl
 
 
 @inlined
-def bounded_hessian(pulse: Pulse, hessian_s_km2: float, velocity_km_s: float) -> float:
+def bounded_hessian(pulse: PulseIntegrals, hessian_s_km2: float, velocity_km_s: float) -> float:
     """Limit a Hessian, so that no wavefront has a radius of curvature under a wavelength / 2π.
 
     That keeps the sensitivity kernel finite at the source, the receiver and caustics. Its integral
@@ -87,7 +87,7 @@ def bounded_hessian(pulse: Pulse, hessian_s_km2: float, velocity_km_s: float) ->
 
 @inlined
 def kernel_s_km3(
-    pulse: Pulse,
+    pulse: PulseIntegrals,
     h11_s_km2: float,
     h22_s_km2: float,
     velocity_km_s: float,
@@ -111,7 +111,7 @@ def kernel_s_km3(
 
 
 @functools.lru_cache(64)
-def _gaussian_pulse(period_s: float) -> Pulse:
+def _gaussian_pulse(period_s: float) -> PulseIntegrals:
     """Tabulate the integrals for a Gaussian's derivative with this dominant period."""
     cycles = np.linspace(0, 5, 4000)
     pulse = _tabulate(cycles / period_s, cycles**2 * np.exp(-(cycles**2)))
@@ -134,7 +134,7 @@ def _checked_spectrum(spectrum: Spectrum) -> tuple[Floats, Floats]:
     return frequency_hz, power / power.max()
 
 
-def _tabulate(frequency_hz: Floats, power: Floats) -> Pulse:
+def _tabulate(frequency_hz: Floats, power: Floats) -> PulseIntegrals:
     """Tabulate the ratio of integrals against detour time, by a Fourier transform of the spectrum.
 
     The dominant period is 2π over the ratio at time 0, which is the mean ω weighted by ω² |ṁ|².
@@ -156,4 +156,4 @@ def _tabulate(frequency_hz: Floats, power: Floats) -> Pulse:
     ratio = ratio[:count].copy()
     if count < needed:  # a band with sharp edges rings for ever; a taper keeps the integral
         ratio *= np.sin(np.pi * np.minimum(np.linspace(1, 0, count), 0.5)) ** 2
-    return Pulse(ratio, samples_per_s, (count - 2) / samples_per_s, float(period_s))
+    return PulseIntegrals(ratio, samples_per_s, (count - 2) / samples_per_s, float(period_s))

@@ -87,8 +87,8 @@ def point_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_points(points_file: Path | None, **given: Any) -> Any:
-        listed = {name: given.pop(f"point_{name}") for name in POINT_ALIASES}
-        axes = {name: values for name, values in listed.items() if values}
+        quote_headers = {name: given.pop(f"point_{name}") for name in POINT_ALIASES}
+        axes = {name: values for name, values in quote_headers.items() if values}
         if points_file and not axes:
             return command(points=read_columns(points_file, POINT_ALIASES, "depth_km"), **given)
         if points_file or "depth_km" not in axes:
@@ -134,15 +134,15 @@ def _column_positions(
     path: Path, headers: list[str], aliases: Mapping[str, list[str]], needed: tuple[str, ...]
 ) -> dict[str, int]:
     """Return the index among `headers` of each column of `aliases` that is there."""
-    from rayfan._formats.headers import find_headers, listed, plain
+    from rayfan._formats.headers import find_headers, normalized, quote_headers
 
     found = find_headers(headers, aliases)
     for name in needed:
         if name not in found:
-            raise ValueError(f"{path} has no {name} among {listed(headers)}")
+            raise ValueError(f"{path} has no {name} among {quote_headers(headers)}")
     if "offset_deg" in aliases.keys() - found.keys():  # an offset in other units would be read as 0
         for header in headers:
-            if plain(header).startswith("offset"):
+            if normalized(header).startswith("offset"):
                 raise ValueError(f"{path} has {header!r:.60}: give it in degrees, as offset_deg")
     return {name: header.position for name, header in found.items()}
 
@@ -163,8 +163,8 @@ def ray_point_table(
 
 def write_table(result: rayfan.Result, output: Path | None) -> None:
     """Write a result in the format that the file's name says, or as CSV to standard output."""
-    from rayfan._formats.output import format_of, whole_file
+    from rayfan._formats.output import atomic_file, format_of
     from rayfan._formats.writing import table_writer
 
-    with whole_file(output) as sink, table_writer(sink, format_of(output)) as append:
+    with atomic_file(output) as sink, table_writer(sink, format_of(output)) as append:
         append(result.to_arrow())

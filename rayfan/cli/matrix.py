@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan._batch import Inputs
+from rayfan._batch import BatchInputs
 from rayfan._batch.answering import given, spec_from_settings
 from rayfan._batch.cluster import task_map
-from rayfan._batch.matrix import MatrixJob, matrix_of_picks
+from rayfan._batch.matrix import MatrixSpec, matrix_of_picks
 from rayfan._batch.progress import notifier, progress_bar
-from rayfan._formats.output import format_of, whole_file
+from rayfan._formats.output import atomic_file, format_of
 from rayfan._formats.writing import table_writer
 from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
 from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
@@ -51,8 +51,8 @@ def command(output: Path, rays: Path | None, quiet: bool, **settings: Any) -> No
     grid = rayfan.Grid(*(parse_edges(name, settings[name]) for name in _EDGES))
     options = given(settings, ("kind", "separate_waves", "period_s", "samples_per_cell", "fields"))
     batch = spec_from_settings(settings | settings["opening"] | {"fields": None})
-    spec = MatrixJob(batch, {"grid": grid, **options})
-    inputs = Inputs(
+    spec = MatrixSpec(batch, {"grid": grid, **options})
+    inputs = BatchInputs(
         **{name: settings[name] for name in ("table", "events", "stations", "phases")},
         renames=settings["rename"],
         encoding=settings["encoding"],
@@ -61,9 +61,9 @@ def command(output: Path, rays: Path | None, quiet: bool, **settings: Any) -> No
         raise ValueError(f"{path} would overwrite an input: name another place")
     with ExitStack() as stack:
         stack.enter_context(tidy_on_termination())
-        file, write_picks = stack.enter_context(whole_file(output)), None
+        file, write_picks = stack.enter_context(atomic_file(output)), None
         if rays:
-            writer = table_writer(stack.enter_context(whole_file(rays)), format_of(rays))
+            writer = table_writer(stack.enter_context(atomic_file(rays)), format_of(rays))
             write_picks = stack.enter_context(writer)
         mapped = stack.enter_context(task_map(settings["scheduler"], settings["workers"]))
         progress = stack.enter_context(progress_bar(quiet))

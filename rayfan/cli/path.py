@@ -55,7 +55,7 @@ def command(earth: rayfan.Earth, output: str, format: str | None, **given: Any) 
 
 def _write(paths: rayfan.Paths, path: Path | None, format: str | None, fields: str) -> None:
     """Write paths to a file or standard output; the rays' own `fields` repeat at each point."""
-    from rayfan._formats.output import format_of, whole_file
+    from rayfan._formats.output import atomic_file, format_of
     from rayfan._formats.writing import table_writer
 
     if format is None and path is not None:
@@ -64,7 +64,7 @@ def _write(paths: rayfan.Paths, path: Path | None, format: str | None, fields: s
     elif format == "arrow":
         format = "arrow_file"
     points = paths.points(name.strip() for name in fields.split(",") if name.strip() in paths.rays)
-    with whole_file(path) as file:
+    with atomic_file(path) as file:
         if format == "geojson":
             file.write(json.dumps(paths.to_geojson()).encode() + b"\n")
         elif format in (None, "text"):

@@ -32,9 +32,9 @@ def _add_picture(name: str, help_text: str, *options: shared.Decorator) -> None:
 
     def draw(earth: rayfan.Earth, output: Path, dpi: int | None, **given: Any) -> None:
         from rayfan import plots
-        from rayfan._formats.output import whole_file
+        from rayfan._formats.output import atomic_file
 
-        with whole_file(output) as file:
+        with atomic_file(output) as file:
             figure = getattr(plots, name)(earth, **given)
             figure.savefig(file, format=output.suffix[1:].lower() or "png", dpi=dpi)
         click.echo(f"Wrote {output}", err=True)

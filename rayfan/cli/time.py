@@ -6,8 +6,8 @@ import click
 import numpy as np
 
 import rayfan
+from rayfan._core.categorical import Categorical
 from rayfan._core.inputs import as_names
-from rayfan._core.labels import Labels
 from rayfan._core.result import Column
 from rayfan.cli import _options as shared
 from rayfan.cli._options import FloatList
@@ -87,7 +87,7 @@ def command(
 def _column(values: list[Any]) -> Column:
     """Convert a list of numbers or of strings to a column of a `Result`."""
     if values and isinstance(values[0], str):
-        return Labels(np.arange(len(values)), tuple(values))
+        return Categorical(np.arange(len(values)), tuple(values))
     return np.array(values)
 
 

@@ -14,8 +14,8 @@ from rayfan_tables.store.reading import Store
 def command(store: str) -> None:
     """Check STORE, or every store in a folder: its checksums, and its times against new rays."""
     for location in [*map(str, stores_in(Path(store)))] or [store]:
-        verdict = verify_store(Store(location))
+        found = verify_store(Store(location))
         click.echo(
-            f"{location} is sound: {verdict.arrays} arrays match their checksums, and "
-            f"{verdict.rays:,} rays traced afresh lie within {verdict.largest_error_ms:.3f} ms"
+            f"{location} is sound: {found.arrays} arrays match their checksums, and "
+            f"{found.rays:,} rays traced afresh lie within {found.largest_error_ms:.3f} ms"
         )

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rayfan._corrections.crust import CrustChoice, load_crust
-from rayfan._corrections.crust.mapping import crust_map_s
+from rayfan._corrections.crust.global_map import crust_map_s
 from rayfan._corrections.crust.models import ICE
 from rayfan._earth import Earth
 from rayfan.plots import _drawing as drawing

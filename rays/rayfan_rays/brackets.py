@@ -52,7 +52,7 @@ def stored_tau_delta(fan: RayFan, wave: int, knot: int, ray: int) -> TauDelta:
 
 
 @inlined
-def open_bracket(
+def make_bracket(
     fan: RayFan, legs: Records, interval: int, source: RayEnd, receiver: RayEnd
 ) -> Bracket:
     """Make the bracket of an interval, by summing its two reference rays over the legs."""
@@ -140,7 +140,7 @@ def _bounds_rad(rays: Records, interval: int, low: TauDelta, high: TauDelta) -> 
 
     Δ(w) is taken to stray from those values by less than the steeper of their tangents would.
     """
-    low_w, high_w = rays[interval].root, rays[interval + 1].root
+    low_w, high_w = rays[interval].w, rays[interval + 1].w
     steepest = 2 * max(abs(low.distance_slope) * low_w, abs(high.distance_slope) * high_w)
     margin_rad = steepest * (low_w - high_w) + 1e-6
     ends_rad = low.distance_rad, high.distance_rad
@@ -157,16 +157,16 @@ def traced_tau_delta(fan: RayFan, legs: Records, bracket: Bracket, ray_param: fl
     total = zero_tau_delta()
     for leg in legs:
         knots = leg_knots(fan, leg, low.gap, bracket.source, bracket.receiver)
-        bottom_km = knot_top(fan.layers, knots.lowest_knot)[1]
+        bottom_km = knot_layer_and_depth(fan.layers, knots.lowest_knot)[1]
         for knot in (knots.start_knot, knots.end_knot):
-            first = knot_top(fan.layers, knot)[0]
+            first = knot_layer_and_depth(fan.layers, knot)[0]
             part = tau_delta_down(fan.layers, leg.wave, first, ray_param, bottom_km)
             total = add_tau_delta(total, 1.0, part)
     return with_ends(fan.layers, bracket, ray_param, total)
 
 
 @compiled
-def knot_top(layers: Records, knot: int) -> tuple[int, float]:
+def knot_layer_and_depth(layers: Records, knot: int) -> tuple[int, float]:
     """Return the number of the layer below a knot, and the knot's depth in km."""
     for index in range(knot, layers.shape[1]):
         if layers[0, index].knot == knot:

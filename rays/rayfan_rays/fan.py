@@ -44,7 +44,7 @@ RAY = np.dtype(
     [
         ("ray_param", "f8"),  # s/rad, ascending
         ("critical", "f8"),  # the critical ray parameter at the upper end of its gap
-        ("root", "f8"),  # sqrt(critical - ray_param)
+        ("w", "f8"),  # sqrt(critical - ray_param)
         ("gap", "i4"),
         ("opens_interval", "?"),  # the next ray is in the same gap
         ("is_certified", "?"),  # and interpolation between the two meets the tolerance
@@ -60,9 +60,9 @@ PATH_INTEGRALS = np.dtype(
         ("length_km", "f4"),
         ("length_slope", "f4"),
         ("tstar_s", "f4"),
-        ("figure_steady_s", "f4"),
-        ("figure_cosine_s", "f4"),
-        ("figure_sine_s", "f4"),
+        ("ellipticity_steady_s", "f4"),
+        ("ellipticity_cosine_s", "f4"),
+        ("ellipticity_sine_s", "f4"),
     ]
 )
 NO_PATH_INTEGRALS = np.zeros((0, 0, 0), PATH_INTEGRALS)
@@ -129,7 +129,7 @@ def assemble_fan(layers: Records, ray_params: Floats, tau_delta: Records) -> Ray
     rays["ray_param"] = ray_params
     rays["gap"] = np.searchsorted(criticals, ray_params, side="right")
     rays["critical"] = criticals[rays["gap"]]
-    rays["root"] = np.sqrt(rays["critical"] - ray_params)
+    rays["w"] = np.sqrt(rays["critical"] - ray_params)
     rays["opens_interval"][:-1] = np.diff(rays["gap"]) == 0
     rays["is_certified"] = True
 
@@ -138,7 +138,7 @@ def assemble_fan(layers: Records, ray_params: Floats, tau_delta: Records) -> Ray
     sides = np.arange(side_etas.shape[-1], dtype=np.int32)
     own_or_last = np.where(side_etas < criticals[:, None], sides, sides[-1])
     barriers = np.minimum.accumulate(own_or_last[..., ::-1], axis=-1)[..., ::-1]
-    intervals = index_intervals(np.array(ray_params), bins_per_cell=16)
+    intervals = index_intervals(np.array(ray_params), bins_per_interval=16)
     return RayFan(layers, rays, tau_delta, np.ascontiguousarray(barriers), intervals)
 
 

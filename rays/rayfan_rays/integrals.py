@@ -20,11 +20,11 @@ from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.quadrature import (
     GAUSS_RULE,
     GaussInterval,
+    clearance_at,
     gauss_point,
-    goes_by_parts,
-    is_open,
-    level_at,
-    next_piece,
+    integrates_by_parts,
+    next_gauss_interval,
+    ray_exists_between,
     slope_end_terms,
     slope_integrand,
 )
@@ -56,8 +56,8 @@ class PathIntegrals(NamedTuple):
     length_km: float  # path length s
     length_slope: float  # ∂s/∂p at fixed radius
     tstar_s: float  # t*
-    figure_steady_s: float  # for λ = 1
-    figure_turning_s: complex  # for λ = exp(2iΔ)
+    ellipticity_steady_s: float  # for λ = 1
+    ellipticity_harmonic_s: complex  # for λ = exp(2iΔ)
 
 
 @inlined
@@ -96,10 +96,10 @@ def tau_delta_down(
         layer = layers[wave, index]
         if layer.top_km >= depth_km:
             break
-        top = level_at(layer, ray_param, layer.top_km)
-        end = level_at(layer, ray_param, min(layer.bottom_km, depth_km))
-        while is_open(top, end):
-            interval, top = next_piece(layer, ray_param, top, end)
+        top = clearance_at(layer, ray_param, layer.top_km)
+        end = clearance_at(layer, ray_param, min(layer.bottom_km, depth_km))
+        while ray_exists_between(top, end):
+            interval, top = next_gauss_interval(layer, ray_param, top, end)
             total = add_tau_delta(total, 1.0, _gauss_tau_delta(layer, ray_param, interval))
     return total
 
@@ -117,10 +117,10 @@ def integrals_down(
         layer = layers[wave, index]
         if layer.top_km >= depth_km:
             break
-        top = level_at(layer, ray_param, layer.top_km)
-        end = level_at(layer, ray_param, min(layer.bottom_km, depth_km))
-        while is_open(top, end):
-            interval, top = next_piece(layer, ray_param, top, end)
+        top = clearance_at(layer, ray_param, layer.top_km)
+        end = clearance_at(layer, ray_param, min(layer.bottom_km, depth_km))
+        while ray_exists_between(top, end):
+            interval, top = next_gauss_interval(layer, ray_param, top, end)
             step = _gauss_tau_delta(layer, ray_param, interval)
             part = _gauss_path_integrals(layer, ray_param, interval, step)
             integrals = extend_integrals(integrals, tau_delta.distance_rad, part)
@@ -138,15 +138,15 @@ def extend_integrals(
         total.length_km + part.length_km,
         total.length_slope + part.length_slope,
         total.tstar_s + part.tstar_s,
-        total.figure_steady_s + part.figure_steady_s,
-        total.figure_turning_s + harmonic * part.figure_turning_s,
+        total.ellipticity_steady_s + part.ellipticity_steady_s,
+        total.ellipticity_harmonic_s + harmonic * part.ellipticity_harmonic_s,
     )
 
 
 @inlined
 def _gauss_tau_delta(layer: Record, ray_param: float, interval: GaussInterval) -> TauDelta:
     """Integrate Δ, ∂Δ/∂p and τ over one Gauss interval."""
-    by_parts = goes_by_parts(layer, interval)
+    by_parts = integrates_by_parts(layer, interval)
     distance_rad = delay_s = 0.0
     slope = slope_end_terms(layer, ray_param, interval, 1) if by_parts else 0.0
     for position, weight in GAUSS_RULE:
@@ -164,7 +164,7 @@ def _gauss_path_integrals(
     layer: Record, ray_param: float, interval: GaussInterval, tau_delta: TauDelta
 ) -> PathIntegrals:
     """Integrate length, t* and ellipticity over one Gauss interval, whose `tau_delta` is known."""
-    by_parts = goes_by_parts(layer, interval)
+    by_parts = integrates_by_parts(layer, interval)
     length_km = tstar_s = steady_s = tilt_s = 0.0
     slope = slope_end_terms(layer, ray_param, interval, 2) if by_parts else 0.0
     per_km = 1 / (layer.bottom_km - layer.top_km)
@@ -182,7 +182,7 @@ def _gauss_path_integrals(
         steady_s += flattening * time_s + point.radius_km * flattening_per_km * delay_s
         # The term in λ', which is 2iλ for the harmonic
         tilt_s -= weight * flattening * ray_param * interval.thickness_km / point.radius_km
-    harmonic_s = complex(steady_s, 2 * tilt_s) * mean_phase(tau_delta.distance_rad)
+    harmonic_s = complex(steady_s, 2 * tilt_s) * mean_harmonic(tau_delta.distance_rad)
     return PathIntegrals(length_km, ray_param * slope, tstar_s, steady_s, harmonic_s)
 
 
@@ -193,7 +193,7 @@ def attenuation(layer: Record, share: float) -> float:
 
 
 @inlined
-def mean_phase(distance_rad: float) -> complex:
+def mean_harmonic(distance_rad: float) -> complex:
     """Return the mean of exp(2iΔ) over Δ from 0 to a distance."""
     x = distance_rad
     if abs(x) < 0.1:  # Taylor's series, which avoids 0/0

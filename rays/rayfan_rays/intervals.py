@@ -18,14 +18,14 @@ class IntervalIndex(NamedTuple):
 
 
 def index_intervals(
-    edges: Floats, edge_belongs_to_earlier: bool = False, bins_per_cell: int = 64
+    edges: Floats, edge_belongs_to_earlier: bool = False, bins_per_interval: int = 64
 ) -> IntervalIndex:
     """Build the look-up table for the intervals between ascending edges.
 
     A value on an inner edge belongs to the later interval, unless `edge_belongs_to_earlier`. The
     outermost two edges belong to the intervals beside them.
     """
-    bins = bins_per_cell * len(edges)
+    bins = bins_per_interval * len(edges)
     bins_per_unit = bins / (edges[-1] - edges[0])
     inner = edges[1:-1] if edge_belongs_to_earlier else np.nextafter(edges[1:-1], -np.inf)
     starts = edges[0] + (np.arange(bins + 2) - 1e-6) / bins_per_unit

@@ -107,8 +107,8 @@ def pack_ray_code(layers: Records, ray_code: RayCode) -> PackedRayCode:
     """
     legs = np.array([_pack_leg(layers, leg) for leg in ray_code.legs], LEG)
     header = np.zeros(1, HEADER)
-    _pack_end(header, "source", ray_code.source_zone_km, ray_code.legs)
-    _pack_end(header, "receiver", ray_code.receiver_zone_km, ray_code.legs[::-1])
+    _pack_end(header, "source", ray_code.source_depths_km, ray_code.legs)
+    _pack_end(header, "receiver", ray_code.receiver_depths_km, ray_code.legs[::-1])
     header["is_direct"] = len(legs) == 1 and ray_code.legs[0].motion != Motion.TURN
     header["glide_rad"], header["glide_ray_param"] = _glide(layers, ray_code)
     # Where η is constant a ray circles the planet for ever; a lap for each leg is plenty.
@@ -128,7 +128,7 @@ def _pack_leg(layers: Records, leg: Leg) -> tuple[int, ...]:
         AT_AN_END if depth_km is None else _layer_below(layers, depth_km)
         for depth_km in (leg.start_km, leg.end_km)
     )
-    top, bottom = (_layer_below(layers, depth_km) for depth_km in leg.turning_zone_km)
+    top, bottom = (_layer_below(layers, depth_km) for depth_km in leg.turning_depths_km)
     barriers = 2 * top + 1, 2 * bottom - 1 + leg.reflects_at_bottom
     return leg.wave, leg.motion, start, end, *barriers, leg.arches
 

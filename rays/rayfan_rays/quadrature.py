@@ -65,7 +65,7 @@ class GaussPoint(NamedTuple):
 
 
 @inlined
-def level_at(layer: Record, ray_param: float, depth_km: float) -> Clearance:
+def clearance_at(layer: Record, ray_param: float, depth_km: float) -> Clearance:
     """Return the clearance g = r - p v of a ray at a depth in the layer."""
     # Taken from η, so that a ray one bit below a node's η does pass that node.
     clearance_km = velocity_km_s(layer, depth_km) * (eta_s(layer, depth_km) - ray_param)
@@ -73,13 +73,13 @@ def level_at(layer: Record, ray_param: float, depth_km: float) -> Clearance:
 
 
 @inlined
-def is_open(top: Clearance, bottom: Clearance) -> bool:
+def ray_exists_between(top: Clearance, bottom: Clearance) -> bool:
     """Return whether the ray exists anywhere between two radii of a layer."""
     return top.radius_km > bottom.radius_km and max(top.clearance_km, bottom.clearance_km) > 0
 
 
 @inlined
-def next_piece(
+def next_gauss_interval(
     layer: Record, ray_param: float, top: Clearance, end: Clearance
 ) -> tuple[GaussInterval, Clearance]:
     """Return the first Gauss interval on the way from `top` down to `end`, and the next `top`.
@@ -121,7 +121,7 @@ def gauss_point(
 
 
 @inlined
-def goes_by_parts(layer: Record, interval: GaussInterval) -> bool:
+def integrates_by_parts(layer: Record, interval: GaussInterval) -> bool:
     """Return whether the derivatives by p are integrated by parts over this interval."""
     bottom_radius_km = interval.top_radius_km - interval.thickness_km
     varies = _clearance_varies(interval.top_u**2, interval.bottom_u**2)
@@ -295,6 +295,6 @@ def _newton_share(layer: Record, ray_param: float, top: Clearance, bottom: Clear
 @inlined
 def turning_depth_km(layer: Record, ray_param: float) -> float:
     """Return the depth at which η = p, for a ray that turns in this layer."""
-    top = level_at(layer, ray_param, layer.top_km)
-    share = _turning_share(layer, ray_param, top, level_at(layer, ray_param, layer.bottom_km))
+    top = clearance_at(layer, ray_param, layer.top_km)
+    share = _turning_share(layer, ray_param, top, clearance_at(layer, ray_param, layer.bottom_km))
     return float(layer.top_km + share * (layer.bottom_km - layer.top_km))

@@ -54,13 +54,13 @@ class Leg:
     motion: Motion
     start_km: float | None
     end_km: float | None
-    turning_zone_km: tuple[float, float] = (-math.inf, math.inf)
+    turning_depths_km: tuple[float, float] = (-math.inf, math.inf)
     reflects_at_bottom: bool = False
 
     @property
     def arches(self) -> bool:
         """Whether this leg is one half of an arch."""
-        return self.motion in (Motion.UP, Motion.DOWN) and math.isfinite(self.turning_zone_km[1])
+        return self.motion in (Motion.UP, Motion.DOWN) and math.isfinite(self.turning_depths_km[1])
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,12 @@ class RayCode:
 
     name: str
     legs: tuple[Leg, ...]
-    source_zone_km: tuple[float, float] = (-math.inf, math.inf)
-    receiver_zone_km: tuple[float, float] = (-math.inf, math.inf)
+    source_depths_km: tuple[float, float] = (-math.inf, math.inf)
+    receiver_depths_km: tuple[float, float] = (-math.inf, math.inf)
     glide_deg: float = 0.0
     caustic_side: int = 0
     surface_speed_km_s: float = 0.0
 
     def __hash__(self) -> int:
         """Hash without the legs themselves, which would take longer than a table look-up."""
-        return hash((self.name, self.source_zone_km, self.receiver_zone_km, len(self.legs)))
+        return hash((self.name, self.source_depths_km, self.receiver_depths_km, len(self.legs)))

@@ -24,7 +24,7 @@ from rayfan_rays.packed_codes import PackedRayCode
 
 LAP_RAD = 2 * math.pi
 # The ranges of distance of neighbouring brackets overlap by this, so that rounding leaves no hole.
-SEAM_RAD = 1e-10
+OVERLAP_RAD = 1e-10
 # A tangent of Δ(w) that rises by more than this across a bracket belongs to a ray that circles the
 # planet at a minimum of η, and says nothing about the other rays.
 STEEP_RAD = 1.0
@@ -57,7 +57,7 @@ class TrialRay(NamedTuple):
 
 
 @inlined
-def note_arrival(
+def append_arrival(
     found: Records, count: int, row: int, time_s: float, ray_param: float, travelled_rad: float
 ) -> int:
     """Write a ray into `found` at index `count`, and return the new count.
@@ -221,14 +221,17 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
         for part in range(1 + (middle.ray_param != high.ray_param)):
             one, other = (middle, high) if part else (low, middle)
             short, long = (one, other) if one.distance_rad < other.distance_rad else (other, one)
-            least_rad, greatest_rad = short.distance_rad - SEAM_RAD, long.distance_rad + SEAM_RAD
+            least_rad, greatest_rad = (
+                short.distance_rad - OVERLAP_RAD,
+                long.distance_rad + OVERLAP_RAD,
+            )
             for half_lap in half_laps(header, least_rad, greatest_rad):
                 target_rad = travelled_rad(distance_rad, half_lap)
                 if least_rad <= target_rad <= greatest_rad:
                     ray_param, time_s = find_ray(
                         fan, legs, bracket, limits, short, long, target_rad
                     )
-                    count = note_arrival(found, count, row, time_s, ray_param, target_rad)
+                    count = append_arrival(found, count, row, time_s, ray_param, target_rad)
         return count
 
     return solve
@@ -292,11 +295,11 @@ def _append_glides(
     header: Record, ray: TrialRay, distance_rad: float, row: int, found: Records, count: int
 ) -> int:
     """Append the arrivals of a ray that glides as far as it must, and return the new count."""
-    least_rad = ray.distance_rad - SEAM_RAD
-    greatest_rad = ray.distance_rad + header.glide_rad + SEAM_RAD
+    least_rad = ray.distance_rad - OVERLAP_RAD
+    greatest_rad = ray.distance_rad + header.glide_rad + OVERLAP_RAD
     for half_lap in half_laps(header, least_rad, greatest_rad):
         target_rad = travelled_rad(distance_rad, half_lap)
         if least_rad <= target_rad <= greatest_rad:
             time_s = ray.delay_s + ray.ray_param * target_rad  # Comer (1984), eq. 14
-            count = note_arrival(found, count, row, time_s, ray.ray_param, target_rad)
+            count = append_arrival(found, count, row, time_s, ray.ray_param, target_rad)
     return count

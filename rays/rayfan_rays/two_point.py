@@ -14,7 +14,7 @@ from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.brackets import (
     bracket_limits,
     distance_bounds_rad,
-    open_bracket,
+    make_bracket,
     traced_tau_delta,
     with_ends,
 )
@@ -100,7 +100,7 @@ def ray_searcher(solve: Solve) -> SearchRays:
                 limits = bracket_limits(fan, packed_code, interval, source, receiver)
                 if not fan.rays[interval].opens_interval or limits.least > limits.greatest:
                     continue
-                bracket = open_bracket(fan, packed_code.legs, interval, source, receiver)
+                bracket = make_bracket(fan, packed_code.legs, interval, source, receiver)
                 if not bracket.exists:
                     continue
                 if not may_reach(header, *distance_bounds_rad(fan, bracket), distance_rad):
@@ -156,7 +156,7 @@ def _find_shortest_rays(fan: RayFan, packed_code: PackedRayCode, receiver_km: fl
             ray_param = fan.rays[interval + 1].ray_param
             if ray_param >= min(source.eta_s, receiver.eta_s):
                 break
-            bracket = open_bracket(fan, packed_code.legs, interval, source, receiver)
+            bracket = make_bracket(fan, packed_code.legs, interval, source, receiver)
             if bracket.exists and fan.rays[interval].opens_interval:
                 tau_delta = with_ends(fan.layers, bracket, ray_param, bracket.high)
                 if tau_delta.distance_rad < shortest_rad:

@@ -42,7 +42,7 @@ class BadInput(Problem):
     """A 422 that names the cause, and the column, the row or the point if they are known."""
 
     def __init__(
-        self, cause: str, column: str | None = None, row: int | None = None, **point: int
+        self, cause: str, column: str | None = None, row: int | None = None, **point: Any
     ) -> None:
         place = [f"row {row}"] * (row is not None) + [_bounded(column, 100)] * bool(column)
         detail = f"{', '.join(place)}: {cause}" if place else cause

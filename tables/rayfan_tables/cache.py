@@ -264,7 +264,7 @@ class BandCache:
 
     def _free_memory(self) -> bool:
         """Drop idle tables, oldest first, until the rest fit the limit. Return whether they do."""
-        while sum(_bytes((t.sheet, t.cells)) for t in self._tables.values() if t) > MOST_BYTES:
+        while sum(_bytes((t.branches, t.cells)) for t in self._tables.values() if t) > MOST_BYTES:
             key = min(self._used_s, key=self._used_s.__getitem__)
             if time.monotonic() - self._used_s[key] < IDLE_S:
                 return False

@@ -7,7 +7,7 @@ path integrals, and otherwise integrated afresh.
 from typing import NamedTuple
 
 from rayfan_rays.arrays import Records
-from rayfan_rays.brackets import knot_top
+from rayfan_rays.brackets import knot_layer_and_depth
 from rayfan_rays.compiled import compiled, inlined
 from rayfan_rays.fan import RayFan, interval_of
 from rayfan_rays.integrals import (
@@ -46,7 +46,7 @@ def position_in_fan(fan: RayFan, ray_param: float) -> FanPosition:
 
 
 @inlined
-def mark_at_knot(fan: RayFan, wave: int, knot: int, position: FanPosition) -> DepthIntegrals:
+def integrals_to_knot(fan: RayFan, wave: int, knot: int, position: FanPosition) -> DepthIntegrals:
     """Return a ray's integrals from the top of the model down to a knot."""
     if not fan.path_integrals.size:
         return _integrate_to_knot(fan.layers, wave, knot, position.ray_param)
@@ -64,24 +64,24 @@ def mark_at_knot(fan: RayFan, wave: int, knot: int, position: FanPosition) -> De
         length_km,
         length_slope,
         low_weight * low.tstar_s + high_weight * high.tstar_s,
-        low_weight * low.figure_steady_s + high_weight * high.figure_steady_s,
+        low_weight * low.ellipticity_steady_s + high_weight * high.ellipticity_steady_s,
         complex(
-            low_weight * low.figure_cosine_s + high_weight * high.figure_cosine_s,
-            low_weight * low.figure_sine_s + high_weight * high.figure_sine_s,
+            low_weight * low.ellipticity_cosine_s + high_weight * high.ellipticity_cosine_s,
+            low_weight * low.ellipticity_sine_s + high_weight * high.ellipticity_sine_s,
         ),
     )
     return DepthIntegrals(tau_delta, integrals)
 
 
 @inlined
-def mark_at_end(fan: RayFan, end: RayEnd, position: FanPosition) -> DepthIntegrals:
+def integrals_to_end(fan: RayFan, end: RayEnd, position: FanPosition) -> DepthIntegrals:
     """Return a ray's integrals from the top of the model down to its source or its receiver.
 
     The part below the last knot is integrated directly.
     """
     layers = fan.layers
     layer = layers[0, end.layer]
-    above = mark_at_knot(fan, end.wave, layer.knot, position)
+    above = integrals_to_knot(fan, end.wave, layer.knot, position)
     if end.depth_km == layers[0, layer.knot_layer].top_km:
         return above
     tau_delta, integrals = integrals_down(
@@ -96,5 +96,7 @@ def mark_at_end(fan: RayFan, end: RayEnd, position: FanPosition) -> DepthIntegra
 @compiled
 def _integrate_to_knot(layers: Records, wave: int, knot: int, ray_param: float) -> DepthIntegrals:
     """Integrate a ray through every layer from the top of the model down to a knot."""
-    tau_delta, integrals = integrals_down(layers, wave, 0, ray_param, knot_top(layers, knot)[1])
+    tau_delta, integrals = integrals_down(
+        layers, wave, 0, ray_param, knot_layer_and_depth(layers, knot)[1]
+    )
     return DepthIntegrals(tau_delta, integrals)

@@ -37,7 +37,7 @@ ELLIPTICITY_CUBICS = np.dtype(
 )
 
 # Scratch memory for a batch of rays
-SPOTS = np.dtype(
+FIT_BATCH = np.dtype(
     [
         # Where the cubics of the source's depth interval start, and the ray's interval among
         # those. Either may be NO_FIT.
@@ -82,7 +82,7 @@ def measure_from_fits(
 ) -> int:
     """Fill `measures`, but for ellipticity, for those of the `chosen` rays that the cubics fit.
 
-    The other rays are listed in `left`, and their number is returned. `scratch` is one `SPOTS`
+    The other rays are listed in `left`, and their number is returned. `scratch` is one `FIT_BATCH`
     record.
     """
     batch, count = scratch[0], 0
@@ -184,7 +184,7 @@ def _set_up_hermite(fits: IntegralFits, batch: Record, at: int, travelled_rad: f
         batch.interval[at] = NO_FIT
         return
     low, high = fits.cubics[unsigned(number)], fits.cubics[unsigned(number + 1)]
-    width = fits.rays[unsigned(interval)].root - fits.rays[unsigned(interval + 1)].root
+    width = fits.rays[unsigned(interval)].w - fits.rays[unsigned(interval + 1)].w
     low_rad = np.float64(cubic(low.distance_rad, x_km))
     batch.interval[at], batch.rise_rad[at] = interval, cubic(high.distance_rad, x_km) - low_rad
     batch.low_rate[at] = cubic(low.distance_rate, x_km) * width
@@ -215,22 +215,22 @@ def _measure(fits: IntegralFits, batch: Record, at: int, depth_km: float, measur
     number = batch.first[at] + interval
     low, high = fits.cubics[unsigned(number)], fits.cubics[unsigned(number + 1)]
     low_ray, high_ray = fits.rays[unsigned(interval)], fits.rays[unsigned(interval + 1)]
-    width = low_ray.root - high_ray.root
-    w = low_ray.root - fraction * width
+    width = low_ray.w - high_ray.w
+    w = low_ray.w - fraction * width
     ray_param = low_ray.critical - w * w
     measure.ray_param = min(max(ray_param, low_ray.ray_param), high_ray.ray_param)
-    measure.distance_slope = batch.rate[at] / (2 * max(w, high_ray.root) * width)
+    measure.distance_slope = batch.rate[at] / (2 * max(w, high_ray.w) * width)
     low_km = np.float64(cubic(low.length_km, x_km))
     high_km = np.float64(cubic(high.length_km, x_km))
     low_rate, high_rate = cubic(low.length_rate, x_km), cubic(high.length_rate, x_km)
     measure.length_km, _ = hermite(low_km, low_rate * width, high_km, high_rate * width, fraction)
-    # t* is scaled with the length, as in `mark_at_knot`. The deepest point is linear in p.
+    # t* is scaled with the length, as in `integrals_to_knot`. The deepest point is linear in p.
     linear_km = low_km + fraction * (high_km - low_km)
     scale = measure.length_km / linear_km if linear_km > 0 else 0.0
     measure.tstar_s = scale * _between(low.tstar_s, high.tstar_s, x_km, fraction)
-    deeper = fraction * (low_ray.root + w) / (low_ray.root + high_ray.root)
+    deeper = fraction * (low_ray.w + w) / (low_ray.w + high_ray.w)
     measure.deepest_km = max(low.deepest_km + deeper * (high.deepest_km - low.deepest_km), depth_km)
-    measure.caustics, measure.figure_steady_s = low.caustics, math.nan
+    measure.caustics, measure.ellipticity_steady_s = low.caustics, math.nan
 
 
 @inlined

@@ -29,9 +29,9 @@ class HermitePosition(NamedTuple):
 def place_in_interval(rays: Records, interval: int, ray_param: float) -> HermitePosition:
     """Return where a ray parameter lies between the reference ray `interval` and the next."""
     low, high = rays[interval], rays[interval + 1]
-    w, width = math.sqrt(low.critical - ray_param), low.root - high.root
+    w, width = math.sqrt(low.critical - ray_param), low.w - high.w
     twice = 2 * width
-    return HermitePosition((low.root - w) / width, twice * low.root, twice * high.root, twice * w)
+    return HermitePosition((low.w - w) / width, twice * low.w, twice * high.w, twice * w)
 
 
 @inlined

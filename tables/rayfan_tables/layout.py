@@ -40,7 +40,7 @@ NEWTON_INTERVAL = np.dtype(
 class TableLayout(NamedTuple):
     """A table's depth intervals, and the Hermite segments and Newton intervals in each."""
 
-    slab_edges_km: Floats
+    depth_edges_km: Floats
     segments: Records  # `HERMITE_SEGMENT`, by depth interval and then by ray parameter
     newton_intervals: Records  # `NEWTON_INTERVAL`, likewise
 

@@ -14,7 +14,7 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.fan import RayFan
-from rayfan_rays.integrals import attenuation, mean_phase
+from rayfan_rays.integrals import attenuation, mean_harmonic
 from rayfan_rays.packed_codes import (
     AT_AN_END,
     DIFFRACT,
@@ -31,11 +31,11 @@ from rayfan_rays.queries import value_at
 from rayfan_tables.depth_integrals import (
     DepthIntegrals,
     FanPosition,
-    mark_at_end,
-    mark_at_knot,
+    integrals_to_end,
+    integrals_to_knot,
     position_in_fan,
 )
-from rayfan_tables.polish import polish_ray_param
+from rayfan_tables.newton import refine_ray_param
 
 # The measures of one ray: what is summed or counted along it from source to receiver
 MEASURE = np.dtype(
@@ -45,8 +45,8 @@ MEASURE = np.dtype(
         ("tstar_s", "f8"),
         ("distance_slope", "f8"),  # ∂Δ/∂p; infinite for a ray that glides
         # The ellipticity coefficients of `PathIntegrals`, with Δ counted from the source
-        ("figure_steady_s", "f8"),
-        ("figure_turning_s", "c16"),
+        ("ellipticity_steady_s", "f8"),
+        ("ellipticity_harmonic_s", "c16"),
         ("deepest_km", "f8"),
         ("caustics", "i8"),  # how many the ray touches in its own plane
     ]
@@ -84,7 +84,7 @@ def _leg_integrals(
     start = _down_to_leg_end(fan, leg.wave, leg.start_layer, knots.start_knot, source, position)
     end = _down_to_leg_end(fan, leg.wave, leg.end_layer, knots.end_knot, receiver, position)
     if leg.motion == TURN:
-        lowest = mark_at_knot(fan, leg.wave, knots.lowest_knot, position)
+        lowest = integrals_to_knot(fan, leg.wave, knots.lowest_knot, position)
         return LegIntegrals(knots, start, lowest, end)
     return LegIntegrals(knots, start, end if leg.motion == DOWN else start, end)
 
@@ -95,8 +95,8 @@ def _down_to_leg_end(
 ) -> DepthIntegrals:
     """Return the integrals down to where a leg starts or ends: at a knot, or at the ray's `end`."""
     if layer == AT_AN_END:
-        return mark_at_end(fan, end, position)
-    return mark_at_knot(fan, wave, knot, position)
+        return integrals_to_end(fan, end, position)
+    return integrals_to_knot(fan, wave, knot, position)
 
 
 @inlined
@@ -141,7 +141,7 @@ def measure_rays(
         source, receiver = ends_of_ray(fan.layers, packed_code, rays, index)
         ray_param, travelled_rad = rays.ray_param[index], rays.travelled_rad[index]
         if fan.path_integrals.size:
-            ray_param = polish_ray_param(
+            ray_param = refine_ray_param(
                 fan, packed_code, source, receiver, ray_param, travelled_rad, scratch
             )
         measure_ray(fan, packed_code, source, receiver, ray_param, travelled_rad, measures[index])
@@ -203,8 +203,10 @@ def measure_ray(
     """
     layers, legs, position = fan.layers, packed_code.legs, position_in_fan(fan, ray_param)
     measure.ray_param, measure.deepest_km = ray_param, max(source.depth_km, receiver.depth_km)
-    measure.length_km = measure.tstar_s = measure.distance_slope = measure.figure_steady_s = 0.0
-    measure.figure_turning_s, measure.caustics = 0j, 0
+    measure.length_km = measure.tstar_s = measure.distance_slope = measure.ellipticity_steady_s = (
+        0.0
+    )
+    measure.ellipticity_harmonic_s, measure.caustics = 0j, 0
     glide_rad = distance_rad = length_slope = 0.0
     if packed_code.header[0].glide_ray_param > 0:
         glide_rad = _glide_per_leg_rad(fan, legs, source, receiver, position, travelled_rad)
@@ -235,19 +237,19 @@ def _add_leg(measure: Record, sums: LegIntegrals, distance_rad: float) -> None:
     start, lowest, end = (sums.start.integrals, sums.lowest.integrals, sums.end.integrals)
     measure.length_km += 2 * lowest.length_km - start.length_km - end.length_km
     measure.tstar_s += 2 * lowest.tstar_s - start.tstar_s - end.tstar_s
-    measure.figure_steady_s += (
-        2 * lowest.figure_steady_s - start.figure_steady_s - end.figure_steady_s
+    measure.ellipticity_steady_s += (
+        2 * lowest.ellipticity_steady_s - start.ellipticity_steady_s - end.ellipticity_steady_s
     )
     # The fan counts Δ downward from the top of the model. On the way down the ray's own Δ differs
     # from that by a constant; on the way up it runs the other way, hence the conjugate.
     offset_rad = distance_rad - sums.start.tau_delta.distance_rad
-    down_s = lowest.figure_turning_s - start.figure_turning_s
-    up_s = (lowest.figure_turning_s - end.figure_turning_s).conjugate()
+    down_s = lowest.ellipticity_harmonic_s - start.ellipticity_harmonic_s
+    up_s = (lowest.ellipticity_harmonic_s - end.ellipticity_harmonic_s).conjugate()
     if down_s != 0:
-        measure.figure_turning_s += cmath.rect(1.0, 2 * offset_rad) * down_s
+        measure.ellipticity_harmonic_s += cmath.rect(1.0, 2 * offset_rad) * down_s
     if up_s != 0:
         mirror_rad = offset_rad + 2 * sums.lowest.tau_delta.distance_rad
-        measure.figure_turning_s += cmath.rect(1.0, 2 * mirror_rad) * up_s
+        measure.ellipticity_harmonic_s += cmath.rect(1.0, 2 * mirror_rad) * up_s
 
 
 @inlined
@@ -281,8 +283,10 @@ def _add_glide(
     steady_s = time_s * (layer.bottom_flattening if fraction else layer.top_flattening)
     measure.length_km += glide_rad * (layer.top_radius_km + layer.top_km - depth_km)
     measure.tstar_s += time_s * attenuation(layer, fraction)
-    measure.figure_steady_s += steady_s
-    measure.figure_turning_s += steady_s * cmath.rect(1.0, 2 * distance_rad) * mean_phase(glide_rad)
+    measure.ellipticity_steady_s += steady_s
+    measure.ellipticity_harmonic_s += (
+        steady_s * cmath.rect(1.0, 2 * distance_rad) * mean_harmonic(glide_rad)
+    )
     measure.deepest_km = max(measure.deepest_km, depth_km)
     measure.distance_slope = math.inf
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Record, Records
-from rayfan_rays.brackets import open_bracket
+from rayfan_rays.brackets import make_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel, signed
 from rayfan_rays.fan import RayFan
 from rayfan_rays.layers import layer_at
 from rayfan_rays.packed_codes import PackedRayCode
-from rayfan_rays.roots import SEAM_RAD
+from rayfan_rays.roots import OVERLAP_RAD
 from rayfan_tables.bins import RAY_BOUNDS
 from rayfan_tables.cubics import FITTED_FRACTIONS, cubic, fit_cubic
 from rayfan_tables.depth_intervals import (
@@ -66,7 +66,7 @@ def _fit(
     cubics: RayCubics,
 ) -> None:
     """Fill `cubics`, whose bounds already hold their depth intervals and targets."""
-    edges_km, done = layout.slab_edges_km, 0
+    edges_km, done = layout.depth_edges_km, 0
     for index, segment in enumerate(layout.segments):
         bounds, top_km = cubics.segment_bounds[index], edges_km[segment.depth_interval]
         layer = signed(layer_at(fan.layers, top_km, False))
@@ -95,7 +95,7 @@ def _fit_ray(
     """Fit the fan's reference ray `ray`, and write it at position `number` of `cubics`."""
     fitted, opens = cubics.rays[number], fan.rays[ray].opens_interval
     fitted.ray_param = packed_code.header[0].glide_ray_param or fan.rays[ray].ray_param
-    bracket = open_bracket(fan, packed_code.legs, ray - (not opens), source.top, receiver.top)
+    bracket = make_bracket(fan, packed_code.legs, ray - (not opens), source.top, receiver.top)
     knot_to_knot = bracket.low if opens else bracket.high
     above = tau_delta_above(fan.layers, receiver, fitted.ray_param)
     at_receiver = end_tau_delta(fan.layers, receiver, 0.0, fitted.ray_param, above)
@@ -133,8 +133,8 @@ def _bound_segment(
     low, high = cubics.rays[bounds.target], cubics.rays[bounds.target + 1]
     near_rad, far_rad, delay_s = _extent(cubics, bounds.target, sources, band)
     other_near_rad, other_far_rad, _ = _extent(cubics, bounds.target + 1, sources, band)
-    bounds.least_rad = min(near_rad, other_near_rad) - 2 * low.overlap_rad - SEAM_RAD
-    bounds.greatest_rad = max(far_rad, other_far_rad) + 2 * low.overlap_rad + SEAM_RAD
+    bounds.least_rad = min(near_rad, other_near_rad) - 2 * low.overlap_rad - OVERLAP_RAD
+    bounds.greatest_rad = max(far_rad, other_far_rad) + 2 * low.overlap_rad + OVERLAP_RAD
     # The most by which T(Δ) can bend away from its tangent at the first ray
     bend_s = (high.ray_param - low.ray_param) * (bounds.greatest_rad - bounds.least_rad)
     bounds.ray_param, bounds.least_delay_s = low.ray_param, delay_s - bend_s

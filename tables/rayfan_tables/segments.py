@@ -13,7 +13,7 @@ from rayfan_rays.compiled import inlined, kernel, unsigned
 from rayfan_rays.intervals import find_interval
 from rayfan_rays.packed_codes import admits, depth_limits
 from rayfan_rays.queries import Queries
-from rayfan_rays.roots import SEAM_RAD, note_arrival
+from rayfan_rays.roots import OVERLAP_RAD, append_arrival
 from rayfan_tables.arrival_arrays import ArrivalArrays, keep_if_earlier
 from rayfan_tables.batches import BATCH_ROWS, load_rows
 from rayfan_tables.bins import SPARE_BINS, BinIndex, bin_of, entry_travelled_rad
@@ -73,7 +73,7 @@ def is_between(value: float, one: float, other: float, margin: float) -> bool:
 
 @kernel
 def look_up_segments(
-    sheet: BranchTable,
+    branches: BranchTable,
     queries: Queries,
     rows: Integers,
     label: int,
@@ -102,55 +102,55 @@ def look_up_segments(
     count, listed : int
         Their new values. One that exceeds its buffer's length asks for a longer buffer.
     """
-    batch, has_newton_intervals = scratch[0], len(sheet.newton_intervals) > 0
+    batch, has_newton_intervals = scratch[0], len(branches.newton_intervals) > 0
     for first in range(0, len(rows), BATCH_ROWS):
         size = min(BATCH_ROWS, len(rows) - first)
         for at in range(unsigned(size)):
             batch.row[at] = rows[unsigned(first) + at]
-        _load(sheet, queries, size, batch)
-        _find_bins(sheet, size, batch)
-        waiting = _first_round(sheet.segment_index, batch, size)
+        _load(branches, queries, size, batch)
+        _find_bins(branches, size, batch)
+        waiting = _first_round(branches.segment_index, batch, size)
         while waiting:
-            _find_crossings(sheet, batch, waiting)
+            _find_crossings(branches, batch, waiting)
             _try_segments(batch, waiting)
             count = _deliver(batch, _list_chosen(batch, waiting), label, earliest, found, count)
             waiting = _next_round(batch, waiting)
-        waiting = _first_round(sheet.newton_index, batch, size) if has_newton_intervals else 0
+        waiting = _first_round(branches.newton_index, batch, size) if has_newton_intervals else 0
         while waiting:
-            _try_newton_intervals(sheet, batch, waiting)
+            _try_newton_intervals(branches, batch, waiting)
             listed = _note_candidates(batch, _list_chosen(batch, waiting), candidates, listed)
             waiting = _next_round(batch, waiting)
     return count, listed
 
 
 @inlined
-def _load(sheet: BranchTable, queries: Queries, size: int, batch: Record) -> None:
+def _load(branches: BranchTable, queries: Queries, size: int, batch: Record) -> None:
     """Copy queries into the batch, and find each one's step of distance.
 
     A query whose depths the table does not admit is sent to a bin that is always empty.
     """
     load_rows(queries, size, batch)
-    limits, top_km = depth_limits(sheet.header[0]), sheet.depth_intervals.edges[0]
+    limits, top_km = depth_limits(branches.header[0]), branches.depth_intervals.edges[0]
     for at in range(unsigned(size)):
         source_km, receiver_km = batch.source_km[at], batch.receiver_km[at]
         is_admitted = admits(limits, source_km, receiver_km)
         distance_rad = math.radians(batch.distance_deg[at])
         batch.source_km[at] = source_km if is_admitted else top_km
-        batch.receiver_x_km[at] = receiver_km - sheet.band_top_km
+        batch.receiver_x_km[at] = receiver_km - branches.band_top_km
         batch.distance_rad[at] = distance_rad
-        own_bin = bin_of(distance_rad if is_admitted else 0.0, sheet.bins)
-        batch.bin[at] = own_bin if is_admitted else sheet.bins + 1
+        own_bin = bin_of(distance_rad if is_admitted else 0.0, branches.bins)
+        batch.bin[at] = own_bin if is_admitted else branches.bins + 1
         apart_km = abs(source_km - receiver_km) if limits.order else FULL_OVERLAP_KM
         batch.overlap_scale[at] = min(apart_km * (1 / FULL_OVERLAP_KM), 1.0)
 
 
 @inlined
-def _find_bins(sheet: BranchTable, size: int, batch: Record) -> None:
+def _find_bins(branches: BranchTable, size: int, batch: Record) -> None:
     """Find each source's depth interval, which completes the number of its index bin."""
     for at in range(unsigned(size)):
-        depth_interval = find_interval(sheet.depth_intervals, batch.source_km[at])
-        batch.source_x_km[at] = batch.source_km[at] - sheet.depth_intervals.edges[depth_interval]
-        batch.bin[at] += depth_interval * unsigned(sheet.bins + SPARE_BINS)
+        depth_interval = find_interval(branches.depth_intervals, batch.source_km[at])
+        batch.source_x_km[at] = batch.source_km[at] - branches.depth_intervals.edges[depth_interval]
+        batch.bin[at] += depth_interval * unsigned(branches.bins + SPARE_BINS)
 
 
 @inlined
@@ -191,29 +191,29 @@ def _list_chosen(batch: Record, waiting: int) -> int:
 
 
 @inlined
-def _crossing(sheet: BranchTable, number: int, batch: Record, query: int) -> Crossing:
+def _crossing(branches: BranchTable, number: int, batch: Record, query: int) -> Crossing:
     """Evaluate the cubics of one reference ray at a query's source and receiver depths."""
-    ray, below_km = sheet.ray_cubics[number], batch.source_x_km[query]
+    ray, below_km = branches.ray_cubics[number], batch.source_x_km[query]
     distance_rad, delay_s = cubic(ray.distance_rad, below_km), cubic(ray.delay_s, below_km)
-    if len(sheet.receiver_cubics):
-        buried, below_km = sheet.receiver_cubics[number], batch.receiver_x_km[query]
+    if len(branches.receiver_cubics):
+        buried, below_km = branches.receiver_cubics[number], batch.receiver_x_km[query]
         distance_rad += cubic(buried.distance_rad, below_km)
         delay_s += cubic(buried.delay_s, below_km)
     return Crossing(distance_rad, delay_s, ray.ray_param)
 
 
 @inlined
-def _find_crossings(sheet: BranchTable, batch: Record, waiting: int) -> None:
+def _find_crossings(branches: BranchTable, batch: Record, waiting: int) -> None:
     """Evaluate the two rays of the segment that each waiting query tries: points 5 and 6."""
     for at in range(unsigned(waiting)):
-        entry = sheet.segment_index.entries[batch.entry[at]]
+        entry = branches.segment_index.entries[batch.entry[at]]
         batch.ray[at] = entry.target
         batch.target_rad[at] = entry_travelled_rad(entry, batch.distance_rad[batch.query[at]])
-        prefetch(sheet.ray_cubics, entry.target, 2)
+        prefetch(branches.ray_cubics, entry.target, 2)
     for at in range(unsigned(waiting)):
         query, low, high = batch.query[at], batch.ray[at], unsigned(batch.ray[at] + 1)
-        one, other = _crossing(sheet, low, batch, query), _crossing(sheet, high, batch, query)
-        batch.overlap_rad[at] = batch.overlap_scale[query] * sheet.ray_cubics[low].overlap_rad
+        one, other = _crossing(branches, low, batch, query), _crossing(branches, high, batch, query)
+        batch.overlap_rad[at] = batch.overlap_scale[query] * branches.ray_cubics[low].overlap_rad
         batch.one_rad[at], batch.one_s[at], batch.one_ray_param[at] = one
         batch.other_rad[at], batch.other_s[at], batch.other_ray_param[at] = other
 
@@ -224,7 +224,7 @@ def _try_segments(batch: Record, waiting: int) -> None:
     for at in range(unsigned(waiting)):
         one = Crossing(batch.one_rad[at], batch.one_s[at], batch.one_ray_param[at])
         other = Crossing(batch.other_rad[at], batch.other_s[at], batch.other_ray_param[at])
-        target_rad, margin = batch.target_rad[at], batch.overlap_rad[at] + SEAM_RAD
+        target_rad, margin = batch.target_rad[at], batch.overlap_rad[at] + OVERLAP_RAD
         batch.is_chosen[at] = is_between(target_rad, one.distance_rad, other.distance_rad, margin)
         batch.time_s[at], batch.ray_param[at] = interpolate_time(one, other, target_rad)
 
@@ -240,16 +240,16 @@ def _deliver(
         if len(earliest.time_s):
             keep_if_earlier(earliest, row, time_s, ray_param, batch.target_rad[at], label)
         else:
-            count = note_arrival(found, count, row, time_s, ray_param, batch.target_rad[at])
+            count = append_arrival(found, count, row, time_s, ray_param, batch.target_rad[at])
     return count
 
 
 @inlined
-def _try_newton_intervals(sheet: BranchTable, batch: Record, waiting: int) -> None:
+def _try_newton_intervals(branches: BranchTable, batch: Record, waiting: int) -> None:
     """Choose the waiting queries within their Newton interval's bounds, and bound their times."""
     for at in range(unsigned(waiting)):
-        query, entry = batch.query[at], sheet.newton_index.entries[batch.entry[at]]
-        newton = sheet.newton_intervals[entry.target]
+        query, entry = batch.query[at], branches.newton_index.entries[batch.entry[at]]
+        newton = branches.newton_intervals[entry.target]
         target_rad = entry_travelled_rad(entry, batch.distance_rad[query])
         quarters_down = int(batch.source_x_km[query] * newton.quarters_per_km)
         quarter = unsigned(min(quarters_down, QUARTERS - 1))

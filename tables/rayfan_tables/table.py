@@ -38,17 +38,17 @@ class TravelTimeTable(NamedTuple):
 
     fan: RayFan
     packed_code: PackedRayCode
-    slab_edges_km: Floats  # of the sources' depth intervals, and of the bands of receivers too
+    depth_edges_km: Floats  # of the sources' depth intervals, and of the bands of receivers too
     distances_deg: tuple[float, float]  # it has no ray outside these
     needs_tracing: bool  # some Newton intervals lie where the fan is not certified
-    sheet: BranchTable
+    branches: BranchTable
     cells: PolynomialCells | None = None  # for a direct wave
 
     def with_cells(
         self, row_edges_km: Floats, cells: Records, receiver_terms: Records, tolerance_s: float
     ) -> "TravelTimeTable":
         """Return this table with polynomial cells; see `PolynomialCells` for the arguments."""
-        header, band_top_km = self.sheet.header, self.sheet.band_top_km
+        header, band_top_km = self.branches.header, self.branches.band_top_km
         rows = index_source_depths(row_edges_km, header)
         indexed = PolynomialCells(header, rows, cells, receiver_terms, band_top_km, tolerance_s)
         return self._replace(cells=indexed)
@@ -62,7 +62,7 @@ def assemble_table(
     cubics = fit_ray_cubics(fan, packed_code, layout, band)
     header, depth_count = _narrow_header(packed_code, edges_km, band), len(edges_km) - 1
     bins = int(np.clip(BINS_PER_SEGMENT * len(segments) / depth_count, FEWEST_BINS, MOST_BINS))
-    sheet = BranchTable(
+    branches = BranchTable(
         header,
         index_source_depths(edges_km, header),
         bins,
@@ -74,8 +74,8 @@ def assemble_table(
         index_bounds(newton_interval_bounds(newton_intervals), header, depth_count, bins),
     )
     needs_tracing = not fan.rays["is_certified"][newton_intervals["interval"]].all()
-    distances_deg = _distance_range_deg(sheet)
-    table = TravelTimeTable(fan, packed_code, edges_km, distances_deg, needs_tracing, sheet)
+    distances_deg = _distance_range_deg(branches)
+    table = TravelTimeTable(fan, packed_code, edges_km, distances_deg, needs_tracing, branches)
     return table, cubics.segment_bounds
 
 
@@ -104,10 +104,10 @@ def _narrow_header(packed_code: PackedRayCode, edges_km: Floats, band: DepthInte
     return header
 
 
-def _distance_range_deg(sheet: BranchTable) -> tuple[float, float]:
+def _distance_range_deg(branches: BranchTable) -> tuple[float, float]:
     """Return epicentral distances outside which a table has no ray, with a bin to spare."""
-    counts = sheet.segment_index.counts() + sheet.newton_index.counts()
-    used = np.flatnonzero(counts.reshape(-1, sheet.bins + SPARE_BINS).any(axis=0))
+    counts = branches.segment_index.counts() + branches.newton_index.counts()
+    used = np.flatnonzero(counts.reshape(-1, branches.bins + SPARE_BINS).any(axis=0))
     if not len(used):
         return math.inf, -math.inf
-    return float(used[0] - 1) * 180 / sheet.bins, float(used[-1] + 2) * 180 / sheet.bins
+    return float(used[0] - 1) * 180 / branches.bins, float(used[-1] + 2) * 180 / branches.bins

@@ -7,7 +7,7 @@ import pytest
 
 import rayfan
 from rayfan._corrections.crust import Crust, load_crust
-from rayfan._corrections.crust.mapping import crust_map_s
+from rayfan._corrections.crust.global_map import crust_map_s
 
 # Water, ice, sediment, three layers of crust and mantle: tops in km, vp and vs
 AK135 = [0, 0, 0, 0, 20, 20, 35], [1.5, 3.8, 2, 5.8, 6, 6.5, 8.04], [0, 2, 1, 3.46, 3.5, 3.85, 4.48]

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from rayfan import _batch as batch
-from rayfan._batch.cluster import EarthRecipe, local_cluster, task_map
+from rayfan._batch.cluster import EarthSpec, local_cluster, task_map
 from rayfan.cli import main
 
 pytest.importorskip("distributed")
@@ -75,11 +75,14 @@ def test_a_worker_killed_midway(picks, cluster, tmp_path):
 
         return mapped(work, tasks)
 
-    inputs, job = batch.Inputs(picks), batch.Job(EarthRecipe("ak135"), {"arrivals": "all"})
-    serial = batch.run(inputs, job, batch.BatchOutput(tmp_path / "serial", folder=True))
+    inputs, spec = (
+        batch.BatchInputs(picks),
+        batch.BatchSpec(EarthSpec("ak135"), {"arrivals": "all"}),
+    )
+    serial = batch.run(inputs, spec, batch.BatchOutput(tmp_path / "serial", folder=True))
     with task_map(cluster.scheduler_address) as mapped:
         output = batch.BatchOutput(tmp_path / "spread", folder=True)
-        spread = batch.run(inputs, job, output, task_map=dying_map)
+        spread = batch.run(inputs, spec, output, task_map=dying_map)
     assert int(mark.read_text()) != os.getpid()
     assert spread == serial
     assert len(files_in(tmp_path / "serial")) == PARTS

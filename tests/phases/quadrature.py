@@ -58,7 +58,7 @@ def turning_km(model, leg, p, below_km):
     reflects = slack[0, last] < -1e-9
     share = 0 if slack[0, last] <= 1e-9 else slack[0, last] / (slack[0, last] - slack[1, last])
     depth_km = model.radius_km - radii[0, last] + share * (radii[0, last] - radii[1, last])
-    top_km, bottom_km = leg.turning_zone_km
+    top_km, bottom_km = leg.turning_depths_km
     on_edge = np.isclose(depth_km, (top_km, below_km), rtol=0, atol=1e-9).any()
     on_bottom = abs(depth_km - bottom_km) < 1e-9 and not leg.reflects_at_bottom
     if not top_km - 1e-9 <= depth_km <= bottom_km + 1e-9 or (reflects and (on_edge or on_bottom)):
@@ -76,7 +76,7 @@ def glide_ray_param_s(model, leg):
 
 def ray(model, ray_code, p, source_km, receiver_km):
     """(Δ in degrees, T) without any glide, for p in s/rad. Raises if there is no such ray."""
-    zones_km = (ray_code.source_zone_km, ray_code.receiver_zone_km)
+    zones_km = (ray_code.source_depths_km, ray_code.receiver_depths_km)
     for depth_km, (top_km, bottom_km) in zip((source_km, receiver_km), zones_km, strict=True):
         if not top_km <= depth_km < bottom_km:
             raise NoRayError

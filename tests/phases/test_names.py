@@ -155,7 +155,7 @@ def test_p_is_one_turning_leg_and_a_direct_ray_from_above_sea_level():
     turning, direct = parse_entry("P", IASP91)
     assert turning.legs == (Leg(P_WAVE, Motion.TURN, None, None, (-math.inf, 2889.0)),)
     assert direct.legs == (Leg(P_WAVE, Motion.DOWN, None, None),)
-    assert direct.source_zone_km == (-math.inf, 0)
+    assert direct.source_depths_km == (-math.inf, 0)
 
 
 def test_groups_hold_what_obspy_lists():
@@ -190,8 +190,8 @@ def test_ordinary_queries_meet_few_of_the_first_arrivals_ray_codes():
         return {
             ray_code.name
             for ray_code in parse_entry(entry, IASP91)
-            if ray_code.source_zone_km[0] < 800
-            and ray_code.receiver_zone_km[0] <= 0 < ray_code.receiver_zone_km[1]
+            if ray_code.source_depths_km[0] < 800
+            and ray_code.receiver_depths_km[0] <= 0 < ray_code.receiver_depths_km[1]
         }
 
     assert ordinary("first_P") == {"p", "P", "Pdiff", "PKP", "PKIKP"}

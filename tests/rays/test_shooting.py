@@ -14,7 +14,7 @@ from rayfan_rays.models import load_model
 from rayfan_rays.ray_codes import P_WAVE as P
 from rayfan_rays.ray_codes import S_WAVE as S
 from rayfan_rays.ray_codes import Leg, Motion, RayCode
-from rayfan_rays.shooting import SAMPLE, Point, leg_records, sample_capacity, shoot, shoot_into
+from rayfan_rays.shooting import SAMPLE, SampleKind, leg_records, sample_capacity, shoot, shoot_into
 
 DOWN, UP, TURN, DIFFRACT, HEAD = Motion
 R, MOHO, CORE, INNER = 6371.0, 35.0, 2891.5, 5153.5
@@ -155,7 +155,7 @@ def test_derivatives_match_finite_differences(layers, case):
         shoot(layers, ray_code, eta * math.sin(takeoff + side * change), *depths_km, step_km=97.0)
         for side in (-1, 1)
     )
-    steps = ray.point == Point.STEP
+    steps = ray.point == SampleKind.STEP
     for value, derivative in [
         ("radius_km", "radius_di_km"),
         ("distance_rad", "distance_di"),
@@ -201,7 +201,7 @@ def test_reciprocity(layers, case):
     ray_code, p, source_km, receiver_km = case
     reverse = {DOWN: UP, UP: DOWN, TURN: TURN}
     legs = [
-        Leg(leg.wave, reverse[leg.motion], leg.end_km, leg.start_km, leg.turning_zone_km)
+        Leg(leg.wave, reverse[leg.motion], leg.end_km, leg.start_km, leg.turning_depths_km)
         for leg in reversed(ray_code.legs)
     ]
     there = shoot(layers, *case)
@@ -218,13 +218,13 @@ def test_reciprocity(layers, case):
 
 def test_samples_are_every_step_and_both_sides_of_every_interface(layers, case):
     ray = shoot(layers, *case)
-    assert (ray.point[0], ray.point[-1]) == (Point.SOURCE, Point.RECEIVER)
+    assert (ray.point[0], ray.point[-1]) == (SampleKind.SOURCE, SampleKind.RECEIVER)
     assert_allclose(ray.depth_km[[0, -1]], case[2:], rtol=0, atol=1e-9)
     assert (np.diff(ray.path_km) >= 0).all()
     steps = np.arange(20.0, ray.path_km[-1], 20.0)
-    assert_allclose(ray.path_km[ray.point == Point.STEP], steps, rtol=0, atol=1e-6)
-    incident = np.flatnonzero(ray.point == Point.INCIDENT)
-    assert_array_equal(incident + 1, np.flatnonzero(ray.point == Point.LEAVING))
+    assert_allclose(ray.path_km[ray.point == SampleKind.STEP], steps, rtol=0, atol=1e-6)
+    incident = np.flatnonzero(ray.point == SampleKind.INCIDENT)
+    assert_array_equal(incident + 1, np.flatnonzero(ray.point == SampleKind.LEAVING))
     assert_array_equal(ray.depth_km[incident], ray.depth_km[incident + 1])
     for depth_km in (20.0, MOHO, 210.0, 410.0, 660.0, CORE, INNER):
         assert not any(min(pair) < depth_km < max(pair) for pair in pairwise(ray.depth_km))
@@ -312,7 +312,7 @@ def test_diffracted_and_head_waves_glide_at_the_interface(name, depth_km, side):
         (RAY_CODES["p"], 100.0, 10.0, 10.0),
         (RAY_CODES["sP"], 380.0, 0.0, 0.0),
         (RayCode("Pg", (Leg(P, TURN, None, None, (0.0, MOHO)),)), 900.0, 5.0, 0.0),
-        (RayCode("P", RAY_CODES["P"].legs, source_zone_km=(0.0, MOHO)), 400.0, MOHO, 0.0),
+        (RayCode("P", RAY_CODES["P"].legs, source_depths_km=(0.0, MOHO)), 400.0, MOHO, 0.0),
     ],
 )
 def test_no_ray(ray_code, p, source_km, receiver_km):

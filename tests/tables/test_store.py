@@ -16,7 +16,7 @@ from rayfan_rays.fan import PATH_INTEGRALS, TAU_DELTA
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.layers import LAYER
 from rayfan_rays.ray_codes import Leg, Motion, RayCode
-from rayfan_rays.shooting import Point, shoot
+from rayfan_rays.shooting import SampleKind, shoot
 from rayfan_tables.layout import HERMITE_SEGMENT, NEWTON_INTERVAL
 from rayfan_tables.store import names
 from rayfan_tables.store.packing import NUMBERED_CELL
@@ -109,7 +109,7 @@ def test_xarray_reads_the_dynamic_derivatives_of_the_ode_tracer(store):
     for ray_param_s_rad in (20, 90, 140):
         ray = int(fan.ray_param_s_rad.searchsorted(ray_param_s_rad))
         shot = shoot(layers, to_the_core, float(fan.ray_param_s_rad[ray]), 0.0)
-        at = np.flatnonzero((shot.point == Point.INCIDENT) & (shot.depth_km == 1500))[0]
+        at = np.flatnonzero((shot.point == SampleKind.INCIDENT) & (shot.depth_km == 1500))[0]
         stored = fan.isel(wave=0, knot=knot, ray=ray)
         for name, values in {
             "dradius_dtakeoff_km": shot.radius_di_km,

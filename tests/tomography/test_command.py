@@ -16,9 +16,9 @@ from scipy.io import mmread
 from scipy.sparse import load_npz
 
 import rayfan
-from rayfan._batch import Inputs, Job
-from rayfan._batch.cluster import EarthRecipe, local_cluster, task_map
-from rayfan._batch.matrix import MatrixJob, matrix_of_picks
+from rayfan._batch import BatchInputs, BatchSpec
+from rayfan._batch.cluster import EarthSpec, local_cluster, task_map
+from rayfan._batch.matrix import MatrixSpec, matrix_of_picks
 from rayfan._tomography.files import parse_edges
 from rayfan.cli import main
 
@@ -123,8 +123,8 @@ def test_a_cluster_gives_the_serial_matrix_though_a_worker_dies(ak135, random_pi
         address = cluster.scheduler_address
         run(picks, "-o", tmp_path / "g.npz", "--rays", tmp_path / "g.csv", "--scheduler", address)
         with task_map(address) as mapped:
-            job = MatrixJob(Job(EarthRecipe("ak135")), {"grid": GRID})
-            survived, _ = matrix_of_picks(Inputs(picks), job, task_map=dying_map)
+            spec = MatrixSpec(BatchSpec(EarthSpec("ak135")), {"grid": GRID})
+            survived, _ = matrix_of_picks(BatchInputs(picks), spec, task_map=dying_map)
     assert_same(load_npz(tmp_path / "g.npz"), serial)
     assert (tmp_path / "g.csv").read_text() == (tmp_path / "serial.csv").read_text()
     assert int(mark.read_text()) != os.getpid()

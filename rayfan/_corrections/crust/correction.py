@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rayfan._arrivals.chunk import RayChunk
-from rayfan._core.labels import Labels
+from rayfan._core.categorical import Categorical
 from rayfan._corrections.crust.delays import CrustRays, fill_delays, fill_water_delays
 from rayfan._corrections.crust.map_cells import map_cells
 from rayfan._corrections.crust.models import Crust
@@ -34,9 +34,9 @@ class CrustCorrection:
         crust_s, _ = chunk.once(self._delays)
         return crust_s - chunk.once(elevation_s) if self._beside_elevation else crust_s
 
-    def note(self, chunk: RayChunk) -> Labels:
+    def note(self, chunk: RayChunk) -> Categorical:
         """Return the column `crust_note`, which marks the rays whose correction is rough."""
-        return Labels(chunk.once(self._delays)[1], NOTES)
+        return Categorical(chunk.once(self._delays)[1], NOTES)
 
     def water_s(self, chunk: RayChunk) -> Floats:
         """Return the time that crossing the sea at each bounce would add, such as pwP less pP."""

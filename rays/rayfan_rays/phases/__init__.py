@@ -12,10 +12,10 @@
 `branches` goes the other way, from a ray to its name.
 """
 
-from rayfan_rays.phases.branches import label_branches
+from rayfan_rays.phases.branches import name_branches
 from rayfan_rays.phases.entries import parse_entry
 from rayfan_rays.phases.groups import DEFAULT_PHASES, GROUPS
 from rayfan_rays.phases.names import OLD_NAMES
 from rayfan_rays.phases.symbols import PhaseError
 
-__all__ = ["DEFAULT_PHASES", "GROUPS", "OLD_NAMES", "PhaseError", "label_branches", "parse_entry"]
+__all__ = ["DEFAULT_PHASES", "GROUPS", "OLD_NAMES", "PhaseError", "name_branches", "parse_entry"]

@@ -34,11 +34,11 @@ def restricted(
     ray_code: RayCode, source_km: Zone = EVERYWHERE, receiver_km: Zone = EVERYWHERE
 ) -> list[RayCode]:
     """Return the ray code for sources and receivers in these zones only, or [] if it has none."""
-    sources = _overlap(ray_code.source_zone_km, source_km)
-    receivers = _overlap(ray_code.receiver_zone_km, receiver_km)
+    sources = _overlap(ray_code.source_depths_km, source_km)
+    receivers = _overlap(ray_code.receiver_depths_km, receiver_km)
     if sources[0] >= sources[1] or receivers[0] >= receivers[1]:
         return []
-    return [replace(ray_code, source_zone_km=sources, receiver_zone_km=receivers)]
+    return [replace(ray_code, source_depths_km=sources, receiver_depths_km=receivers)]
 
 
 def from_above_sea_level(direct_down: RayCode) -> list[RayCode]:
@@ -62,7 +62,7 @@ def assemble(name: str, bounded_legs: list[tuple[Leg, Zone]]) -> list[RayCode]:
     """
     bounded_legs = _split_grazing_turns(bounded_legs)
     legs = [_narrow_turning_zone(leg, bounds_km) for leg, bounds_km in bounded_legs]
-    if any(leg.turning_zone_km[0] >= leg.turning_zone_km[1] for leg in legs):
+    if any(leg.turning_depths_km[0] >= leg.turning_depths_km[1] for leg in legs):
         return []
     first, last = legs[0], legs[-1]
     motions = [leg.motion for leg in legs]
@@ -70,7 +70,7 @@ def assemble(name: str, bounded_legs: list[tuple[Leg, Zone]]) -> list[RayCode]:
     receivers = _end_zone_km(motions[::-1], Motion.DOWN, last.start_km, bounded_legs[-1][1])
     ray_code = RayCode(name, _merge_transmitted(legs), sources, receivers)
     return restricted(
-        ray_code, (-math.inf, first.turning_zone_km[1]), (-math.inf, last.turning_zone_km[1])
+        ray_code, (-math.inf, first.turning_depths_km[1]), (-math.inf, last.turning_depths_km[1])
     )
 
 
@@ -83,7 +83,7 @@ def _split_grazing_turns(bounded_legs: list[tuple[Leg, Zone]]) -> list[tuple[Leg
     split = []
     for leg, bounds_km in bounded_legs:
         bottom_km = bounds_km[1]
-        grazes = grazed_km.get(leg.wave) == bottom_km <= leg.turning_zone_km[1]
+        grazes = grazed_km.get(leg.wave) == bottom_km <= leg.turning_depths_km[1]
         if leg.motion == Motion.TURN and grazes:
             split.append((Leg(leg.wave, Motion.DOWN, leg.start_km, bottom_km), bounds_km))
             split.append((Leg(leg.wave, Motion.UP, bottom_km, leg.end_km), bounds_km))
@@ -97,7 +97,7 @@ def _narrow_turning_zone(leg: Leg, bounds_km: Zone) -> Leg:
     if leg.motion != Motion.TURN:
         return leg
     below_ends = [(depth_km, math.inf) for depth_km in (leg.start_km, leg.end_km) if depth_km]
-    return replace(leg, turning_zone_km=_overlap(leg.turning_zone_km, bounds_km, *below_ends))
+    return replace(leg, turning_depths_km=_overlap(leg.turning_depths_km, bounds_km, *below_ends))
 
 
 def _end_zone_km(

@@ -20,7 +20,7 @@ RAY_PARAM_TOLERANCE = 1e-12
 IndexedNames = tuple[Integers, tuple[str, ...]]
 
 
-def label_branches(
+def name_branches(
     model: Model,
     layers: Records,
     ray_code: RayCode,
@@ -55,7 +55,7 @@ def label_branches(
     ray_param_s, source_km, receiver_km, above = np.broadcast_arrays(
         np.abs(ray_param_s_rad), source_depth_km, receiver_depth_km, above_caustic
     )
-    end_top_km = max(ray_code.source_zone_km[0], ray_code.receiver_zone_km[0], 0)
+    end_top_km = max(ray_code.source_depths_km[0], ray_code.receiver_depths_km[0], 0)
     if not ray_code.legs or ray_code.legs[0].arches or end_top_km >= mantle_bottom_km(model):
         return np.zeros(ray_param_s.shape, np.intp), (ray_code.name,)
     legs = _legs_by_region(ray_code.legs, model)
@@ -71,7 +71,7 @@ def label_branches(
         if _turns_above_core(leg, model) and leg not in leg_names:
             start_km = source_km if leg.start_km is None else leg.start_km
             end_km = receiver_km if leg.end_km is None else leg.end_km
-            deeper_km = np.maximum(np.maximum(start_km, end_km), leg.turning_zone_km[0])
+            deeper_km = np.maximum(np.maximum(start_km, end_km), leg.turning_depths_km[0])
             leg_names[leg] = _name_turning_leg(model, layers[leg.wave], leg, ray_param_s, deeper_km)
     is_ab = above if ray_code.caustic_side == 0 else np.full(above.shape, ray_code.caustic_side > 0)
     return _full_names(legs, leg_names, is_ab, model)
@@ -146,7 +146,7 @@ def _name_turning_leg(
     ray_param_s = ray_param_s * (1 - RAY_PARAM_TOLERANCE)
     indices = np.zeros(ray_param_s.shape, np.intp)
     for depth_km in sorted({*crust_km, *suffixes}):
-        if depth_km >= leg.turning_zone_km[1]:
+        if depth_km >= leg.turning_depths_km[1]:
             break
         below = int(np.searchsorted(layers["top_km"], depth_km))
         reaches = ray_param_s <= _least_eta_s(layers, below)[first]

@@ -70,7 +70,7 @@ def first_arrival_ray_codes(model: Model, wave: int, diffraction_deg: float) -> 
     for minimum, ends in product(find_eta_minima(model, wave), end_pairs):
         is_core = minimum.motion == Motion.DIFFRACT and minimum.depth_km == model.core_km
         for ray_code in _gliding(zones, minimum, *ends):
-            top_km = max(ray_code.source_zone_km[0], ray_code.receiver_zone_km[0])
+            top_km = max(ray_code.source_depths_km[0], ray_code.receiver_depths_km[0])
             if is_core and top_km < minimum.depth_km:
                 ray_codes += _fill_core_shadow(model, wave, diffraction_deg, ray_code, zones, ends)
             else:

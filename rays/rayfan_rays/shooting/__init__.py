@@ -15,10 +15,10 @@ import numpy as np
 from rayfan_rays.arrays import Records
 from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.shooting.legs import leg_records, shoot_into
-from rayfan_rays.shooting.samples import SAMPLE, Point, SampledRay
+from rayfan_rays.shooting.samples import SAMPLE, SampledRay, SampleKind
 from rayfan_rays.shooting.stepping import NO_RAY
 
-__all__ = ["SAMPLE", "Point", "leg_records", "sample_capacity", "shoot", "shoot_into"]
+__all__ = ["SAMPLE", "SampleKind", "leg_records", "sample_capacity", "shoot", "shoot_into"]
 
 SHORTEST_STEP_KM = 1e-3  # the least `step_km`
 
@@ -68,8 +68,8 @@ def shoot(
     _check("step_km", step_km, SHORTEST_STEP_KM, math.inf)
     _check("glide_rad", glide_rad, 0.0, 100 * math.tau)
     if not (
-        ray_code.source_zone_km[0] <= source_depth_km < ray_code.source_zone_km[1]
-        and ray_code.receiver_zone_km[0] <= receiver_depth_km < ray_code.receiver_zone_km[1]
+        ray_code.source_depths_km[0] <= source_depth_km < ray_code.source_depths_km[1]
+        and ray_code.receiver_depths_km[0] <= receiver_depth_km < ray_code.receiver_depths_km[1]
     ):
         return None
     p, step_km = float(ray_param_s_rad), float(step_km)

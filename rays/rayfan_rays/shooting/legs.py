@@ -13,7 +13,7 @@ from rayfan_rays.arrays import Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.layers import eta_s, layer_at, radius_km
 from rayfan_rays.ray_codes import Motion, RayCode
-from rayfan_rays.shooting.samples import Point
+from rayfan_rays.shooting.samples import SampleKind
 from rayfan_rays.shooting.stepping import (
     NO_RAY,
     LegLayer,
@@ -54,7 +54,9 @@ def leg_records(ray_code: RayCode) -> Records:
     rows = []
     for leg in ray_code.legs:
         ends_km = (math.nan if depth is None else depth for depth in (leg.start_km, leg.end_km))
-        rows.append((*ends_km, *leg.turning_zone_km, leg.wave, leg.motion, leg.reflects_at_bottom))
+        rows.append(
+            (*ends_km, *leg.turning_depths_km, leg.wave, leg.motion, leg.reflects_at_bottom)
+        )
     return np.array(rows, SHOOTING_LEG)
 
 
@@ -102,7 +104,7 @@ def shoot_into(
             ray = _travel(setup, _enter(setup, ray, first, start_km, up), end_km, up)
         if ray.n_samples == NO_RAY:
             return NO_RAY
-    return add_sample(setup, ray, Point.RECEIVER.value).n_samples if ray.n_samples else NO_RAY
+    return add_sample(setup, ray, SampleKind.RECEIVER.value).n_samples if ray.n_samples else NO_RAY
 
 
 @inlined
@@ -169,7 +171,7 @@ def _to_turning_point(setup: RaySetup, ray: PartialRay, turning: LegLayer, up: b
         ray = _enter(setup, _travel(setup, ray, entry_km, up), turning, entry_km, up)
     if ray.n_samples != NO_RAY:
         ray = integrate_to(setup, ray, math.nan, 0.0)
-    return ray if ray.n_samples == NO_RAY else add_sample(setup, ray, Point.TURNING.value)
+    return ray if ray.n_samples == NO_RAY else add_sample(setup, ray, SampleKind.TURNING.value)
 
 
 @inlined

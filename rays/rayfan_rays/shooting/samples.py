@@ -8,7 +8,7 @@ import numpy as np
 from rayfan_rays.arrays import Floats, Integers
 
 
-class Point(IntEnum):
+class SampleKind(IntEnum):
     """Why a sample was taken. STEP gives way to any other kind at the same place."""
 
     STEP = 0  # at a multiple of the step

@@ -23,7 +23,7 @@ from rayfan_rays.shooting.equations import (
     runge_kutta,
     with_radial,
 )
-from rayfan_rays.shooting.samples import Point
+from rayfan_rays.shooting.samples import SampleKind
 
 # Steps are measured in the length over which r changes by its own size, or the 1/v³ in
 # Comer (1984), eq. 7 does.
@@ -124,15 +124,15 @@ def enter_layer(
     """
     if ray.n_samples == 0:
         start = PartialRay(initial_state(r, setup.p, q), where, 0, 0.0)
-        return add_sample(setup, start, Point.SOURCE.value)
+        return add_sample(setup, start, SampleKind.SOURCE.value)
     before = local_velocity(layer_of(setup, ray.where), r)
     after = local_velocity(layer_of(setup, where), r)
     # A ray that is horizontal on a node has one-sided derivatives only; it keeps those that it has.
     state = ray.state if q == ray.state.q == 0 else across_boundary(ray.state, before, after, q)
     if not _is_interface(setup.layers, ray.where, where):
         return PartialRay(state, where, ray.n_samples, ray.next_sample_km)
-    ray = add_sample(setup, ray, Point.INCIDENT.value)
-    return add_sample(setup, PartialRay(state, where, ray.n_samples, 0.0), Point.LEAVING.value)
+    ray = add_sample(setup, ray, SampleKind.INCIDENT.value)
+    return add_sample(setup, PartialRay(state, where, ray.n_samples, 0.0), SampleKind.LEAVING.value)
 
 
 @inlined
@@ -163,7 +163,7 @@ def integrate_to(setup: RaySetup, ray: PartialRay, end_r: float, end_q: float) -
         to_sample_km = ray.next_sample_km - state.s
         if to_sample_km < SAME_PLACE_KM < remaining_km:
             here = PartialRay(state, ray.where, ray.n_samples, 0.0)
-            ray = add_sample(setup, here, Point.STEP.value)
+            ray = add_sample(setup, here, SampleKind.STEP.value)
             to_sample_km = ray.next_sample_km - state.s
         scale_km = min(state.r, velocity.v / abs(3 * velocity.dv_dr), bending_km)
         sample_first = remaining_km > max(to_sample_km, SAME_PLACE_KM)
@@ -225,13 +225,13 @@ def glide_along(
 ) -> PartialRay:
     """Continue the ray along the interface at radius r, as a diffracted or head wave does."""
     if ray.n_samples == 0:
-        start, kind = along_interface(initial_state(r, setup.p, 0.0), 0.0), Point.SOURCE.value
+        start, kind = along_interface(initial_state(r, setup.p, 0.0), 0.0), SampleKind.SOURCE.value
     else:
-        ray = add_sample(setup, ray, Point.INCIDENT.value)
-        start, kind = along_interface(ray.state, 0.0), Point.LEAVING.value
+        ray = add_sample(setup, ray, SampleKind.INCIDENT.value)
+        start, kind = along_interface(ray.state, 0.0), SampleKind.LEAVING.value
     ray = add_sample(setup, PartialRay(start, where, ray.n_samples, 0.0), kind)
     end = along_interface(start, angle_rad)
     while ray.next_sample_km < end.s - SAME_PLACE_KM:
         state = along_interface(start, (ray.next_sample_km - start.s) / r)
-        ray = add_sample(setup, PartialRay(state, where, ray.n_samples, 0.0), Point.STEP.value)
+        ray = add_sample(setup, PartialRay(state, where, ray.n_samples, 0.0), SampleKind.STEP.value)
     return PartialRay(end, where, ray.n_samples, ray.next_sample_km)

@@ -17,11 +17,11 @@ from rayfan_rays.fan import RayFan
 from rayfan_rays.layers import eta_s, jumps_at_top, layer_at, radius_km, velocity_km_s
 from rayfan_rays.quadrature import (
     GAUSS_RULE,
+    clearance_at,
     gauss_point,
-    goes_by_parts,
-    is_open,
-    level_at,
-    next_piece,
+    integrates_by_parts,
+    next_gauss_interval,
+    ray_exists_between,
     slope_end_terms,
     slope_integrand,
 )
@@ -67,10 +67,10 @@ class RaySums(NamedTuple):
 def integrate_in_layer(layer: Record, ray_param: float, top_km: float, bottom_km: float) -> RaySums:
     """Integrate a ray from `top_km` down to `bottom_km`, or to its turning point if higher."""
     length_km = time_s = distance_rad = slope = 0.0
-    top, end = level_at(layer, ray_param, top_km), level_at(layer, ray_param, bottom_km)
-    while is_open(top, end):
-        piece, top = next_piece(layer, ray_param, top, end)
-        by_parts = goes_by_parts(layer, piece)
+    top, end = clearance_at(layer, ray_param, top_km), clearance_at(layer, ray_param, bottom_km)
+    while ray_exists_between(top, end):
+        piece, top = next_gauss_interval(layer, ray_param, top, end)
+        by_parts = integrates_by_parts(layer, piece)
         slope += slope_end_terms(layer, ray_param, piece, 1) if by_parts else 0.0
         for position, weight in GAUSS_RULE:
             point = gauss_point(layer, ray_param, piece, position, weight)

@@ -67,6 +67,9 @@ FIELD_IN_MEMORY = {
     "slack_rad": "overlap_rad",
     "tile": "cell",
     "is_bound": "is_lower_bound",
+    "figure_steady_s": "ellipticity_steady_s",
+    "figure_cosine_s": "ellipticity_cosine_s",
+    "figure_sine_s": "ellipticity_sine_s",
 }
 
 

@@ -70,12 +70,12 @@ def write_table(
     given: dict[str, Any],
 ) -> None:
     """Write a ray code's group. The `given` attributes tell its fan and how it was certified."""
-    records = {names.SEGMENTS: segments, names.NEWTON_INTERVALS: table.sheet.newton_intervals}
+    records = {names.SEGMENTS: segments, names.NEWTON_INTERVALS: table.branches.newton_intervals}
     caustics = table.packed_code.caustic_ray_params
     attributes: dict[str, Any] = given | {
         names.PHASE: ray_code.name,
         names.GEOMETRY: names.ray_code_geometry(ray_code),
-        names.DEPTH_EDGES: table.slab_edges_km.tolist(),
+        names.DEPTH_EDGES: table.depth_edges_km.tolist(),
         names.CAUSTIC_RAY_PARAMS: caustics.tolist() if caustics.any() else [],
     }
     if table.cells is not None:

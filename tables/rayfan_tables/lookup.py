@@ -24,7 +24,7 @@ from rayfan_rays.two_point import SEARCH, trace_rays
 from rayfan_tables.arrival_arrays import ArrivalArrays, keep_earliest
 from rayfan_tables.batches import BATCH
 from rayfan_tables.cells import agree_with_cells, look_up_cells
-from rayfan_tables.polish import CANDIDATE, scan_fan, solve_candidates
+from rayfan_tables.newton import CANDIDATE, scan_fan, solve_candidates
 from rayfan_tables.segments import look_up_segments
 from rayfan_tables.table import TravelTimeTable
 
@@ -115,13 +115,13 @@ class Search:
         first, first_candidate = self._count, self._candidate_count
         # Guesses at first, and then what the kernel has counted if the buffers were too short
         count = first + self._wants_all * len(rows)
-        stop = first_candidate + (len(rows) // 2 if len(table.sheet.newton_intervals) else 0)
+        stop = first_candidate + (len(rows) // 2 if len(table.branches.newton_intervals) else 0)
         while True:
             if count > len(self._found) or stop > len(self._candidates):
                 self._found = _enlarged(self._found, first, count)
                 self._candidates = _enlarged(self._candidates, first_candidate, stop)
             count, stop = look_up_segments(
-                table.sheet,
+                table.branches,
                 self._queries,
                 rows,
                 label,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rayfan_rays.arrays import Floats, Records
-from rayfan_rays.brackets import bracket_limits, open_bracket
+from rayfan_rays.brackets import bracket_limits, make_bracket
 from rayfan_rays.compiled import compiled, inlined, kernel, signed
 from rayfan_rays.fan import RayFan, interval_of
 from rayfan_rays.packed_codes import PackedRayCode, RayEnd, locate_ends
@@ -54,7 +54,7 @@ def solve_candidates(
         limits = bracket_limits(fan, packed_code, interval, source, receiver)
         if limits.least > limits.greatest:
             continue
-        bracket = open_bracket(fan, packed_code.legs, interval, source, receiver)
+        bracket = make_bracket(fan, packed_code.legs, interval, source, receiver)
         if bracket.exists:
             delta_rad = math.radians(value_at(queries.distance_deg, row))
             count = _solve_bracket(fan, packed_code, bracket, limits, delta_rad, row, found, count)
@@ -75,7 +75,7 @@ def scan_fan(
 
 
 @inlined
-def polish_ray_param(
+def refine_ray_param(
     fan: RayFan,
     packed_code: PackedRayCode,
     source: RayEnd,
@@ -93,7 +93,7 @@ def polish_ray_param(
         return estimate
     interval = interval_of(fan, estimate)
     limits = bracket_limits(fan, packed_code, interval, source, receiver)
-    bracket = open_bracket(fan, packed_code.legs, interval, source, receiver)
+    bracket = make_bracket(fan, packed_code.legs, interval, source, receiver)
     if bracket.exists and limits.least <= estimate <= limits.greatest:
         ray_param = estimate
         least_w = math.sqrt(limits.critical - limits.greatest)
@@ -135,7 +135,7 @@ def _search_outward(
         away = max(limits.least - estimate, estimate - limits.greatest)
         if limits.least > limits.greatest or away > furthest:
             continue
-        bracket = open_bracket(fan, packed_code.legs, interval, source, receiver)
+        bracket = make_bracket(fan, packed_code.legs, interval, source, receiver)
         if not bracket.exists:
             continue
         count = _solve_bracket(fan, packed_code, bracket, limits, distance_rad, 0, scratch, 0)

@@ -22,13 +22,15 @@ from rayfan._core.result import Result
 from rayfan._paths.result import Paths
 from rayfan._waves.frames import across_km, ahead_km, inner_depths_km, path_samples, shell_tops_km
 from rayfan._waves.points import NearbyPoints, RayFramePosition, fill_in_parallel, position_of
-from rayfan._waves.pulse import Pulse, kernel_s_km3
+from rayfan._waves.pulse import PulseIntegrals, kernel_s_km3
 from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.model import Model
 
 
-def find_kernels(solver: ArrivalSolver, paths: Paths, points: NearbyPoints, pulse: Pulse) -> Result:
+def find_kernels(
+    solver: ArrivalSolver, paths: Paths, points: NearbyPoints, pulse: PulseIntegrals
+) -> Result:
     """Return the sensitivity kernel of each ray at each point: for P speed, S speed, and both."""
     edges_km = shell_tops_km(solver.model)
     samples = _kernel_samples(solver.model, paths, edges_km)
@@ -71,7 +73,7 @@ def _fill_kernels(
     offsets: Integers,
     points: NearbyPoints,
     shells: Integers,
-    pulse: Pulse,
+    pulse: PulseIntegrals,
     values: Floats,
     rays: slice,
     chosen: slice,
@@ -103,7 +105,11 @@ def _fill_kernels(
 
 @compiled
 def _stretch_kernel(
-    stretch: Records, from_junction: bool, pulse: Pulse, position: RayFramePosition, depth_km: float
+    stretch: Records,
+    from_junction: bool,
+    pulse: PulseIntegrals,
+    position: RayFramePosition,
+    depth_km: float,
 ) -> float:
     """Return the sensitivity kernel at one point, of the samples between two junctions or ends.
 
@@ -149,7 +155,7 @@ def _is_over(sample: Record, position: RayFramePosition) -> bool:
 
 @inlined
 def _kernel_between(
-    a: Record, b: Record, fraction: float, pulse: Pulse, position: RayFramePosition
+    a: Record, b: Record, fraction: float, pulse: PulseIntegrals, position: RayFramePosition
 ) -> float:
     """Return the sensitivity kernel at a point whose foot is a fraction of the way from a to b."""
     h11 = 1 / (_lerp(a.forward1, b.forward1, fraction) * _lerp(a.backward1, b.backward1, fraction))

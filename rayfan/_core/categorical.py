@@ -12,7 +12,7 @@ FEW_ROWS = 500
 HASH_SLOTS = 1 << 14
 
 
-class Labels(NamedTuple):
+class Categorical(NamedTuple):
     """A column of text whose row k reads ``names[codes[k]]``. Several codes may share a name."""
 
     codes: Integers
@@ -22,14 +22,14 @@ class Labels(NamedTuple):
         """Spell the column out as an array of strings."""
         return np.asarray(np.array(self.names, str)[self.codes])
 
-    def distinct(self) -> "Labels":
+    def distinct(self) -> "Categorical":
         """Return the same column with one code for each name."""
         numbers = {name: number for number, name in enumerate(dict.fromkeys(self.names))}
         if len(numbers) == len(self.names):
             return self
         codes: Any = np.empty(len(self.codes), np.int16 if len(numbers) < 1 << 15 else np.int32)
         _renumber(self.codes, np.array([numbers[name] for name in self.names]), codes)
-        return Labels(codes, tuple(numbers))
+        return Categorical(codes, tuple(numbers))
 
 
 @kernel
@@ -39,7 +39,7 @@ def _renumber(codes: Integers, numbers: Integers, renumbered: Integers) -> None:
         renumbered[row] = numbers[unsigned(codes[row])]
 
 
-def as_labels(texts: Any) -> Labels:
+def as_categorical(texts: Any) -> Categorical:
     """Encode a list, or a NumPy, pandas or Arrow array, of strings. Other values read as empty."""
     if hasattr(texts, "dictionary_encode") or hasattr(texts, "to_frame"):
         return _through_arrow(texts)
@@ -51,7 +51,7 @@ def as_labels(texts: Any) -> Labels:
     if flat.size > FEW_ROWS:
         labels = _hashed(flat) if flat.dtype.kind in "US" else _through_arrow(flat)
     codes, names = labels or _one_by_one(flat.tolist())
-    return Labels(codes.reshape(array.shape), names)
+    return Categorical(codes.reshape(array.shape), names)
 
 
 def _text(value: object) -> str:
@@ -61,14 +61,14 @@ def _text(value: object) -> str:
     return str(value) if isinstance(value, str) else ""
 
 
-def _one_by_one(values: list[Any]) -> Labels:
+def _one_by_one(values: list[Any]) -> Categorical:
     """Encode a list in Python, which is the quickest way for a few rows."""
     numbers: dict[str, int] = {}
     codes = [numbers.setdefault(_text(value), len(numbers)) for value in values]
-    return Labels(np.array(codes, np.int32), tuple(numbers))
+    return Categorical(np.array(codes, np.int32), tuple(numbers))
 
 
-def _through_arrow(texts: Any) -> Labels:
+def _through_arrow(texts: Any) -> Categorical:
     """Encode an array by Arrow's dictionary encoding."""
     import pyarrow as pa
 
@@ -82,10 +82,10 @@ def _through_arrow(texts: Any) -> Labels:
     codes = encoded.indices.cast(pa.int32())
     if codes.null_count:
         codes, names = codes.fill_null(len(names)), (*names, "")
-    return Labels(codes.to_numpy(), names)
+    return Categorical(codes.to_numpy(), names)
 
 
-def _hashed(texts: np.ndarray) -> Labels | None:
+def _hashed(texts: np.ndarray) -> Categorical | None:
     """Encode NumPy's fixed-width strings by hashing; return None if too many are distinct.
 
     ``numpy.unique`` would sort them, at twenty times the cost of the look-ups that follow.
@@ -98,7 +98,9 @@ def _hashed(texts: np.ndarray) -> Labels | None:
     codes, first_rows = np.empty(len(fixed), np.int32), np.full(HASH_SLOTS, -1)
     if not _number_rows(letters, codes, first_rows):
         return None
-    return Labels(codes, tuple(map(_text, fixed[np.sort(first_rows[first_rows >= 0])].tolist())))
+    return Categorical(
+        codes, tuple(map(_text, fixed[np.sort(first_rows[first_rows >= 0])].tolist()))
+    )
 
 
 @kernel

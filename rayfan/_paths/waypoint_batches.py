@@ -16,7 +16,9 @@ WAYPOINTS = 1 << 14
 MOST_PATHS = 1 << 10
 
 
-def tracks_of(chunk: RayChunk, groups: Iterable[RayGroup] | None = None) -> Iterator[WaypointBatch]:
+def batches_of(
+    chunk: RayChunk, groups: Iterable[RayGroup] | None = None
+) -> Iterator[WaypointBatch]:
     """Yield the waypoints of a chunk's rays, or of some `groups` of them, batch by batch.
 
     Each batch is overwritten by the next.
