@@ -53,7 +53,6 @@ from rayfan_rays.cores import core_count
 from rayfan_rays.layering import cut_into_layers
 from rayfan_rays.model import Model
 from rayfan_rays.phases import DEFAULT_PHASES
-from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.two_point import Tracer
 from rayfan_tables.cache import TableBuilder, TableCache
 from rayfan_tables.settings import BuildSettings
@@ -119,9 +118,8 @@ class Earth:
         self._settings = {"threads": threads, "build": build, **extents_deg}
         tracer = Tracer(cut_into_layers(model))
         self._table_cache = TableCache(model, tracer.layers, os.fspath(store), build, _load_builder)
-        self._solver = ArrivalSolver(
-            model, self._table_cache, tracer, threads or core_count(), **extents_deg
-        )
+        threads = threads or core_count()
+        self._solver = ArrivalSolver(self._table_cache, tracer, threads, **extents_deg)
 
     @property
     def name(self) -> str:
@@ -180,15 +178,15 @@ class Earth:
         azimuth_deg : array_like, optional
             Azimuth from source to receiver in degrees; it goes with `moment_tensor_n_m`.
         arrivals : {"first", "all"}, default "first"
-            The earliest ray of each query, in the queries' shape and NaN where there is none; or
-            a line for every ray, in order of ``row`` and time.
+            ``"first"`` gives the earliest ray of each query, in the queries' shape, with NaN where
+            there is none. ``"all"`` gives a line for every ray, in order of ``row`` and time.
         fields : list of str, optional
             The columns wanted; the others are not computed. By default, those under Returns.
         naming : {"taup", "iaspei"}, default "taup"
             Whose names `phase` holds. Bulletins use IASPEI's.
         method : {"auto", "table", "trace"}, default "auto"
-            Interpolate in tables and trace what they do not cover; take such a query as invalid;
-            or trace every ray.
+            ``"auto"`` interpolates in tables, and traces what they do not cover. ``"table"`` takes
+            such a query as invalid. ``"trace"`` traces every ray.
         on_invalid : {"raise", "flag"}, default "raise"
             Raise for an invalid query, or give it the status ``invalid`` and a ``reason``.
 
@@ -232,8 +230,7 @@ class Earth:
             numbers |= amplitude_arguments(
                 functions, moment_tensor_n_m, frequency_hz=frequency_hz, azimuth_deg=azimuth_deg
             )
-        inputs = Inputs(phase, numbers, on_invalid == "flag")
-        return self._solver.gather(inputs, options, functions, needs_of(functions.values()))
+        return self._solver.gather(Inputs(phase, numbers, options), functions, needs_of(functions))
 
     def pairs(
         self,
@@ -277,8 +274,8 @@ class Earth:
         receiver_depth_km : array_like, default 0
             Depth of the sensor below that ground, in km.
         corrections : list of str or None, default ("ellipticity", "elevation")
-            Any of those two, ``"crust"``, ``"dispersion"`` and ``"mantle_3d"``. On another planet
-            the default is ``"elevation"`` alone.
+            Any of those two, ``"crust"``, ``"dispersion"`` and ``"mantle_3d"``; None for none. On
+            another planet the default is ``"elevation"`` alone.
         crust : str or path-like, optional
             A folder with the files of CRUST1.0, for ``"crust"``; by default CRUST2.0 is used.
         model_3d : Model3D, path-like or list of path-like, optional
@@ -289,7 +286,8 @@ class Earth:
             Six components in N m, as for :meth:`times`.
         fields : list of str, optional
             The columns wanted. Those of :meth:`times` can be had, and ``dtdlat_s_deg`` and
-            ``dtdlon_s_deg``, the derivatives by the event's place.
+            ``dtdlon_s_deg``, the derivatives of ``model_time_s`` by the event's place. With their
+            corrections there are also ``core_arc_ellipticity_s`` and ``water_delay_s``.
         arrivals, naming, method, on_invalid : str, optional
             As for :meth:`times`.
 
@@ -298,7 +296,8 @@ class Earth:
         Result
             The columns of :meth:`times`, with ``distance_deg``, ``azimuth_deg``,
             ``back_azimuth_deg``, ``model_time_s`` and one for each correction, such as
-            ``ellipticity_s``. ``time_s`` is ``model_time_s`` plus the corrections.
+            ``ellipticity_s``. ``time_s`` is ``model_time_s`` plus the corrections. With the crust
+            comes ``crust_note``, which marks the rays whose correction is rough.
 
         Examples
         --------
@@ -324,8 +323,7 @@ class Earth:
         }
         if frequency_hz is not None:
             numbers["frequency_hz"] = frequency_hz
-        inputs = Inputs(phase, numbers, on_invalid == "flag")
-        return self._solver.gather(inputs, options, functions, needs_of(functions.values()))
+        return self._solver.gather(Inputs(phase, numbers, options), functions, needs_of(functions))
 
     def paths(
         self,
@@ -363,7 +361,8 @@ class Earth:
         receiver_depth_km : array_like, default 0
             Depth of the receiver in km.
         fields : list of str, optional
-            The columns wanted, of the points and of the rays; by default the usual ones of both.
+            The columns wanted; by default the usual ones. The points keep all of theirs if none is
+            named, and the rays always ``row``, ``phase``, ``status``, ``method`` and ``time_s``.
         arrivals, naming, method, on_invalid : str, optional
             As for :meth:`times`.
 
@@ -429,7 +428,8 @@ class Earth:
         receiver_depth_km : array_like, default 0
             Depth of the receiver in km.
         fields : list of str, optional
-            The columns wanted, of the points and of the rays; by default the usual ones of both.
+            The columns wanted; by default the usual ones. The points keep all of theirs if none is
+            named, and the rays always ``row``, ``phase``, ``status``, ``method`` and ``time_s``.
         arrivals, naming, method, on_invalid : str, optional
             As for :meth:`times`.
 
@@ -485,7 +485,8 @@ class Earth:
         receiver_depth_km : array_like, default 0
             Depth of the receiver in km.
         fields : list of str, optional
-            The columns wanted, of the points and of the rays; by default the usual ones of both.
+            The columns wanted; by default the usual ones. The points keep all of theirs if none is
+            named, and the rays always ``row``, ``phase``, ``status``, ``method`` and ``time_s``.
         arrivals, naming, method, on_invalid : str, optional
             As for :meth:`times`.
 
@@ -544,7 +545,8 @@ class Earth:
         receiver_depth_km : array_like, default 0
             Depth of the receiver in km.
         fields : list of str, optional
-            The columns wanted, of the points and of the rays; by default the usual ones of both.
+            The columns wanted; by default the usual ones. The points keep all of theirs if none is
+            named, and the rays always ``row``, ``phase``, ``status``, ``method`` and ``time_s``.
         arrivals, naming, method, on_invalid : str, optional
             As for :meth:`times`.
 
@@ -610,7 +612,7 @@ class Earth:
         Result
             In the shape of the rays followed by that of the points: K in s/km³ for P velocity,
             ``p_kernel_s_km3``, for S velocity, ``s_kernel_s_km3``, and their sum,
-            ``kernel_s_km3``. It is NaN for a diffracted or head wave.
+            ``kernel_s_km3``. It is NaN where there is no ray, and for a diffracted or head wave.
 
         Examples
         --------
@@ -641,7 +643,7 @@ class Earth:
         """Estimate the time from each ray's source to points near that ray.
 
         The time is expanded to second order about the nearest point of the path; Červený et al.
-        (1988), sec. 3.3.
+        (1988), sec. 3.5.
 
         Parameters
         ----------
@@ -724,25 +726,27 @@ class Earth:
         return_rays : bool, default False
             Return a line for each row too.
         period_s : float, optional
-            Dominant period in s of a pulse that is the derivative of a Gaussian.
+            For ``kind="kernel"``, the dominant period in s of a Gaussian pulse's derivative.
         spectrum : tuple of array_like, optional
             In place of `period_s`: frequencies in Hz, and the pulse's power at each.
         samples_per_cell : float, optional
-            How densely a sensitivity kernel is sampled; by default 300. This and the two before
-            it are for ``kind="kernel"`` alone.
+            How densely a sensitivity kernel is sampled; by default 300. It is for
+            ``kind="kernel"`` alone, which also needs either `period_s` or `spectrum`.
         max_entries : int, optional
             Raise `TooManyEntries` beyond this many entries, of 12 bytes each.
         receiver_depth_km : array_like, default 0
             Depth of the receiver in km.
         fields : list of str, optional
-            Further columns of :meth:`pairs`, for `return_rays`.
+            Further columns of :meth:`pairs` without corrections, for `return_rays`.
         arrivals, naming, method, on_invalid : str, optional
             As for :meth:`times`.
 
         Returns
         -------
         matrix : scipy.sparse.csr_array
-            A pick without a ray has an empty row. Under ``arrivals="all"`` each ray has a row.
+            A pick without a ray has an empty row; under ``arrivals="all"`` each ray has a row, and
+            such a pick has none. A diffracted or head wave has an empty row of the sensitivity
+            kernel, and the status ``no_kernel``.
         rays : Result
             Only with `return_rays`: the ``row``, ``phase``, ``status``, ``method`` and ``time_s``
             of each row.
@@ -858,11 +862,12 @@ class Earth:
         progress : bool, default False
             Show a progress bar.
         tolerance_ms : float, optional
-            The largest error of a time in ms; that of the store, or 0.1.
+            The largest error of a time in ms; by default that of the store, or else 0.1.
         greatest_depth_km : float, optional
-            The deepest source or receiver in km; that of the store, or 800. Deeper ones are traced.
+            The deepest source or receiver in km; by default that of the store, or else 800.
+            Deeper ones are traced.
         force : bool, default False
-            Start afresh from the defaults, also in place of a damaged store.
+            Replace the store, even a damaged one. Settings not given return to their defaults.
 
         Returns
         -------
@@ -886,12 +891,13 @@ class Earth:
         if asked or force:  # what is not given stays as the store has it
             settings = replace(BuildSettings() if force else self._table_cache.settings, **asked)
         deepest_km = (settings or self._table_cache.settings).greatest_depth_km
-        ray_codes = [
+        ray_codes = dict.fromkeys(  # each once, in order
             ray_code
-            for ray_code in self._ray_codes(DEFAULT_PHASES if phases is None else phases)
-            if ray_code.source_depths_km[0] <= deepest_km
-            and ray_code.receiver_depths_km[0] <= deepest_km
-        ]
+            for entry in as_names("phases", DEFAULT_PHASES if phases is None else phases)
+            for naming in ("taup", "iaspei")
+            for ray_code in self._solver.ray_codes_of(entry, naming)
+            if max(ray_code.source_depths_km[0], ray_code.receiver_depths_km[0]) <= deepest_km
+        )
         with tqdm(
             total=len(ray_codes), desc=self.name, unit=" tables", disable=not progress
         ) as bar:
@@ -918,14 +924,6 @@ class Earth:
         """
         store = self._table_cache.store
         return {**describe_model(self.model), "tables": store and describe_store(store)}
-
-    def _ray_codes(self, phases: Iterable[str]) -> list[RayCode]:
-        """List the ray codes of some phases under both namings, each once."""
-        ray_codes: list[RayCode] = []
-        for entry in as_names("phases", phases):
-            ray_codes += self._solver.ray_codes_of(entry, "taup")
-            ray_codes += self._solver.ray_codes_of(entry, "iaspei")
-        return list(dict.fromkeys(ray_codes))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the model and the store's path, not the tables."""

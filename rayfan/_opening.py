@@ -77,12 +77,8 @@ def open(
     store = _store_named_by(model)
     if store is not None:
         loaded, location, build = store.model, store.location, False
-        if (
-            continue_with
-            or radius_km
-            or q_from
-            or interpolation not in (None, loaded.interpolation)
-        ):
+        is_reinterpolated = interpolation not in (None, loaded.interpolation)
+        if continue_with or radius_km or q_from or is_reinterpolated:
             raise ValueError(
                 f"the store {location} holds a finished model with {loaded.interpolation} "
                 "interpolation; to change that, open the model's own name or file"

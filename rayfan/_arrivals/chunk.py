@@ -103,13 +103,28 @@ class RayChunk:
         found: ArrivalArrays,
         buffers: OutputBuffers,
     ) -> None:
-        self.solver, self.plan, self.geometry = solver, plan, geometry
+        self.solver, self.plan, self._geometry = solver, plan, geometry
         self.rows, self.arguments, self.reasons = queries.rows, queries.columns, queries.reasons
         self.row_of_ray, self.found, self._buffers = row_of_ray, found, buffers
         self._computed: dict[Callable[[RayChunk], Any], Any] = {}
 
     def __len__(self) -> int:
         return len(self.found.time_s)
+
+    @property
+    def geometry(self) -> PairGeometry:
+        """The great circles by query, which only a call with events and stations has."""
+        assert self._geometry is not None
+        return self._geometry
+
+    def columns(self, functions: Mapping[str, ColumnFunction]) -> dict[str, Column]:
+        """Compute columns with a value for each line, in memory that the user may write to."""
+        columns = {name: compute(self) for name, compute in functions.items()}
+        for name, column in columns.items():
+            if isinstance(column, np.ndarray):
+                filled = column if len(column) == len(self) else column.repeat(len(self))
+                columns[name] = np.require(filled, requirements=["C", "W"])
+        return columns
 
     def once(self, compute: Callable[["RayChunk"], Value]) -> Value:
         """Return ``compute(self)``, which is run only once however many columns need it."""
@@ -155,9 +170,9 @@ class RayChunk:
 
     def _directions(self, end: str, depths_km: Floats, out: RayDirections) -> RayDirections:
         """Fill `out` for the ``"source"`` or the ``"receiver"``."""
-        model = self.solver.layers, self.solver.layer_index
-        by_label = *self.plan.ends[end], self.plan.ceilings_km[end]
-        find_directions(*model, *by_label, depths_km, self.found, out, np.empty(1, END_SLOWNESS))
+        layers, index = self.solver.layers, self.solver.layer_index
+        scratch = np.empty(1, END_SLOWNESS)
+        find_directions(layers, index, *self.plan.ends[end], depths_km, self.found, out, scratch)
         return out
 
     @_lazy
@@ -185,13 +200,9 @@ class RayChunk:
         """Each label that stands for a ray, with the lines that have it."""
         return [each for each in rows_by_code(self.found.label) if each[0] >= FIRST_RAY_LABEL]
 
-    def groups(self) -> list[RayGroup]:
-        """Return the rays grouped by ray code and method; lines without a ray are in no group."""
-        return self._groups
-
     @_lazy
-    def _groups(self) -> list[RayGroup]:
-        """The list that `groups` returns."""
+    def groups(self) -> list[RayGroup]:
+        """The rays by ray code and method; lines without a ray are in no group."""
         groups, solver = [], self.solver
         for label, rays in self.rays_by_label:
             ray_code = self.plan.ray_code_of(label)
@@ -210,7 +221,7 @@ class RayChunk:
         """`MEASURE` records: length, t*, ∂Δ/∂p, turning depth and the refined ray parameter."""
         measures = np.empty(len(self), MEASURE)
         measures[np.flatnonzero(self.found.label < FIRST_RAY_LABEL)] = NOT_MEASURED
-        for group in self.groups():
+        for group in self.groups:
             if len(left := self._from_fits(measure_from_fits, group, measures)):
                 _measure(group, self.rays, left, measures)
         return measures
@@ -221,12 +232,12 @@ class RayChunk:
         columns = np.empty((len(EllipticityCoefficients._fields), len(self)))
         columns[:, np.flatnonzero(self.found.label < FIRST_RAY_LABEL)] = np.nan
         coefficients = EllipticityCoefficients(*columns)
-        for group in self.groups():
+        for group in self.groups:
             if len(left := self._from_fits(ellipticity_from_fits, group, coefficients)):
                 rays = SolvedRays(*(as_column(part_of(column, left)) for column in self.rays))
                 _measure(group, rays, np.arange(len(left)), few := np.empty(len(left), MEASURE))
-                turning_s = few["ellipticity_harmonic_s"]
-                columns[:, left] = few["ellipticity_steady_s"], turning_s.real, turning_s.imag
+                harmonic_s = few["ellipticity_harmonic_s"]
+                columns[:, left] = few["ellipticity_steady_s"], harmonic_s.real, harmonic_s.imag
         return coefficients
 
     def _from_fits(self, fill: Callable[..., int], group: RayGroup, target: Any) -> Integers:
@@ -241,7 +252,7 @@ class RayChunk:
         """By [ray, leg], the distance from the source at which each leg ends; NaN past the last."""
         legs = max((len(ray_code.legs) for ray_code in self.plan.ray_codes), default=0)
         ends_rad = np.full((len(self), legs), np.nan)
-        for ray_code, _, fan, packed_code, rays in self.groups():
+        for ray_code, _, fan, packed_code, rays in self.groups:
             if len(ray_code.legs) == 1:
                 ends_rad[rays, 0] = self.found.travelled_rad[rays]
             else:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rayfan._core.errors import InvalidInput
-from rayfan_rays.arrays import Record, Records
+from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.packed_codes import HEADER
 from rayfan_rays.phases import PhaseError
 from rayfan_rays.ray_codes import RayCode
@@ -26,9 +26,8 @@ class PlannedRayCode(NamedTuple):
     label: int
     source_km: tuple[float, float]
     receiver_km: tuple[float, float]
-    ceiling_km: (
-        float  # an end below this may lie on the interface that the wave is diffracted along
-    )
+    # An end below this may lie on the interface along which the wave is diffracted.
+    ceiling_km: float
 
 
 class Plan:
@@ -44,9 +43,9 @@ class Plan:
         By label, the text of those three columns.
     phase_numbers : numpy.ndarray
         By label, a number that is the same for ray codes of one name.
-    ends, ceilings_km : dict
-        For ``"source"`` and ``"receiver"``, and then by label: the wave and the sign of the leg at
-        that end, and its ceiling, as in `HEADER`.
+    ends : dict of str to tuple of numpy.ndarray
+        For ``"source"`` and ``"receiver"``, three arrays by label: the wave at that end, its sign
+        and its ceiling in km, as `HEADER` explains them.
     """
 
     def __init__(
@@ -78,11 +77,7 @@ class Plan:
             self.ray_codes_by_entry.append([planned[ray_code] for ray_code in ray_codes])
         self.ray_codes = tuple(planned)
         by_label = np.concatenate(headers, dtype=HEADER)
-        self.ends = {
-            end: (by_label[f"{end}_wave"].copy(), by_label[f"{end}_sign"].copy())
-            for end in ("source", "receiver")
-        }
-        self.ceilings_km = {end: by_label[f"{end}_ceiling_km"].copy() for end in self.ends}
+        self.ends = {end: _end_columns(by_label, end) for end in ("source", "receiver")}
         self.phases = ("",) * FIRST_RAY_LABEL + tuple(
             each.name for each in planned for _ in range(2)
         )
@@ -94,6 +89,12 @@ class Plan:
     def ray_code_of(self, label: int) -> RayCode:
         """Return the ray code of a label that stands for a ray."""
         return self.ray_codes[(label - FIRST_RAY_LABEL) >> 1]
+
+
+def _end_columns(headers: Records, end: str) -> tuple[Integers, Integers, Floats]:
+    """Copy the wave, the sign and the ceiling at one end out of `HEADER` records."""
+    wave, sign, ceiling_km = (headers[f"{end}_{name}"] for name in ("wave", "sign", "ceiling_km"))
+    return wave.copy(), sign.copy(), ceiling_km.copy()
 
 
 def _plan_ray_code(ray_code: RayCode, label: int, header: Record) -> PlannedRayCode:

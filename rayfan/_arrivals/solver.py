@@ -16,7 +16,6 @@ from rayfan._core.inputs import (
     Inputs,
     InvalidRows,
     Method,
-    Options,
     QueryChunk,
     part_of,
     range_of_numbers,
@@ -28,7 +27,6 @@ from rayfan_rays.arrays import Booleans, Floats, Integers, Records
 from rayfan_rays.fan import RayFan
 from rayfan_rays.intervals import index_intervals
 from rayfan_rays.layers import SURFACE_LAYER
-from rayfan_rays.model import Model
 from rayfan_rays.packed_codes import pack_ray_code
 from rayfan_rays.phases import parse_entry
 from rayfan_rays.queries import Queries, as_column
@@ -73,17 +71,16 @@ class EntryQueries(NamedTuple):
 
 
 class ArrivalSolver:
-    """The rays of one model, for any queries. Its methods read in the order of a call."""
+    """The finder of rays in one model. Its methods stand in the order in which a call meets them.
+
+    `extents_deg` is ``diffraction_deg`` and ``head_wave_deg``, as `Earth` explains them.
+    """
 
     def __init__(
-        self,
-        model: Model,
-        table_cache: TableCache,
-        tracer: Tracer,
-        threads: int,
-        **extents_deg: float,
+        self, table_cache: TableCache, tracer: Tracer, threads: int, **extents_deg: float
     ) -> None:
-        self.model, self.table_cache, self.tracer = model, table_cache, tracer
+        self.model = model = table_cache.model
+        self.table_cache, self.tracer = table_cache, tracer
         self.threads, self.layers, self.valid_ranges = threads, tracer.layers, valid_ranges(model)
         self.layer_index = index_intervals(np.append(self.layers[0]["top_km"], model.radius_km))
         self.ray_codes_of = lru_cache(4096)(
@@ -96,22 +93,18 @@ class ArrivalSolver:
         self.traced_packed_code = lru_cache(1024)(tracer.packed_code)
 
     def gather(
-        self,
-        inputs: Inputs,
-        options: Options,
-        functions: Mapping[str, ColumnFunction],
-        needs: Needs = Needs.WHOLE_RAYS,
+        self, inputs: Inputs, functions: Mapping[str, ColumnFunction], needs: Needs
     ) -> Result:
         """Answer a call with the columns that `functions` compute from each chunk of rays."""
-        is_first = options.arrivals == "first"
+        is_first = inputs.options.arrivals == "first"
         buffers = OutputBuffers(functions.values(), inputs.rows) if is_first else NO_BUFFERS
         placed: dict[str, Column] = {}
 
         def consume(chunk: RayChunk) -> dict[str, Column]:
             """Write a chunk's columns into the result where they can be; return the others."""
-            columns = {name: compute(chunk) for name, compute in functions.items()}
             if not is_first or len(chunk) == inputs.rows:
-                return {name: _filled(column, len(chunk)) for name, column in columns.items()}
+                return chunk.columns(functions)
+            columns = {name: compute(chunk) for name, compute in functions.items()}
             labels = None  # phase, status and method share them
             for name, column in columns.items():
                 if isinstance(column, np.ndarray):
@@ -122,7 +115,7 @@ class ArrivalSolver:
                     placed[name] = Categorical(labels, column.names)
             return {name: column for name, column in columns.items() if name not in placed}
 
-        parts = self.run(inputs, options, consume, needs=needs, buffers=buffers)
+        parts = self.run(inputs, consume, needs=needs, buffers=buffers)
         joined = join_chunks(parts) | placed
         shape = inputs.shape if is_first else (len(joined["row"]),)
         return Result({name: joined[name] for name in functions}, shape)
@@ -130,7 +123,6 @@ class ArrivalSolver:
     def run(
         self,
         inputs: Inputs,
-        options: Options,
         consume: Callable[[RayChunk], Outcome],
         *,
         chunk_rows: int | None = None,
@@ -138,51 +130,48 @@ class ArrivalSolver:
         buffers: OutputBuffers = NO_BUFFERS,
     ) -> list[Outcome]:
         """Solve each chunk of a call and `consume` it, on any thread; return outcomes in order."""
-        plan = self.plan(inputs.entries, options.naming)
-        step = chunk_rows or self._chunk_rows(inputs.rows, plan, options, needs)
+        plan = self.plan(inputs.entries, inputs.options.naming)
+        step = chunk_rows or self._chunk_rows(inputs, plan, needs)
+        if inputs.options.method == "trace":
+            step = min(step, TRACED_CHUNK_ROWS)
 
         def work(start: int) -> Outcome:
             report_work(0)
             queries = QueryChunk(inputs, slice(start, min(start + step, inputs.rows)))
-            queries.validate(self.valid_ranges, plan.entry_errors)
-            return consume(self._solve_chunk(queries, plan, options, needs, buffers))
+            if invalid := queries.find_invalid(self.valid_ranges, plan.entry_errors):
+                queries.reject(invalid)
+            return consume(self._solve_chunk(queries, plan, needs, buffers))
 
         return run_all(work, range(0, inputs.rows or 1, step), self.threads)
 
-    def _chunk_rows(self, rows: int, plan: Plan, options: Options, needs: Needs) -> int:
+    def _chunk_rows(self, inputs: Inputs, plan: Plan, needs: Needs) -> int:
         """Choose the size of a chunk, so that each thread gets as many chunks as the others."""
-        if options.method == "trace":
-            return TRACED_CHUNK_ROWS
-        most = CHUNK_ROWS[needs]
+        rows, most = inputs.rows, CHUNK_ROWS[needs]
         if len(plan.entries) > 1:
             most = MIXED_CHUNK_ROWS
-        elif options.arrivals == "all":
+        elif inputs.options.arrivals == "all":
             most = FEWEST_CHUNK_ROWS if len(plan.ray_codes) > 8 else CHUNK_ROWS[Needs.WHOLE_RAYS]
         share = math.ceil(rows / self.threads / math.ceil(rows / self.threads / most or 1))
         return max(share, FEWEST_CHUNK_ROWS)
 
     def _solve_chunk(
-        self,
-        queries: QueryChunk,
-        plan: Plan,
-        options: Options,
-        needs: Needs,
-        buffers: OutputBuffers,
+        self, queries: QueryChunk, plan: Plan, needs: Needs, buffers: OutputBuffers
     ) -> RayChunk:
-        """Find the rays of validated queries; rows that the method forbids are rejected too."""
-        columns, geometry = queries.columns, None
+        """Find the rays of validated queries.
+
+        Rows that ``method="table"`` cannot answer are rejected, and the others solved again.
+        """
+        columns = queries.columns
+        geometry = PairGeometry(self.model, columns) if "event_lat" in columns else None
+        distance_deg = geometry.distance_deg if geometry else columns["distance_deg"]
         while True:
-            if "event_lat" in columns:
-                geometry = PairGeometry(self.model, columns)
-            distance_deg = geometry.distance_deg if geometry else columns["distance_deg"]
             entries = _by_entry(queries, plan, distance_deg)
             try:
-                if options.arrivals == "first":
+                if queries.inputs.options.arrivals == "first":
                     time_s = buffers.part(RayChunk.model_time_s, queries.rows, queries.count)
-                    row_of_ray, found = None, _no_arrivals(time_s, needs)
-                    self._first_arrivals(queries, entries, options.method, needs, found)
+                    row_of_ray, found = None, self._first_arrivals(queries, entries, needs, time_s)
                 else:
-                    row_of_ray, found = self._all_arrivals(queries, entries, options.method, plan)
+                    row_of_ray, found = self._all_arrivals(queries, entries, plan)
             except NotInTables as error:
                 mask = np.zeros(queries.count, bool)
                 mask[error.rows] = True
@@ -192,14 +181,10 @@ class ArrivalSolver:
                 return RayChunk(self, plan, queries, geometry, row_of_ray, found, buffers)
 
     def _first_arrivals(
-        self,
-        queries: QueryChunk,
-        entries: Iterator[EntryQueries],
-        method: Method,
-        needs: Needs,
-        first: ArrivalArrays,
-    ) -> None:
-        """Write the earliest ray of each query into `first`."""
+        self, queries: QueryChunk, entries: Iterator[EntryQueries], needs: Needs, time_s: Floats
+    ) -> ArrivalArrays:
+        """Return the earliest ray of each query, with the times written into `time_s`."""
+        method, first = queries.inputs.options.method, _no_arrivals(time_s, needs)
         for entry in entries:
             if isinstance(entry.rows, slice):
                 is_whole = entry.size == queries.count
@@ -211,12 +196,13 @@ class ArrivalSolver:
                     whole[entry.rows] = column
         if queries.reasons and len(first.label):
             first.label[queries.reasons.codes > 0] = INVALID
+        return first
 
     def _all_arrivals(
-        self, queries: QueryChunk, entries: Iterator[EntryQueries], method: Method, plan: Plan
+        self, queries: QueryChunk, entries: Iterator[EntryQueries], plan: Plan
     ) -> tuple[Integers, ArrivalArrays]:
         """Return the row of every ray, and the rays, in order of row and time."""
-        parts = []
+        method, parts = queries.inputs.options.method, []
         for entry in entries:
             parts.append(found := self._find(entry, method, EVERY_RAY))
             if not isinstance(entry.rows, slice):
@@ -254,7 +240,7 @@ class ArrivalSolver:
                     traced = traced + rows.start if isinstance(rows, slice) else rows[traced]
                     raise NotInTables(traced, planned.ray_code.name)
                 self._trace(search, planned, traced, entry.queries.receiver_km)
-                if len(earliest.label):  # the label of "no arrival, by tracing"
+                if len(earliest.label):  # the next label is "no arrival, by tracing"
                     earliest.label[traced[earliest.label[traced] == NO_ARRIVAL]] += 1
         found = search.finish()
         if method == "trace" and len(earliest.label):
@@ -264,7 +250,10 @@ class ArrivalSolver:
     def _look_up(
         self, search: Search, planned: PlannedRayCode, entry: EntryQueries
     ) -> Booleans | bool:
-        """Look a ray code up in its tables; return a mask of the rows left, or all or none."""
+        """Look a ray code up in its tables.
+
+        Returns a mask of the rows that are left to trace: True for all of them, False for none.
+        """
         sources, receivers, queries = entry.source_km, entry.receiver_km, entry.queries
         deepest_km = self.table_cache.settings.greatest_depth_km
         if max(sources[0], receivers[0], planned.source_km[0], planned.receiver_km[0]) > deepest_km:
@@ -399,12 +388,3 @@ def _bands(table: TravelTimeTable, receivers_km: Floats, range_km: tuple[float, 
 
     ends = bands_of(np.array(range_km))
     return ends[:1] if ends[0] == ends[1] >= 0 else bands_of(receivers_km)
-
-
-def _filled(column: Column, length: int) -> Column:
-    """Give a numeric column a value for each line, in memory that the user may write to."""
-    if not isinstance(column, np.ndarray):
-        return column
-    if len(column) != length:
-        return column.repeat(length)
-    return np.require(column, requirements=["C", "W"])

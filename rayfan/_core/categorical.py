@@ -31,6 +31,11 @@ class Categorical(NamedTuple):
         _renumber(self.codes, np.array([numbers[name] for name in self.names]), codes)
         return Categorical(codes, tuple(numbers))
 
+    def codes_in(self, numbers: dict[str, int]) -> Integers:
+        """Return the rows' codes in a shared numbering of names, adding any that it lacks."""
+        shared = [numbers.setdefault(name, len(numbers)) for name in self.names]
+        return np.array(shared, np.int32)[self.codes]
+
 
 @kernel
 def _renumber(codes: Integers, numbers: Integers, renumbered: Integers) -> None:
@@ -47,10 +52,10 @@ def as_categorical(texts: Any) -> Categorical:
         texts = np.where(np.ma.getmaskarray(texts), "", texts.data)
     array = texts if isinstance(texts, np.ndarray) else np.array(texts, object)
     flat = array.reshape(-1)
-    labels = None
+    encoded = None
     if flat.size > FEW_ROWS:
-        labels = _hashed(flat) if flat.dtype.kind in "US" else _through_arrow(flat)
-    codes, names = labels or _one_by_one(flat.tolist())
+        encoded = _hashed(flat) if flat.dtype.kind in "US" else _through_arrow(flat)
+    codes, names = encoded or _one_by_one(flat.tolist())
     return Categorical(codes.reshape(array.shape), names)
 
 

@@ -48,7 +48,7 @@ class ValidRange(NamedTuple):
     least: float
     greatest: float
     too_small: str
-    too_great: str
+    too_great: str = ""  # if it differs from `too_small`
 
 
 class InvalidRows(NamedTuple):
@@ -60,7 +60,9 @@ class InvalidRows(NamedTuple):
 
 
 class Inputs:
-    """The per-query arguments of a call as flat columns. One of length 1 holds for every row.
+    """The options of a call, and its per-query arguments as flat columns.
+
+    A column of length 1 holds for every row.
 
     Parameters
     ----------
@@ -68,22 +70,23 @@ class Inputs:
         The phase entry of each query: a name, a group, or several with commas.
     numbers : mapping of str to array_like
         The numeric arguments by name.
-    flags_invalid : bool
-        Whether an invalid row is flagged; otherwise it raises `InvalidInput`.
+    options : Options, optional
+        What holds for all the queries.
     """
 
-    def __init__(self, phase: Any, numbers: Mapping[str, Any], flags_invalid: bool) -> None:
+    def __init__(
+        self, phase: Any, numbers: Mapping[str, Any], options: Options | None = None
+    ) -> None:
+        self.options = options = options or Options()
         phase_codes, self.entries = (
             Categorical(np.zeros((), np.int32), (str(phase),))
             if isinstance(phase, str)
             else as_categorical(phase)
         )
-        arrays = {
-            name: _as_numbers(name, values, flags_invalid) for name, values in numbers.items()
-        }
+        arrays = {name: _as_numbers(name, values, options) for name, values in numbers.items()}
         shapes = {name: array.shape for name, array in arrays.items()}
         self.shape = _common_shape({"phase": phase_codes.shape} | shapes)
-        self.rows, self.flags_invalid = math.prod(self.shape), flags_invalid
+        self.rows = math.prod(self.shape)
         self.entry_codes: Integers = self._flat(phase_codes)
         self.columns = {name: self._flat(array) for name, array in arrays.items()}
 
@@ -100,34 +103,33 @@ class QueryChunk:
     def __init__(self, inputs: Inputs, rows: slice) -> None:
         self.inputs, self.rows, self.count = inputs, rows, rows.stop - rows.start
         self.columns = {
-            name: as_column(part_of(all_, rows)) for name, all_ in inputs.columns.items()
+            name: as_column(part_of(column, rows)) for name, column in inputs.columns.items()
         }
         self.ranges = {name: value_range(values) for name, values in self.columns.items()}
         self.entry_codes = part_of(inputs.entry_codes, rows)
         self.reasons: Categorical | None = None  # why each row is invalid; code 0 is a valid one
 
-    def validate(
+    def find_invalid(
         self, valid_by_name: Mapping[str, ValidRange], entry_errors: Mapping[int, str]
-    ) -> None:
-        """Reject the rows with a number outside its range, or a phase entry that has an error."""
+    ) -> list[InvalidRows]:
+        """List the rows with a number outside its range, or a phase entry that has an error."""
         invalid = []
         for name, values in self.columns.items():
             valid, (least, greatest) = valid_by_name[name], self.ranges[name]
             if not (valid.least <= least and greatest <= valid.greatest):  # NaN too comes here
-                is_finite = np.isfinite(values)
+                is_finite, too_great = np.isfinite(values), valid.too_great or valid.too_small
                 invalid += [
                     InvalidRows(name, "is missing or not a finite number", ~is_finite),
                     InvalidRows(name, valid.too_small, is_finite & (values < valid.least)),
-                    InvalidRows(name, valid.too_great, is_finite & (values > valid.greatest)),
+                    InvalidRows(name, too_great, is_finite & (values > valid.greatest)),
                 ]
         for entry, cause in entry_errors.items():
             invalid.append(InvalidRows("phase", cause, self.entry_codes == entry))
-        if invalid := [each for each in invalid if each.rows.any()]:
-            self.reject(invalid)
+        return [each for each in invalid if each.rows.any()]
 
     def reject(self, invalid: list[InvalidRows]) -> None:
         """Raise for the first invalid row, or flag them all. A NaN depth keeps them unanswered."""
-        if not self.inputs.flags_invalid:
+        if self.inputs.options.on_invalid == "raise":
             column, cause, mask = min(invalid, key=lambda each: int(each.rows.argmax()))
             row = int(mask.argmax())
             if column in self.columns:
@@ -144,9 +146,10 @@ class QueryChunk:
 
 
 def checked_columns(inputs: Inputs, valid_by_name: Mapping[str, ValidRange]) -> dict[str, Floats]:
-    """Validate all the rows of a call at once, and return its columns."""
+    """Return all the rows of a call at once, or raise for the first column with a bad value."""
     queries = QueryChunk(inputs, slice(0, inputs.rows))
-    queries.validate(valid_by_name, {})
+    if invalid := queries.find_invalid(valid_by_name, {}):
+        queries.reject(invalid[:1])
     return queries.columns
 
 
@@ -159,8 +162,8 @@ def valid_ranges(model: Model) -> dict[str, ValidRange]:
         f"is at or below the centre of {model.name}, at {model.radius_km:g} km (is it in metres?)",
     )
     beyond_pole = "is not between -90 and 90 (are latitude and longitude swapped?)"
-    latitude = ValidRange(-90.0, 90.0, beyond_pole, beyond_pole)
-    longitude = ValidRange(-360.0, 360.0, *["is not between -360 and 360"] * 2)
+    latitude = ValidRange(-90.0, 90.0, beyond_pole)
+    longitude = ValidRange(-360.0, 360.0, "is not between -360 and 360")
     off_ground = f"is not between {LOWEST_STATION_M:g} and {HIGHEST_STATION_M:g} m"
     return {
         "depth_km": depth,
@@ -175,14 +178,10 @@ def valid_ranges(model: Model) -> dict[str, ValidRange]:
         "station_lat": latitude,
         "event_lon": longitude,
         "station_lon": longitude,
-        "station_elevation_m": ValidRange(
-            LOWEST_STATION_M, HIGHEST_STATION_M, off_ground, off_ground
-        ),
+        "station_elevation_m": ValidRange(LOWEST_STATION_M, HIGHEST_STATION_M, off_ground),
         "frequency_hz": ValidRange(1e-12, 1e12, "is not positive", "is too great"),
         "azimuth_deg": longitude,
-        **dict.fromkeys(
-            TENSOR_COLUMNS, ValidRange(-1e40, 1e40, *["is too great (it is in N m)"] * 2)
-        ),
+        **dict.fromkeys(TENSOR_COLUMNS, ValidRange(-1e40, 1e40, "is too great (it is in N m)")),
     }
 
 
@@ -211,6 +210,14 @@ def as_names(option: str, names: Iterable[str] | str) -> list[str]:
         return list(dict.fromkeys(name.strip() for name in listed if name.strip()))
     except (TypeError, AttributeError):
         raise InvalidInput(None, option, f"{names!r:.60} is not a list of names") from None
+
+
+def as_floats(name: str, values: Any) -> Floats:
+    """Copy an argument into an array of floats, or raise `InvalidInput` for it as a whole."""
+    try:
+        return np.array(values, np.float64)
+    except (TypeError, ValueError):
+        raise InvalidInput(None, name, f"{values!r:.60} are not numbers") from None
 
 
 def part_of(column: np.ndarray, rows: slice | Integers) -> np.ndarray:
@@ -250,7 +257,7 @@ def _common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
         ) from None
 
 
-def _as_numbers(name: str, values: Any, flags_invalid: bool) -> np.ndarray:
+def _as_numbers(name: str, values: Any, options: Options) -> np.ndarray:
     """Convert an argument to an array of real numbers, with NaN for what is masked or None.
 
     Text that is no number raises `InvalidInput`, or is NaN too if invalid rows are flagged.
@@ -270,6 +277,6 @@ def _as_numbers(name: str, values: Any, flags_invalid: bool) -> np.ndarray:
         try:
             numbers.flat[row] = np.nan if value is None else float(value)
         except (TypeError, ValueError, OverflowError):
-            if not flags_invalid:
+            if options.on_invalid == "raise":
                 raise InvalidInput(row, name, f"{str(value)!r:.60} is not a number") from None
     return numbers

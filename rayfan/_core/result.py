@@ -87,9 +87,8 @@ class Result:
                 f"{name!r} is not among this result's fields, {self.fields}; see fields="
             )
         column = self._columns[name]
-        return (column.strings() if isinstance(column, Categorical) else _numbers(column)).reshape(
-            self.shape
-        )
+        flat = column.strings() if isinstance(column, Categorical) else _numbers(column)
+        return flat.reshape(self.shape)
 
     def to_arrow(self) -> Any:
         """Convert to a flat Arrow table.
@@ -180,13 +179,14 @@ class Result:
         table = []
         for name, column in self._columns.items():
             if is_cut:
-                cells = [*_cells(column, slice(10)), "...", *_cells(column, slice(-10, None))]
+                values = [*_values(column, slice(10)), "...", *_values(column, slice(-10, None))]
             else:
-                cells = _cells(column, slice(None))
-            width = max(map(len, (name, *cells)))
+                values = _values(column, slice(None))
+            cells = [name, *map(_cell, values)]
+            width = max(map(len, cells))
             is_text = isinstance(column, Categorical) or np.asarray(column[:0]).dtype.kind == "U"
             align = str.ljust if is_text else str.rjust
-            table.append([align(cell, width) for cell in (name, *cells)])
+            table.append([align(cell, width) for cell in cells])
         lines = ["  ".join(line).rstrip() for line in zip(*table, strict=True)]
         return "\n".join([*lines, f"[{len(self):,} rows]"] if is_cut else lines)
 
@@ -207,11 +207,6 @@ def _values(column: Column, rows: slice) -> list[Any]:
     return list(part) if isinstance(part, range) else list(part.tolist())
 
 
-def _cells(column: Column, rows: slice) -> list[str]:
-    """Return some rows of a column as text."""
-    return [_cell(value) for value in _values(column, rows)]
-
-
 def _cell(value: Any) -> str:
     """Format a number with four decimals, or four digits if it is very small or large."""
     if isinstance(value, float | complex):
@@ -228,22 +223,16 @@ def join_chunks(parts: Sequence[dict[str, Column]]) -> dict[str, Column]:
 
 def _joined(columns: list[Column]) -> Column:
     """Join the pieces of one column. Pieces of text may each number their names differently."""
-    first = columns[0]
-    if isinstance(first, range):
+    if isinstance(columns[0], range):
         return range(sum(map(len, columns)))
-    labels = [column for column in columns if isinstance(column, Categorical)]
-    if not labels:
+    texts = [column for column in columns if isinstance(column, Categorical)]
+    if not texts:
         return np.concatenate([np.asarray(column) for column in columns])
-    if all(part.names == labels[0].names for part in labels):
-        return Categorical(np.concatenate([part.codes for part in labels]), labels[0].names)
+    if all(part.names == texts[0].names for part in texts):
+        return Categorical(np.concatenate([part.codes for part in texts]), texts[0].names)
     numbers: dict[str, int] = {}
-    codes = [
-        np.array([numbers.setdefault(name, len(numbers)) for name in part.names], np.int32)[
-            part.codes
-        ]
-        for part in labels
-    ]
-    return Categorical(np.concatenate(codes), tuple(numbers))
+    codes = np.concatenate([part.codes_in(numbers) for part in texts])
+    return Categorical(codes, tuple(numbers))
 
 
 class OutputBuffers:
@@ -260,11 +249,9 @@ class OutputBuffers:
 
     def part(self, function: Hashable, rows: slice, count: int) -> Floats:
         """Return where a chunk should write a column: in the result if wanted, else in scratch."""
-        return (
-            self._column(function, np.float64)[rows]
-            if function in self._wanted
-            else np.empty(count)
-        )
+        if function not in self._wanted:
+            return np.empty(count)
+        return self._column(function, np.float64)[rows]
 
     def place(self, function: Hashable, rows: slice, values: np.ndarray) -> np.ndarray:
         """Copy a chunk's values into their column, unless they are there; return all of it."""

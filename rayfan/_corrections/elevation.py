@@ -25,7 +25,7 @@ def elevation_s(chunk: RayChunk) -> Floats:
     np.subtract(0.0, correction_s, out=correction_s)
     if (elevation_km < 0).any():
         layers, labels = chunk.solver.layers, chunk.found.label
-        waves, signs = chunk.plan.ends["receiver"]
+        waves, signs, _ = chunk.plan.ends["receiver"]
         _fill_below_sea_level(layers, waves, signs, chunk.rays, labels, elevation_km, correction_s)
     return correction_s
 

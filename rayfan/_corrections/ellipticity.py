@@ -36,7 +36,7 @@ def core_arc_ellipticity_s(chunk: RayChunk) -> Floats:
     if not _has_core_arcs(chunk):
         return arc_s
     flattening = layers["top_flattening"][layers["top_km"].searchsorted(core_km)]
-    for group in chunk.groups():
+    for group in chunk.groups:
         rays = group.rays
         for leg in _core_arcs(group.ray_code, core_km):
             ends_rad = chunk.leg_ends_rad[rays]
@@ -69,7 +69,6 @@ def _integrate(
 ) -> Floats:
     """Integrate λ along some rays into `out`, from their integrals of 1, cos 2Δ and sin 2Δ."""
     geometry = chunk.geometry
-    assert geometry is not None
     by_query = geometry.event_sine, geometry.event_cosine, geometry.heading.north
     sine, cosine, north, travelled_rad = (
         as_column(np.broadcast_to(part_of(column, rays), len(out)))

@@ -17,7 +17,7 @@ def mantle_3d_s(chunk: RayChunk, model_3d: Model3D) -> Floats:
     It is 0 for a wave of fixed speed, such as 4kmps, which has no legs.
     """
     delay_s = np.where(np.isnan(chunk.found.time_s), np.nan, 0.0)
-    circles, groups = circles_of(chunk).records, list(chunk.groups())
+    circles, groups = circles_of(chunk).records, chunk.groups
     for wave in (P_WAVE, S_WAVE):
         with_wave = [each for each in groups if any(leg.wave == wave for leg in each.ray_code.legs)]
         if with_wave:

@@ -1,6 +1,6 @@
 """The columns of `Earth.times`, each a function of a chunk of rays."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -69,9 +69,9 @@ OPTIONAL_COLUMNS: dict[str, ColumnFunction] = {
 TIME_FIELDS = FieldSet(DEFAULT_COLUMNS, OPTIONAL_COLUMNS)
 
 
-def needs_of(functions: Iterable[ColumnFunction]) -> Needs:
+def needs_of(functions: Mapping[str, ColumnFunction]) -> Needs:
     """Tell how much of each first arrival the solver must keep for these columns."""
-    others = set(functions) - {row, RayChunk.model_time_s}
+    others = set(functions.values()) - {row, RayChunk.model_time_s}
     if not others:
         return Needs.TIMES
     return Needs.DIRECTIONS if others <= {*DEFAULT_COLUMNS.values(), reason} else Needs.WHOLE_RAYS

@@ -43,6 +43,5 @@ def branch(chunk: RayChunk) -> Categorical:
         own_codes, names = name_branches(
             solver.model, solver.layers, ray_code, ray_param, source_km, receiver_km, is_above
         )
-        own_numbers = np.array([numbers.setdefault(name, len(numbers)) for name in names])
-        codes[rays] = own_numbers[own_codes]
+        codes[rays] = Categorical(own_codes, tuple(names)).codes_in(numbers)
     return Categorical(codes, tuple(numbers))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rayfan._arrivals.chunk import ColumnFunction, FieldSet, RayChunk
 from rayfan._core.errors import InvalidInput
-from rayfan._core.geography import AzimuthVector, PairGeometry
+from rayfan._core.geography import AzimuthVector
 from rayfan._core.inputs import as_names, check_choice
 from rayfan._corrections.crust import CrustChoice, CrustCorrection, load_crust
 from rayfan._corrections.dispersion import dispersion_s
@@ -81,7 +81,7 @@ def pair_fields(corrections: Mapping[str, Correction]) -> FieldSet:
     default: dict[str, ColumnFunction] = {
         **DEFAULT_COLUMNS,
         "time_s": corrected_time_s if corrections else lambda chunk: chunk.found.time_s.copy(),
-        "distance_deg": lambda chunk: chunk.by_ray(_geometry(chunk).distance_deg),
+        "distance_deg": lambda chunk: chunk.by_ray(chunk.geometry.distance_deg),
         "azimuth_deg": azimuth_deg,
         "back_azimuth_deg": back_azimuth_deg,
         "model_time_s": RayChunk.model_time_s,
@@ -100,12 +100,12 @@ def pair_fields(corrections: Mapping[str, Correction]) -> FieldSet:
 
 def azimuth_deg(chunk: RayChunk) -> Floats:
     """Return the azimuth of the station from the event."""
-    return _azimuth_deg(chunk, _geometry(chunk).heading, chunk.buffer_for(azimuth_deg))
+    return _azimuth_deg(chunk, chunk.geometry.heading, chunk.buffer_for(azimuth_deg))
 
 
 def back_azimuth_deg(chunk: RayChunk) -> Floats:
     """Return the azimuth of the event from the station."""
-    return _azimuth_deg(chunk, _geometry(chunk).back_heading, chunk.buffer_for(back_azimuth_deg))
+    return _azimuth_deg(chunk, chunk.geometry.back_heading, chunk.buffer_for(back_azimuth_deg))
 
 
 def _azimuth_deg(chunk: RayChunk, heading: AzimuthVector, buffer: Floats) -> Floats:
@@ -116,14 +116,14 @@ def _azimuth_deg(chunk: RayChunk, heading: AzimuthVector, buffer: Floats) -> Flo
 
 def dtdlat_s_deg(chunk: RayChunk) -> Floats:
     """Return the derivative of the model's time by the event's geographic latitude."""
-    geometry = _geometry(chunk)
+    geometry = chunk.geometry
     northward: Floats = chunk.by_ray(geometry.heading.north * geometry.latitude_stretch)
     return _time_by_approach(chunk) * northward
 
 
 def dtdlon_s_deg(chunk: RayChunk) -> Floats:
     """Return the derivative of the model's time by the event's longitude."""
-    geometry = _geometry(chunk)
+    geometry = chunk.geometry
     eastward: Floats = chunk.by_ray(geometry.heading.east * geometry.event_cosine)
     return _time_by_approach(chunk) * eastward
 
@@ -131,9 +131,3 @@ def dtdlon_s_deg(chunk: RayChunk) -> Floats:
 def _time_by_approach(chunk: RayChunk) -> Floats:
     """Return the change in time, in s/deg, as the event moves toward the station."""
     return -PER_DEGREE * chunk.found.ray_param * chunk.way_round
-
-
-def _geometry(chunk: RayChunk) -> PairGeometry:
-    """Return the geometry of a chunk, which must be one of pairs."""
-    assert chunk.geometry is not None
-    return chunk.geometry

@@ -66,10 +66,10 @@ def scalar_first_arrival(
         return None
     if not (0 <= depth_km < solver.model.radius_km and 0 <= distance_deg <= 180):
         return None
-    plan, buffers = solver.plan((phase,), options.naming), _buffers
-    if plan.entry_errors or not _look_up(solver, plan, depth_km, distance_deg, buffers):
+    plan = solver.plan((phase,), options.naming)
+    if plan.entry_errors or not _look_up(solver, plan, depth_km, distance_deg):
         return None
-    columns = _columns(solver, plan, buffers)
+    columns = _columns(solver, plan)
     return Result(columns if fields is None else {name: columns[name] for name in fields}, ())
 
 
@@ -78,17 +78,15 @@ def _is_default(field: Any) -> bool:
     return type(field) is str and field in DEFAULT_COLUMNS
 
 
-def _look_up(
-    solver: ArrivalSolver, plan: Plan, depth_km: float, distance_deg: float, buffers: _ScalarBuffers
-) -> bool:
-    """Look the first arrival up into `buffers`; return False if the tables do not cover it."""
+def _look_up(solver: ArrivalSolver, plan: Plan, depth_km: float, distance_deg: float) -> bool:
+    """Look the first arrival up into `_buffers`; return False if the tables do not cover it."""
     report_work(0)
-    table_cache, search = solver.table_cache, buffers.search
+    table_cache, search = solver.table_cache, _buffers.search
     if depth_km > table_cache.settings.greatest_depth_km:
         return False
-    buffers.source_km[0], buffers.distance_deg[0] = depth_km, distance_deg
-    buffers.values.fill(np.nan)
-    buffers.earliest.label[0] = 0
+    _buffers.source_km[0], _buffers.distance_deg[0] = depth_km, distance_deg
+    _buffers.values.fill(np.nan)
+    _buffers.earliest.label[0] = 0
     search.start_again()
     for ray_code, label, sources_km, receivers_km, ceiling_km in plan.ray_codes_by_entry[0]:
         if sources_km[0] <= depth_km <= sources_km[1] and receivers_km[0] <= 0 <= receivers_km[1]:
@@ -101,23 +99,16 @@ def _look_up(
     return True
 
 
-def _columns(solver: ArrivalSolver, plan: Plan, buffers: _ScalarBuffers) -> dict[str, Column]:
-    """Compute the default columns of the ray in `buffers`, in memory of their own."""
-    layers, layer_index, found, queries = (
-        solver.layers,
-        solver.layer_index,
-        buffers.earliest,
-        buffers.queries,
-    )
+def _columns(solver: ArrivalSolver, plan: Plan) -> dict[str, Column]:
+    """Compute the default columns of the ray in `_buffers`, in memory of their own."""
+    found, queries, scratch = _buffers.earliest, _buffers.queries, _buffers.end_slowness
+    layers, layer_index = solver.layers, solver.layer_index
     for end, depth_km, direction in (
-        ("source", queries.source_km, buffers.at_source),
-        ("receiver", queries.receiver_km, buffers.at_receiver),
+        ("source", queries.source_km, _buffers.at_source),
+        ("receiver", queries.receiver_km, _buffers.at_receiver),
     ):
-        by_label = *plan.ends[end], plan.ceilings_km[end]
-        find_directions(
-            layers, layer_index, *by_label, depth_km, found, direction, buffers.end_slowness
-        )
-    values, label = buffers.values * FACTORS, found.label.copy()
+        find_directions(layers, layer_index, *plan.ends[end], depth_km, found, direction, scratch)
+    values, label = _buffers.values * FACTORS, found.label.copy()
     return {
         "row": range(1),
         "phase": Categorical(label, plan.phases),

@@ -191,7 +191,7 @@ def _side_rad(buffers: CutBuffers, current: OpenSegment) -> float:
 
 @inlined
 def _meets_depth_face(faces: CellFaces, shell: int, descends: bool, end: Record) -> bool:
-    """Return whether an arc ends below the bottom of its shell, or if it rises above the top."""
+    """Return whether an arc leaves its shell: by the bottom if it descends, else by the top."""
     return bool(
         (end.depth_km - faces.depths_km[unsigned(shell + descends)]) * (2 * descends - 1) > 0
     )

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayfan._core.errors import InvalidInput
+from rayfan._core.inputs import as_floats
 from rayfan_rays.arrays import Floats, Integers
 
 MOST_CELLS = 2**30 - 1  # P and S columns together still have 32-bit indices
@@ -148,10 +149,7 @@ def _index(edges: Floats, values: ArrayLike) -> Integers:
 
 def _edges(name: str, values: Any, greatest: float) -> Floats:
     """Check the edges of one axis, which must lie within ±`greatest`, and return them read-only."""
-    try:
-        edges = np.array(values, np.float64)
-    except (TypeError, ValueError):
-        raise InvalidInput(None, name, f"{values!r:.60} are not numbers") from None
+    edges = as_floats(name, values)
     if edges.ndim != 1 or len(edges) < 2 or not np.isfinite(edges).all():
         raise InvalidInput(None, name, "must be a list of at least two finite numbers")
     if np.abs(edges).max() > greatest + 1e-9:  # np.arange overshoots by less

@@ -67,7 +67,6 @@ class VelocityGrid:
     >>> import rayfan
     >>> import numpy as np
     >>> twos = np.full((2, 2, 2), 2.0)
-    >>> twos = np.full((2, 2, 2), 2.0)
     >>> slab = rayfan.VelocityGrid([30, 45], [130, 145], [50, 600], twos, "percent")
     >>> print(slab.values.max(), slab.is_absolute)
     0.02 False
@@ -124,7 +123,6 @@ class Model3D:
     --------
     >>> import rayfan
     >>> import numpy as np
-    >>> twos = np.full((2, 2, 2), 2.0)
     >>> twos = np.full((2, 2, 2), 2.0)
     >>> slab = rayfan.VelocityGrid([30, 45], [130, 145], [50, 600], twos, "percent")
     >>> options = {"corrections": ["mantle_3d"], "model_3d": rayfan.Model3D(p=slab)}

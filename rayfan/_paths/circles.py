@@ -29,7 +29,6 @@ def circles_of(chunk: RayChunk) -> GreatCircles:
     A ray between antipodes, or back to its own epicentre, leaves northward.
     """
     geometry = chunk.geometry
-    assert geometry is not None
     sine, cosine = chunk.by_ray(geometry.event_sine), chunk.by_ray(geometry.event_cosine)
     longitude = np.radians(chunk.by_ray(chunk.arguments["event_lon"]))
     x, y = np.cos(longitude), np.sin(longitude)

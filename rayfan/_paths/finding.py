@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from rayfan._arrivals.chunk import ColumnFunction, FieldSet, RayChunk, RayGroup
-from rayfan._arrivals.solver import TRACED_CHUNK_ROWS, ArrivalSolver
+from rayfan._arrivals.solver import ArrivalSolver
 from rayfan._core.errors import InvalidInput
-from rayfan._core.inputs import MAX_POINTS, Inputs, Options, as_names, check_flag, check_limit
+from rayfan._core.inputs import Inputs, Options, as_floats, as_names, check_flag, check_limit
 from rayfan._core.result import Column, Result, join_chunks
 from rayfan._core.threads import report_work, run_all
 from rayfan._paths.circles import circles_of, fill_lat_lon
@@ -53,7 +53,7 @@ class PathSampling:
     step_km: float = math.inf
     dynamic: bool = False
     depths_km: Floats | None = None
-    max_points: int | None = MAX_POINTS
+    max_points: int | None = None
 
     def __post_init__(self) -> None:
         check_limit("max_points", self.max_points)
@@ -76,11 +76,8 @@ class PathSampling:
 
 def pierce_sampling(model: Model, depths_km: Any, max_points: int | None) -> PathSampling:
     """Return the sampling for pierce points at some depths; for None, at the interfaces."""
-    try:
-        depths = np.asarray(model.interfaces_km if depths_km is None else depths_km, "f8")
-    except (TypeError, ValueError):
-        raise InvalidInput(None, "pierce_depth_km", f"{depths_km!r:.60} are not numbers") from None
-    depths = np.unique(depths)
+    given = model.interfaces_km if depths_km is None else depths_km
+    depths = np.unique(as_floats("pierce_depth_km", given))
     for depth in depths[~((depths >= -HIGHEST_KM) & (depths <= model.radius_km))]:
         cause = f"{depth:g} is not between {-HIGHEST_KM:g} and {model.radius_km:g}"
         raise InvalidInput(None, "pierce_depth_km", cause)
@@ -101,7 +98,7 @@ class _ChunkPoints:
         self._groups: list[RayGroup] = []  # the rays whose points come from waypoints
         self._traced: list[TracedPoints] = []
         step_km, dynamic = float(sampling.step_km), bool(sampling.dynamic)
-        for group in chunk.groups():
+        for group in chunk.groups:
             if group.is_traced and group.ray_code.legs and sampling.depths_km is None:
                 for traced in trace_paths(chunk, group, step_km, dynamic):
                     self.counts[traced.rays] = traced.counts
@@ -157,7 +154,7 @@ def find_paths(
     points'.
     """
     known = sampling.point_fields(has_lat_lon="event_lat" in numbers)
-    inputs = Inputs(phase, numbers, options.on_invalid == "flag")
+    inputs = Inputs(phase, numbers, options)
     shown, functions = _choose_fields(field_set, fields, options, known)
     lock, least_points = threading.Lock(), 0.0
 
@@ -166,10 +163,9 @@ def find_paths(
         with lock:  # refuse too fine a step before any ray is traced with it
             least_points += np.nansum(chunk.measures["length_km"] // sampling.step_km)
             sampling.check_count(int(least_points))
-        return ray_columns(chunk, functions), _ChunkPoints(chunk, sampling)
+        return chunk.columns(functions), _ChunkPoints(chunk, sampling)
 
-    chunk_rows = TRACED_CHUNK_ROWS if options.method == "trace" else CHUNK_ROWS
-    of_rays, parts = zip(*solver.run(inputs, options, count, chunk_rows=chunk_rows), strict=True)
+    of_rays, parts = zip(*solver.run(inputs, count, chunk_rows=CHUNK_ROWS), strict=True)
     offsets = np.cumsum(np.concatenate([[0], *(part.counts for part in parts)]))
     sampling.check_count(int(offsets[-1]))
     columns = _empty_columns(int(offsets[-1]), stored_fields(shown))
@@ -203,15 +199,6 @@ def ray_fields(options: Options, asked: Iterable[str]) -> list[str]:
     """Return the columns that identify each ray, followed by those asked for."""
     reason = ["reason"] * (options.on_invalid == "flag")
     return ["row", "phase", "status", "method", "time_s", *reason, *asked]
-
-
-def ray_columns(chunk: RayChunk, functions: Mapping[str, ColumnFunction]) -> dict[str, Column]:
-    """Compute columns of a chunk, repeating for each ray any value that holds for all."""
-    columns = {name: function(chunk) for name, function in functions.items()}
-    return {
-        name: np.broadcast_to(made, len(chunk)).copy() if isinstance(made, np.ndarray) else made
-        for name, made in columns.items()
-    }
 
 
 def _empty_columns(points: int, names: Iterable[str]) -> dict[str, np.ndarray]:

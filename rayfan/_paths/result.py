@@ -62,8 +62,6 @@ class TooManyPoints(InvalidInput):
         The argument at fault, ``"max_points"``.
     cause : str
         The number of points and the limit, in words.
-    point : int, optional
-        None, since no one point is at fault.
 
     Examples
     --------

@@ -16,14 +16,11 @@ WAYPOINTS = 1 << 14
 MOST_PATHS = 1 << 10
 
 
-def batches_of(
-    chunk: RayChunk, groups: Iterable[RayGroup] | None = None
-) -> Iterator[WaypointBatch]:
-    """Yield the waypoints of a chunk's rays, or of some `groups` of them, batch by batch.
+def batches_of(chunk: RayChunk, groups: Iterable[RayGroup]) -> Iterator[WaypointBatch]:
+    """Yield the waypoints of some groups of a chunk's rays, batch by batch.
 
     Each batch is overwritten by the next.
     """
-    groups = chunk.groups() if groups is None else groups
     return make_batches(chunk.solver.layers, groups, chunk.exact_rays, chunk.found.time_s)
 
 

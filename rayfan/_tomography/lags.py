@@ -12,14 +12,13 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from rayfan._arrivals.chunk import ColumnFunction, RayChunk, RayGroup
+from rayfan._arrivals.chunk import ColumnFunction, Needs, RayChunk, RayGroup
 from rayfan._arrivals.solver import ArrivalSolver
 from rayfan._core.categorical import Categorical
 from rayfan._core.errors import InvalidInput
 from rayfan._core.inputs import Inputs, Method, Options, check_choice, checked_columns, part_of
 from rayfan._core.result import Result
 from rayfan._corrections.mantle_3d import mantle_3d_s
-from rayfan._fields.basic import DEFAULT_COLUMNS
 from rayfan._grids.delays import add_delays, nodes_of
 from rayfan._grids.model_3d import Model3D, Model3DChoice, as_model_3d
 from rayfan._paths.circles import circles_from, circles_of, moved_along, unit_vectors, vectors_of
@@ -59,7 +58,7 @@ def conversion_lags(
     `columns` holds the arguments named in `EVENT`, `STATION` and `IMAGE`, in that order.
     """
     check_choice("form", form, get_args(Form))
-    inputs = Inputs(phase, dict(zip((*EVENT, *STATION, *IMAGE), columns, strict=True)), False)
+    inputs = Inputs(phase, dict(zip((*EVENT, *STATION, *IMAGE), columns, strict=True)))
     given = _checked(solver, inputs, phase)
     options = Options(method=method)
     terms = _LagTerms(solver, options, None if model_3d is None else as_model_3d(model_3d))
@@ -108,7 +107,7 @@ class _LagTerms:
         def delay_s(chunk: RayChunk) -> Floats:
             return mantle_3d_s(chunk, self.model_3d) if self.model_3d else np.zeros(len(chunk))
 
-        return self._solve(phase, start, end, DEFAULT_COLUMNS["time_s"], delay_s)
+        return self._solve(phase, start, end, RayChunk.model_time_s, delay_s)
 
     def plane_wave(self, phase: str, event: Position, station: Position, image: Position) -> Floats:
         """Return T_P(x) - T_P(r) and its delay, from the one P ray that reaches the station."""
@@ -126,7 +125,8 @@ class _LagTerms:
         """Find the rays from `start` to `end`, and compute the two `terms`: time and delay."""
         numbers = dict(zip((*EVENT, *STATION, "receiver_depth_km"), (*start, *end), strict=True))
         functions = dict(zip(("time_s", "delay_s"), terms, strict=True))
-        result = self.solver.gather(Inputs(phase, numbers, False), self.options, functions)
+        inputs = Inputs(phase, numbers, self.options)
+        result = self.solver.gather(inputs, functions, Needs.WHOLE_RAYS)
         return np.array([result[name] for name in functions])
 
     def _plane_wave_terms(

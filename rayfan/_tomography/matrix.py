@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from rayfan._arrivals.chunk import RayChunk
-from rayfan._arrivals.solver import TRACED_CHUNK_ROWS, ArrivalSolver
+from rayfan._arrivals.solver import ArrivalSolver
 from rayfan._core.categorical import Categorical
 from rayfan._core.errors import InvalidInput
 from rayfan._core.inputs import Inputs, Options, as_names, check_choice, check_flag, check_limit
@@ -16,7 +16,7 @@ from rayfan._core.result import Column, Result, join_chunks
 from rayfan._fields.pairs import pair_fields
 from rayfan._grids.faces import make_faces
 from rayfan._grids.grid import DEEPEST_IN_RADII, Grid
-from rayfan._paths.finding import ray_columns, ray_fields
+from rayfan._paths.finding import ray_fields
 from rayfan._tomography.kernel_rows import KernelRows
 from rayfan._tomography.ray_rows import ray_rows
 from rayfan._tomography.rows import RowStack, SparseRows, in_ray_order
@@ -70,7 +70,7 @@ def build_matrix(
         rows_of = partial(ray_rows, faces=faces, by_time=kind == "time", s_column=s_column)
     names = ray_fields(options, [] if fields is None else as_names("fields", fields))
     functions = pair_fields({}).choose(names, options) if return_rays else {}
-    inputs = Inputs(phase, numbers, options.on_invalid == "flag")
+    inputs = Inputs(phase, numbers, options)
     stack = RowStack(s_column + grid.size, max_entries)
 
     def consume(chunk: RayChunk) -> dict[str, Column]:
@@ -80,14 +80,13 @@ def build_matrix(
             parts.append((rays, rows))
             stack.check_limit(entries := entries + len(rows.values))
         stack.add(chunk.rows, in_ray_order(parts, len(chunk)))
-        columns = ray_columns(chunk, functions)
+        columns = chunk.columns(functions)
         if return_rays and kind == "kernel":
             columns["status"] = _kernel_status(chunk)
         return columns
 
-    chunk_rows = TRACED_CHUNK_ROWS if options.method == "trace" else CHUNK_ROWS
-    chunk_rows = KERNEL_CHUNK_ROWS if kind == "kernel" else chunk_rows
-    parts = solver.run(inputs, options, consume, chunk_rows=chunk_rows)
+    chunk_rows = KERNEL_CHUNK_ROWS if kind == "kernel" else CHUNK_ROWS
+    parts = solver.run(inputs, consume, chunk_rows=chunk_rows)
     matrix = stack.finish()
     return (matrix, Result(join_chunks(parts), matrix.shape[:1])) if return_rays else matrix
 

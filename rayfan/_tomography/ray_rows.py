@@ -26,7 +26,7 @@ def ray_rows(
     """
     shells = len(faces.depths_km) - 3
     starts = np.empty(shells * (2 if s_column else 1) + 1, np.int64)
-    for cut in cut_paths(batches_of(chunk), circles_of(chunk).records, faces):
+    for cut in cut_paths(batches_of(chunk, chunk.groups), circles_of(chunk).records, faces):
         rays = cut.batch.paths["ray"].copy()
         size = cut.starts[len(rays)]
         rows = SparseRows(np.empty(len(rays), np.int64), np.empty(size, np.int32), np.empty(size))

@@ -23,8 +23,6 @@ class TooManyEntries(InvalidInput):
         The argument at fault, ``"max_entries"``.
     cause : str
         The limit and a remedy, in words.
-    point : int, optional
-        None, since no point is at fault.
 
     Examples
     --------

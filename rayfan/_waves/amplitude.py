@@ -135,7 +135,7 @@ def _amplitude(chunk: RayChunk, is_sh: bool) -> Any:
 
 def _heading(chunk: RayChunk) -> tuple[Floats, Floats]:
     """Return the east and north components of the horizontal direction in which each ray leaves."""
-    if chunk.geometry:
+    if "event_lat" in chunk.arguments:
         east, north = chunk.geometry.heading
     else:
         azimuth_rad = np.radians(chunk.arguments["azimuth_deg"])

@@ -11,10 +11,6 @@ def tstar_s(chunk: RayChunk) -> Floats:
     """Return t* = ∫ ds / (v Q) of each ray: Tian et al. (2007), sec. 3.5.4."""
     model = chunk.solver.model
     if not model.has_q:
-        raise InvalidInput(
-            None,
-            "tstar_s",
-            f"the model {model.name} has no Q. Borrow that of another by opening it with "
-            'q_from="ak135f" (--q-from ak135f)',
-        )
+        advice = 'Borrow that of another by opening it with q_from="ak135f" (--q-from ak135f)'
+        raise InvalidInput(None, "tstar_s", f"the model {model.name} has no Q. {advice}")
     return np.asarray(chunk.measures["tstar_s"])

@@ -28,7 +28,7 @@ def is_at_caustic(chunk: RayChunk) -> Booleans:
     """
     solver, model, measures = chunk.solver, chunk.solver.model, chunk.measures
     is_at = ~(chunk.once(spreading_km) > LEAST_SPREADING_PER_LENGTH * measures["length_km"])
-    for group in chunk.groups():
+    for group in chunk.groups:
         if not _turns_in_outer_core(model, group.ray_code):
             continue
         for receiver_layer, rays in solver.by_receiver_layer(chunk.rays.receiver_km, group.rays):

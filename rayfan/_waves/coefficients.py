@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rayfan._core.errors import InvalidInput
-from rayfan._core.inputs import check_choice
+from rayfan._core.inputs import as_floats, check_choice
 from rayfan_rays.arrays import Floats
 from rayfan_rays.compiled import compiled, inlined, kernel
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE
@@ -214,11 +214,7 @@ def interface_coefficients(
     media = _checked_medium("near", near), VACUUM if far is None else _checked_medium("far", far)
     if wave != "P" and media[0].vs_km_s == 0:
         raise InvalidInput(None, "near", f"is a fluid, through which no {wave} wave comes")
-    try:
-        slowness = np.array(slowness_s_km, np.float64)
-    except (TypeError, ValueError):
-        cause = f"{slowness_s_km!r:.60} are not numbers"
-        raise InvalidInput(None, "slowness_s_km", cause) from None
+    slowness = as_floats("slowness_s_km", slowness_s_km)
     ratios = np.empty((len(ScatteredWaves._fields), slowness.size), complex)
     _fill_coefficients(*media, WAVES[wave], normalised, slowness.ravel(), ratios)
     return ScatteredWaves(*ratios.reshape(len(ratios), *slowness.shape))._asdict()

@@ -75,7 +75,7 @@ def place_points(
     else:
         cause = "give the points by either lat and lon, or distance_deg and offset_deg"
         raise InvalidInput(None, "distance_deg", cause)
-    inputs = Inputs("", {**given, "depth_km": depth_km}, False)
+    inputs = Inputs("", {**given, "depth_km": depth_km})
     if max_points is not None and (count := len(paths) * inputs.rows) > max_points:
         cause = f"the rays times the points are {count:,}, and the limit is {max_points:,}"
         raise TooManyPoints(None, "max_points", cause)

@@ -30,8 +30,8 @@ class SpreadingInputs(NamedTuple):
 
 
 def groups_with_ray_tubes(chunk: RayChunk) -> list[RayGroup]:
-    """Return the chunk's groups of rays, but for diffracted, head and surface waves."""
-    return [group for group in chunk.groups() if not group.packed_code.header[0]["glide_ray_param"]]
+    """Return the chunk's groups of rays, except diffracted, head and surface waves."""
+    return [group for group in chunk.groups if not group.packed_code.header[0]["glide_ray_param"]]
 
 
 def spreading_km(chunk: RayChunk) -> Floats:

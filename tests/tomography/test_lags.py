@@ -104,6 +104,7 @@ def test_an_image_grid_keeps_its_shape_and_says_where_there_is_no_wave(ak135):
     [
         ((0, 59, [10, -1]), {}, "row 1, column image_depth_km"),
         ((100, 59, 10), {}, "image_lat"),
+        (([0, 100], 59, [-1, 10]), {}, "row 1, column image_lat"),  # the first argument at fault
         ((0, 59, 10), {"phase": "SKS"}, "does not arrive as a P"),
         ((0, 59, 10), {"form": "plane"}, "plane_wave, exact"),
     ],

@@ -55,7 +55,7 @@ class CrustCorrection:
     def _segments(self, chunk: RayChunk) -> Iterator[tuple[Records, Integers]]:
         """Yield the crustal segments of each group's ray code, with the indices of its rays."""
         deepest_km = self._profiles.deepest_moho_km
-        for group in chunk.groups():
+        for group in chunk.groups:
             yield crustal_segments(self._model, group.ray_code, deepest_km), group.rays
 
     def _rays(self, chunk: RayChunk) -> CrustRays:

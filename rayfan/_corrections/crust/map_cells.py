@@ -47,7 +47,6 @@ def _clipped_index(position: float, count: int) -> int:
 def _bounces_deg(chunk: RayChunk) -> tuple[Floats, Floats]:
     """Return, by [leg, ray], the latitude and longitude at which each leg but the last ends."""
     geometry = chunk.geometry
-    assert geometry is not None
     # Single precision is good to a few metres, and its trigonometry is much the cheaper.
     event_sine, event_cosine, east, north = (
         chunk.by_ray(column).astype(np.float32)
@@ -69,7 +68,7 @@ def _leg_ends_rad(chunk: RayChunk) -> Floats:
 
     It is quicker than `chunk.leg_ends_rad`, as it may leave 0 where no bounce needs the value.
     """
-    groups, rays = chunk.groups(), chunk.exact_rays
+    groups, rays = chunk.groups, chunk.exact_rays
     ends_rad = np.zeros((len(chunk), max(len(group.ray_code.legs) for group in groups)))
     is_buried = (np.abs(rays.receiver_km) > 0).any()
     for ray_code, is_traced, fan, packed_code, chosen in groups:

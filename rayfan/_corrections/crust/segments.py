@@ -32,7 +32,7 @@ SEGMENT = np.dtype(
 
 @functools.lru_cache(1024)
 def crustal_segments(model: Model, ray_code: RayCode, deepest_moho_km: float) -> Records:
-    """Return the `SEGMENT` records of a ray code, but for those that lie below every Moho."""
+    """Return the `SEGMENT` records of a ray code, except those that lie below every Moho."""
     segments, legs = [], ray_code.legs
     for number, leg in enumerate(legs):
         start = _level_at(model, leg.start_km, SOURCE)
