@@ -1,36 +1,35 @@
 """Building a store, or the tables that it lacks."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from rayfan_builder.dynamics import dynamic_derivatives
 from rayfan_builder.fans import build_fan
 from rayfan_builder.tables import BuiltTable, build_surface_table
 from rayfan_builder.writing import add_table, check_replaceable, move_in, turn_to_write
-from rayfan_rays.arrays import Records
 from rayfan_rays.cores import core_count
-from rayfan_rays.model import Model
 from rayfan_rays.ray_codes import RayCode
 from rayfan_rays.two_point import Tracer
-from rayfan_tables.cache import Progress
+from rayfan_tables.cache import Progress, TableCache
 from rayfan_tables.settings import BuildSettings
+from rayfan_tables.store.locations import local_path
 from rayfan_tables.store.names import ray_code_key
 from rayfan_tables.store.reading import Store
 from rayfan_tables.store.writing import write_store
 
 
 def build_store(
-    path: Path,
-    model: Model,
-    layers: Records,
+    cache: TableCache,
     ray_codes: Iterable[RayCode],
     settings: BuildSettings | None,
     force: bool,
     on_progress: Progress,
-    adopt: Callable[[Store], Store],
 ) -> None:
-    """Add the tables of some ray codes to a store, which is created if need be.
+    """Add the tables of some ray codes to a cache's store, which is created if need be.
+
+    The cache reads from that store afterwards. If it has the store open already, the fan that it
+    has read is used.
 
     Parameters
     ----------
@@ -40,33 +39,25 @@ def build_store(
         Start it afresh in any case, without reading it.
     on_progress : callable
         Called with a phase's name as each of its ray codes is done.
-    adopt : callable
-        Called with the store that is kept or made. It returns that store, or a copy of it that is
-        open already and so has read its fan.
     """
-    with turn_to_write(path) as scratch, ThreadPoolExecutor(core_count()) as pool:
+    path = local_path(cache.location)
+    with turn_to_write(path) as scratch:
         store = None if force or not path.exists() else Store(path)
         if store is not None and settings in (None, store.settings):
-            _add_tables(adopt(store), ray_codes, scratch, pool, on_progress)
+            _add_tables(cache.adopt(store), ray_codes, scratch, on_progress)
             return
         check_replaceable(path)
-        fresh = scratch / "store"
-        _write_fan(fresh, model, layers, settings or BuildSettings(), pool)
-        _add_tables(Store(fresh), ray_codes, scratch, pool, on_progress)
+        fresh, settings = scratch / "store", settings or BuildSettings()
+        fan, errors = build_fan(cache.layers, settings)
+        write_store(fresh, cache.model, settings, fan, errors, dynamic_derivatives(fan))
+        del fan  # frees its memory; the tables are built from the stored copy
+        _add_tables(Store(fresh), ray_codes, scratch, on_progress)
         move_in(fresh, path, scratch)
-        adopt(Store(path))
-
-
-def _write_fan(
-    folder: Path, model: Model, layers: Records, settings: BuildSettings, pool: Executor
-) -> None:
-    """Build the ray fan, and write it into a new store that has no tables yet."""
-    fan, errors = build_fan(layers, settings, pool)
-    write_store(folder, model, settings, fan, errors, dynamic_derivatives(fan))
+        cache.adopt(Store(path))
 
 
 def _add_tables(
-    store: Store, ray_codes: Iterable[RayCode], scratch: Path, pool: Executor, on_progress: Progress
+    store: Store, ray_codes: Iterable[RayCode], scratch: Path, on_progress: Progress
 ) -> None:
     """Build the tables that a store lacks, in parallel, and move each into it when it is done."""
     missing: dict[str, list[RayCode]] = {}  # ray codes that differ in name alone are built once
@@ -82,7 +73,8 @@ def _add_tables(
     def build(same: list[RayCode]) -> BuiltTable:
         return build_surface_table(fan, tracer.packed_code(same[0]), settings)
 
-    for same, built in zip(missing.values(), pool.map(build, missing.values()), strict=True):
-        for ray_code in same:
-            add_table(store, scratch, ray_code, built)
-            on_progress(ray_code.name)
+    with ThreadPoolExecutor(core_count()) as pool:
+        for same, built in zip(missing.values(), pool.map(build, missing.values()), strict=True):
+            for ray_code in same:
+                add_table(store, scratch, ray_code, built)
+                on_progress(ray_code.name)

@@ -1,7 +1,6 @@
 """Certifying a table against test rays, which are traced afresh and had no part in making it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,15 +33,12 @@ TEST_RAY = np.dtype(
 )
 
 
-class Certificate(NamedTuple):
-    """How many test rays a table was compared with, and its largest error in time."""
+def certify(table: TravelTimeTable, band: DepthInterval, seed: int = 0) -> tuple[int, float]:
+    """Compare a table with random rays, traced by quadrature to receivers in its band.
 
-    rays: int
-    largest_error_ms: float  # infinite if the table lacks one of the rays
-
-
-def certify(table: TravelTimeTable, band: DepthInterval, seed: int = 0) -> Certificate:
-    """Compare a table with random rays, traced by quadrature to receivers in its band."""
+    Returns how many rays there were, and the table's largest error in ms, which is infinite if it
+    lacks one of them.
+    """
     tests = _draw_test_rays(table, band, np.random.default_rng(seed))
     _trace_test_rays(table.fan, table.packed_code, tests)
     tests = tests[tests["travelled_rad"] < table.packed_code.header[0]["greatest_distance_rad"]]
@@ -51,7 +47,7 @@ def certify(table: TravelTimeTable, band: DepthInterval, seed: int = 0) -> Certi
         # Just past a caustic, the only rays at that distance are those of other branches.
         poor = np.flatnonzero(errors_s > 1e-5)
         errors_s[poor] = np.minimum(errors_s[poor], _errors_s(table, tests[poor], shift_deg))
-    return Certificate(len(tests), 1000 * float(errors_s.max(initial=0.0)))
+    return len(tests), 1000 * float(errors_s.max(initial=0.0))
 
 
 def _draw_test_rays(

@@ -8,8 +8,8 @@ papers' quantities follow from those two in closed form.
 import numpy as np
 
 from rayfan_builder.fans import round_mantissa
-from rayfan_rays.fan import RayFan, knot_layers
-from rayfan_rays.layers import SURFACE_LAYER
+from rayfan_rays.fan import RayFan
+from rayfan_rays.layers import SURFACE_LAYER, knot_layers
 
 SURFACE_KNOT = 1
 KEPT_BITS = 16

@@ -1,20 +1,14 @@
 """Choosing the reference rays: halve each interval until a ray traced at its middle agrees."""
 
-from concurrent.futures import Executor
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from rayfan_rays.arrays import Booleans, Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, kernel
-from rayfan_rays.fan import (
-    PATH_INTEGRALS,
-    TAU_DELTA,
-    RayFan,
-    assemble_fan,
-    knot_layers,
-    starting_ray_params,
-)
+from rayfan_rays.cores import core_count
+from rayfan_rays.fan import PATH_INTEGRALS, TAU_DELTA, RayFan, assemble_fan, starting_ray_params
 from rayfan_rays.integrals import (
     PathIntegrals,
     add_tau_delta,
@@ -23,7 +17,7 @@ from rayfan_rays.integrals import (
     zero_integrals,
     zero_tau_delta,
 )
-from rayfan_rays.layers import knot_depths_km
+from rayfan_rays.layers import knot_depths_km, knot_layers
 from rayfan_tables.depth_integrals import DepthIntegrals, FanPosition, integrals_to_knot
 from rayfan_tables.interpolation import place_in_interval
 from rayfan_tables.settings import BuildSettings
@@ -64,22 +58,20 @@ class TracedRays(NamedTuple):
     path_integrals: Records
 
 
-def build_fan(
-    layers: Records, settings: BuildSettings, pool: Executor
-) -> tuple[RayFan, list[float]]:
+def build_fan(layers: Records, settings: BuildSettings) -> tuple[RayFan, list[float]]:
     """Return a ray fan with its path integrals, and the largest errors of interpolating in it.
 
     The errors are those of `ERROR_FIELDS`, at rays that had no part in choosing the fan. An
     interval that misses the tolerances is left uncertified, and its rays will be traced.
     """
-    traced = _trace(layers, starting_ray_params(layers), pool)
+    traced = _trace(layers, starting_ray_params(layers))
     settled = np.zeros(0)  # the ray parameters that open intervals known to be good
     for halvings in range(MOST_HALVINGS + 1):
         fan = assemble_fan(layers, traced.ray_params, traced.tau_delta)
         fan = fan._replace(path_integrals=traced.path_integrals)
         is_unsettled = ~np.isin(traced.ray_params, settled)
         intervals = np.flatnonzero(fan.rays["opens_interval"] & is_unsettled)
-        middles = _trace(layers, _ray_params_at(fan, intervals, 0.5), pool)
+        middles = _trace(layers, _ray_params_at(fan, intervals, 0.5))
         fails = ~_meets(_errors(fan, intervals, middles), settings)
         settled = np.append(settled, traced.ray_params[intervals[~fails]])
         if not fails.any() or halvings == MOST_HALVINGS:
@@ -89,7 +81,7 @@ def build_fan(
 
     intervals = np.flatnonzero(fan.rays["opens_interval"] & fan.rays["is_certified"])
     fractions = np.random.default_rng(0).uniform(0.2, 0.8, len(intervals))
-    fresh = _trace(layers, _ray_params_at(fan, intervals, fractions), pool)
+    fresh = _trace(layers, _ray_params_at(fan, intervals, fractions))
     errors = _errors(fan, intervals, fresh)
     good = _meets(errors, settings, allowance=4)
     fan.rays["is_certified"][intervals[~good]] = False
@@ -120,7 +112,7 @@ def _merged(traced: TracedRays, more: TracedRays) -> TracedRays:
     return TracedRays(*(np.concatenate(pair, axis=-1).take(order, axis=-1) for pair in pairs))
 
 
-def _trace(layers: Records, ray_params: Floats, pool: Executor) -> TracedRays:
+def _trace(layers: Records, ray_params: Floats) -> TracedRays:
     """Integrate some rays down to every knot, in parallel, and round them to `KEPT_BITS`."""
     knots_km, firsts = knot_depths_km(layers), knot_layers(layers)
     shape = (2, len(knots_km), len(ray_params))
@@ -130,7 +122,8 @@ def _trace(layers: Records, ray_params: Floats, pool: Executor) -> TracedRays:
         stop_ray = min(first_ray + RAYS_PER_TASK, len(ray_params))
         _fill(layers, firsts, knots_km, traced, first_ray, stop_ray)
 
-    list(pool.map(fill, range(0, len(ray_params), RAYS_PER_TASK)))
+    with ThreadPoolExecutor(core_count()) as pool:
+        list(pool.map(fill, range(0, len(ray_params), RAYS_PER_TASK)))
     for records in traced[1:]:
         for name in records.dtype.names:
             records[name] = round_mantissa(records[name], KEPT_BITS[name])

@@ -90,7 +90,7 @@ def _fit_ellipticity(samples: Samples, rays: Records, thickness_km: float, cubic
 def _fit_path_integrals(
     samples: Samples, rays: Records, thickness_km: float, cubics: Records
 ) -> None:
-    """Fill one depth interval's `INTEGRAL_CUBICS`, and open the intervals in which they serve."""
+    """Fill one depth interval's `INTEGRAL_CUBICS`, with `opens_interval` set where they fit."""
     scale, caustics = 2 * rays["w"][:, None], samples["caustics"]  # the first is dp/d(-w)
     rate = samples["distance_slope"] * scale
     values = samples | {"distance_rate": rate, "length_rate": samples["length_slope"] * scale}

@@ -152,11 +152,13 @@ def _grazing_eta_s(layers: Records, ends: EndRange) -> float:
 def _between_knots(
     fan: RayFan, packed_code: PackedRayCode, bracket: Bracket, ray: int, sampled: Record
 ) -> TauDelta:
-    """Return a ray's Δ and τ between its ends' knots. The four rays of a glide go ever further."""
+    """Return a ray's Δ and τ between the knots above its source and its receiver.
+
+    Where a ray code glides, its four samples share one p, and cover `RAY_FRACTIONS` of the glide.
+    """
     middle = knot_to_knot_tau_delta(fan, packed_code.legs, bracket, sampled.ray_params[ray])
-    return add_tau_delta(
-        middle, RAY_FRACTIONS[ray], TauDelta(packed_code.header[0].glide_rad, 0.0, 0.0)
-    )
+    whole_glide = TauDelta(packed_code.header[0].glide_rad, 0.0, 0.0)
+    return add_tau_delta(middle, RAY_FRACTIONS[ray], whole_glide)
 
 
 @inlined

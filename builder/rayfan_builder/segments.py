@@ -45,8 +45,8 @@ class Tolerances(NamedTuple):
     least_eta_s: float  # at either end, over all its depths; turns an error in p into an angle
 
 
-class SampledRay(NamedTuple):
-    """One sampled ray, as the start or the end of a Hermite segment."""
+class OuterRay(NamedTuple):
+    """The first or the last ray of a Hermite segment, by its place among the samples."""
 
     number: int  # of its interval, in `samples`
     ray: int  # 0 or `LAST_RAY`
@@ -63,10 +63,10 @@ def join_intervals(
     count = first = 0
     shares_ray = False  # with the segment before
     while first < len(samples):
-        start = SampledRay(first - 1, LAST_RAY) if shares_ray else SampledRay(first, 0)
+        start = OuterRay(first - 1, LAST_RAY) if shares_ray else OuterRay(first, 0)
         last = _widest_segment(samples, start, first, signed(3 if is_buried else 1), allowed)
         if last >= first:
-            end, segment = SampledRay(last, LAST_RAY), segments[count]
+            end, segment = OuterRay(last, LAST_RAY), segments[count]
             segment.low_ray = _fan_ray(samples, start, rays)
             segment.high_ray = _fan_ray(samples, end, rays)
             segment.overlap_rad = max(_overlap_rad(samples, start), _overlap_rad(samples, end))
@@ -79,20 +79,18 @@ def join_intervals(
 
 
 @inlined
-def _fan_ray(samples: Records, side: SampledRay, rays: Records) -> int:
+def _fan_ray(samples: Records, side: OuterRay, rays: Records) -> int:
     """Return the number in the fan of a segment's first or last ray.
 
     It goes by ray parameter, since a ray code may end with just one ray of an interval, and all
     four samples are then that ray.
     """
-    interval = samples[side.number].interval
-    return int(
-        interval + (samples[side.number].ray_params[side.ray] == rays[interval + 1].ray_param)
-    )
+    interval, ray_param = samples[side.number].interval, samples[side.number].ray_params[side.ray]
+    return int(interval + (ray_param == rays[interval + 1].ray_param))
 
 
 @compiled
-def _overlap_rad(samples: Records, side: SampledRay) -> float:
+def _overlap_rad(samples: Records, side: OuterRay) -> float:
     """Return how far a segment must reach past one of its rays, so as to leave no hole there."""
     sampled = samples[side.number]
     error_rad = _misfit(sampled.distance_rad[side.ray])
@@ -107,13 +105,11 @@ def _overlap_rad(samples: Records, side: SampledRay) -> float:
 
 @compiled
 def _widest_segment(
-    samples: Records, start: SampledRay, first: int, receiver_depths: int, allowed: Tolerances
+    samples: Records, start: OuterRay, first: int, receiver_depths: int, allowed: Tolerances
 ) -> int:
     """Return the last interval of the widest good segment from `start`; below `first` if none."""
-    last, depths = (
-        _widest_likely_segment(samples, start, first, allowed),
-        signed(len(TESTED_DEPTHS)),
-    )
+    last = _widest_likely_segment(samples, start, first, allowed)
+    depths = signed(len(TESTED_DEPTHS))
     while last >= first and not _is_good(samples, start, last, depths, receiver_depths, allowed):
         last -= 1 + (last - first) // 8
     return last
@@ -121,7 +117,7 @@ def _widest_segment(
 
 @inlined
 def _widest_likely_segment(
-    samples: Records, start: SampledRay, first: int, allowed: Tolerances
+    samples: Records, start: OuterRay, first: int, allowed: Tolerances
 ) -> int:
     """Return the last interval of the widest segment from `start` that is good at one depth."""
     widest, failures, last, next_try = first - 1, 0, first, first
@@ -157,14 +153,14 @@ def _width_rad(sampled: Record, depth: int, receiver_depth: int) -> float:
 
 @compiled
 def _is_good(
-    samples: Records, start: SampledRay, last: int, depths: int, receivers: int, allowed: Tolerances
+    samples: Records, start: OuterRay, last: int, depths: int, receivers: int, allowed: Tolerances
 ) -> bool:
     """Return whether the segment from `start` to the end of interval `last` meets the tolerances.
 
     The source is tried at the first `depths` of `TESTED_DEPTHS`, and the receiver at the first
     `receivers` of them.
     """
-    end, misfit_rad = SampledRay(last, LAST_RAY), 0.0
+    end, misfit_rad = OuterRay(last, LAST_RAY), 0.0
     for side in (start, end):
         if _misfit(samples[side.number].delay_s[side.ray]) > allowed.time_s / 2:
             return False
@@ -182,8 +178,8 @@ def _is_good(
 @compiled
 def _is_good_at(
     samples: Records,
-    start: SampledRay,
-    end: SampledRay,
+    start: OuterRay,
+    end: OuterRay,
     depth: int,
     receiver_depth: int,
     misfit_rad: float,

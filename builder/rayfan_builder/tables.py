@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rayfan_builder.cells import fit_cells
-from rayfan_builder.certify import Certificate, certify
+from rayfan_builder.certify import certify
 from rayfan_builder.layouts import choose_depth_edges, is_direct_wave, lay_out
 from rayfan_rays.arrays import Floats, Records
 from rayfan_rays.fan import RayFan
@@ -21,7 +21,8 @@ class BuiltTable(NamedTuple):
 
     table: TravelTimeTable
     segments: Records  # `HERMITE_SEGMENT`; the table itself holds only their rays' cubics
-    certificate: Certificate
+    test_rays: int  # how many it was compared with
+    largest_error_ms: float  # against those
     is_certified: bool  # it meets the tolerance; otherwise its ray code must be traced
 
 
@@ -51,7 +52,7 @@ def build_table(
         if is_direct_wave(packed_code) and len(layout.segments):
             tolerance_s = CELL_FRACTION * settings.tolerance_s / strictness
             table = fit_cells(table, segment_bounds, branch_ends, band, tolerance_s)
-        certificate = certify(table, band, seed)
-        if is_certified := bool(certificate.largest_error_ms <= settings.tolerance_ms):
+        test_rays, error_ms = certify(table, band, seed)
+        if is_certified := bool(error_ms <= settings.tolerance_ms):
             break
-    return BuiltTable(table, layout.segments, certificate, is_certified)
+    return BuiltTable(table, layout.segments, test_rays, error_ms, is_certified)

@@ -19,7 +19,8 @@ from rayfan_tables.store.reading import Store
 from rayfan_tables.store.writing import write_table
 
 STORE_PARTS = {"zarr.json", names.MODEL, names.LAYERS, names.FAN, names.PHASES}
-PARTS = STORE_PARTS | {".DS_Store", "Thumbs.db", "desktop.ini"}  # which file managers leave behind
+# All that a store's folder may hold: its own parts, and what file managers leave behind
+PARTS = STORE_PARTS | {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
 @contextlib.contextmanager
@@ -55,13 +56,13 @@ def add_table(store: Store, scratch: Path, ray_code: RayCode, built: BuiltTable)
     if not phase.exists():
         write_group(scratch / "phase", {names.PHASE: ray_code.name}, {})
         (scratch / "phase").rename(phase)
-    key, certificate = names.ray_code_key(ray_code), built.certificate
+    key = names.ray_code_key(ray_code)
     if not (phase / key).exists():
         attributes = {
             names.FAN_ID: store.attributes[names.FAN_ID],
             names.IS_CERTIFIED: built.is_certified,
-            names.CERTIFIED_RAYS: certificate.rays,
-            names.LARGEST_ERROR: certificate.largest_error_ms if built.is_certified else None,
+            names.CERTIFIED_RAYS: built.test_rays,
+            names.LARGEST_ERROR: built.largest_error_ms if built.is_certified else None,
         }
         write_table(scratch / key, ray_code, built.table, built.segments, attributes)
         (scratch / key).rename(phase / key)

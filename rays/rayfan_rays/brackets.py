@@ -75,7 +75,7 @@ def bracket_limits(
     """Return the part of an interval in which a ray code can have rays between these ends.
 
     A ray must have p below η at both ends, the ray parameter of its glide if it has one, and a p
-    on the right side of the caustic if the ray code names one.
+    on the side of the caustic that the ray code names, if any.
     """
     low, high = fan.rays[interval], fan.rays[interval + 1]
     critical = min(low.critical, source.eta_s, receiver.eta_s)

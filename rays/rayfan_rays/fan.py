@@ -33,7 +33,7 @@ from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel, signed
 from rayfan_rays.integrals import add_tau_delta, tau_delta_down, zero_tau_delta
 from rayfan_rays.intervals import IntervalIndex, find_interval, index_intervals
-from rayfan_rays.layers import knot_depths_km
+from rayfan_rays.layers import knot_depths_km, knot_layers
 
 # Stands in for the vertical ray, which it follows to 1e-12 rad, without the 0/0 at the centre.
 LEAST_RAY_PARAM = 1e-10
@@ -51,7 +51,7 @@ RAY = np.dtype(
     ],
     align=True,
 )
-# The field names of the next two types are the names of arrays in a store.
+# A store keeps each field of the next two types as an array: see `rayfan_tables.store.names`.
 TAU_DELTA = np.dtype([("distance_rad", "f8"), ("distance_slope", "f8"), ("delay_s", "f8")])
 # `rayfan_rays.integrals.PathIntegrals` in single precision. The last three are its ellipticity
 # coefficients: the steady one, and the real and imaginary parts of the harmonic one.
@@ -140,11 +140,6 @@ def assemble_fan(layers: Records, ray_params: Floats, tau_delta: Records) -> Ray
     barriers = np.minimum.accumulate(own_or_last[..., ::-1], axis=-1)[..., ::-1]
     intervals = index_intervals(np.array(ray_params), bins_per_interval=16)
     return RayFan(layers, rays, tau_delta, np.ascontiguousarray(barriers), intervals)
-
-
-def knot_layers(layers: Records) -> Integers:
-    """Return the number of the layer below each knot but the centre."""
-    return np.unique(layers[0]["knot_layer"]).astype(np.int64)
 
 
 @inlined

@@ -13,13 +13,13 @@ spline's knots, which is how Comer uses the word, are called nodes here.)
 
 import numpy as np
 
-from rayfan_rays.arrays import Floats, Record, Records
+from rayfan_rays.arrays import Floats, Integers, Record, Records
 from rayfan_rays.compiled import inlined, unsigned
 
 HIGHEST_KM = 10.0  # how far above the surface layer 0 reaches
 SURFACE_LAYER = 1  # the layer whose top is the surface
 
-# The names and the order of these fields are part of the store's format.
+# A store keeps these fields, under the names in `rayfan_tables.store.names`.
 LAYER = np.dtype(
     [
         ("top_km", "f8"),
@@ -120,7 +120,11 @@ def jumps_at_top(layers: Records, index: int) -> bool:
     )
 
 
+def knot_layers(layers: Records) -> Integers:
+    """Return the number of the layer below each knot but the centre."""
+    return np.unique(layers[0]["knot_layer"]).astype(np.int64)
+
+
 def knot_depths_km(layers: Records) -> Floats:
     """Return the depth of each knot. The last is the centre."""
-    tops = layers[0]["top_km"][np.unique(layers[0]["knot_layer"])]
-    return np.append(tops, layers[0, -1]["bottom_km"])
+    return np.append(layers[0]["top_km"][knot_layers(layers)], layers[0, -1]["bottom_km"])

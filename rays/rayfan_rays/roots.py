@@ -221,10 +221,8 @@ def bracket_solver(evaluate: Evaluate, precision: float) -> Solve:
         for part in range(1 + (middle.ray_param != high.ray_param)):
             one, other = (middle, high) if part else (low, middle)
             short, long = (one, other) if one.distance_rad < other.distance_rad else (other, one)
-            least_rad, greatest_rad = (
-                short.distance_rad - OVERLAP_RAD,
-                long.distance_rad + OVERLAP_RAD,
-            )
+            least_rad = short.distance_rad - OVERLAP_RAD
+            greatest_rad = long.distance_rad + OVERLAP_RAD
             for half_lap in half_laps(header, least_rad, greatest_rad):
                 target_rad = travelled_rad(distance_rad, half_lap)
                 if least_rad <= target_rad <= greatest_rad:

@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -23,7 +23,7 @@ from rayfan_tables.integral_fits import IntegralFits
 from rayfan_tables.settings import BuildSettings
 from rayfan_tables.store import names
 from rayfan_tables.store.groups import StoreError
-from rayfan_tables.store.locations import is_url, local_path
+from rayfan_tables.store.locations import is_url
 from rayfan_tables.store.reading import Store
 from rayfan_tables.table import TravelTimeTable
 
@@ -43,19 +43,16 @@ class TableBuilder(Protocol):
 
     def build_store(
         self,
-        path: Path,
-        model: Model,
-        layers: Records,
+        cache: "TableCache",
         ray_codes: Iterable[RayCode],
         settings: BuildSettings | None,
         force: bool,
         on_progress: Progress,
-        adopt: Callable[[Store], Store],
     ) -> None:
-        """Add the tables of some ray codes to a store, which is created if need be."""
+        """Add the tables of some ray codes to a cache's store, which is created if need be."""
 
-    def unstored_fan(self, layers: Records, settings: BuildSettings) -> RayFan:
-        """Build a ray fan in memory, with its path integrals."""
+    def build_fan(self, layers: Records, settings: BuildSettings) -> tuple[RayFan, list[float]]:
+        """Build a ray fan in memory; return it, and the largest errors of interpolating in it."""
 
     def surface_table(
         self, fan: RayFan, ray_code: RayCode, settings: BuildSettings
@@ -89,6 +86,8 @@ class TableCache:
     ----------
     surface : callable
         Takes a `RayCode`, and returns its `TravelTimeTable` for receivers at the surface.
+    buried : callable
+        Returns a ray code's table for one band of buried receivers; see `BandCache.get`.
     integral_fits : callable
         Takes a `RayCode`, and returns its `IntegralFits`.
     """
@@ -102,7 +101,7 @@ class TableCache:
         load_builder: Callable[[], TableBuilder],
     ) -> None:
         self.model, self.location, self.may_build = model, location, may_build
-        self._layers, self._builder = layers, load_builder
+        self.layers, self._builder = layers, load_builder
         self._lock = threading.RLock()
         self._source: Store | RayFan | None = None  # a bare fan, where no store can be written
         self._settings = BuildSettings()
@@ -113,7 +112,7 @@ class TableCache:
         """The store, which is opened at its first use; None while there is none."""
         with self._lock:
             if self._source is None and (is_url(self.location) or Path(self.location).exists()):
-                self._adopt(Store(self.location))
+                self.adopt(Store(self.location))
             return self._source if isinstance(self._source, Store) else None
 
     @property
@@ -134,27 +133,6 @@ class TableCache:
         assert self._source is not None, "no table has been asked for"
         return self._source.path_integrals
 
-    def buried(
-        self, ray_code: RayCode, band: int, queries: int, foreseen: float
-    ) -> TravelTimeTable | None:
-        """Return the table for a band of buried receivers, once enough queries have asked for it.
-
-        Parameters
-        ----------
-        band : int
-            Which depth interval of the ray code's surface table holds the receivers.
-        queries : int
-            How many queries ask for the table in this chunk of a call.
-        foreseen : float
-            How many are expected to in the whole call.
-        """
-
-        def build() -> TravelTimeTable | None:
-            table = self.surface(ray_code)
-            return table and self._builder().buried_table(table, band, self._settings)
-
-        return self._bands.get((ray_code, band), queries, foreseen, build)
-
     def build(
         self,
         ray_codes: Iterable[RayCode],
@@ -165,18 +143,9 @@ class TableCache:
     ) -> None:
         """Add tables to the store. Other settings than its own, or `force`, start it afresh."""
         with self._lock:
-            path, model, layers = local_path(self.location), self.model, self._layers
-            self._builder().build_store(
-                path, model, layers, ray_codes, settings, force, on_progress, self._adopt
-            )
+            self._builder().build_store(self, ray_codes, settings, force, on_progress)
 
-    def _forget_tables(self) -> None:
-        """Start every cache empty."""
-        self.surface = lru_cache(TABLES_KEPT)(self._load_surface_table)
-        self.integral_fits = lru_cache(INTEGRAL_FITS_KEPT)(self._fit_integrals)
-        self._bands = BandCache()
-
-    def _adopt(self, store: Store) -> Store:
+    def adopt(self, store: Store) -> Store:
         """Read from this store henceforth. Return it, or the open one if that is the same build."""
         if store.attributes[names.MODEL_DIGEST] != self.model.digest:
             raise StoreError(
@@ -191,6 +160,12 @@ class TableCache:
         self._forget_tables()
         return store
 
+    def _forget_tables(self) -> None:
+        """Start every cache empty."""
+        self.surface = lru_cache(TABLES_KEPT)(self._load_surface_table)
+        self.integral_fits = lru_cache(INTEGRAL_FITS_KEPT)(self._fit_integrals)
+        self.buried = BandCache(self._build_buried_table).get
+
     def _load_surface_table(self, ray_code: RayCode) -> TravelTimeTable | None:
         """Read a ray code's table from the store, after building it if needed and allowed."""
         with self._lock:
@@ -204,6 +179,11 @@ class TableCache:
             if not store or not group or not group.attributes[names.IS_CERTIFIED]:
                 return None
             return store.table(group)
+
+    def _build_buried_table(self, ray_code: RayCode, band: int) -> TravelTimeTable | None:
+        """Build a ray code's table for one band of buried receivers, which no store keeps."""
+        table = self.surface(ray_code)
+        return table and self._builder().buried_table(table, band, self._settings)
 
     def _fit_integrals(self, ray_code: RayCode) -> IntegralFits | None:
         """Make a ray code's `IntegralFits`, which no store keeps."""
@@ -226,30 +206,38 @@ class TableCache:
     def _build_in_memory(self, ray_code: RayCode) -> TravelTimeTable | None:
         """Build a ray code's table without storing it, and the fan too if there is none."""
         if self._source is None:
-            self._source = self._builder().unstored_fan(self._layers, self._settings)
+            self._source, _ = self._builder().build_fan(self.layers, self._settings)
         return self._builder().surface_table(self.fan, ray_code, self._settings)
 
 
 class BandCache:
     """The tables for buried receivers, each built once enough queries, over all calls, ask for it.
 
-    When memory is full only idle tables are dropped, so a call over many bands cannot churn.
+    When memory is full only idle tables are dropped, so that a call over many bands does not build
+    the same ones again and again.
     """
 
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._asked: Counter[Hashable] = Counter()
-        self._tables: dict[Hashable, TravelTimeTable | None] = {}
-        self._used_s: dict[Hashable, float] = {}
+    def __init__(self, build: Callable[[RayCode, int], TravelTimeTable | None]) -> None:
+        self._build, self._lock = build, threading.Lock()
+        self._asked: Counter[tuple[RayCode, int]] = Counter()
+        self._tables: dict[tuple[RayCode, int], TravelTimeTable | None] = {}
+        self._used_s: dict[tuple[RayCode, int], float] = {}
 
     def get(
-        self,
-        key: Hashable,
-        queries: int,
-        foreseen: float,
-        build: Callable[[], TravelTimeTable | None],
+        self, ray_code: RayCode, band: int, queries: int, foreseen: float
     ) -> TravelTimeTable | None:
-        """Return a band's table, built now if that pays and it fits; see `TableCache.buried`."""
+        """Return the table for a band of receivers; None while too few ask, or memory is full.
+
+        Parameters
+        ----------
+        band : int
+            Which depth interval of the ray code's surface table holds the receivers.
+        queries : int
+            How many queries ask for the table in this chunk of a call.
+        foreseen : float
+            How many are expected to in the whole call.
+        """
+        key = ray_code, band
         with self._lock:
             if key not in self._tables:
                 if len(self._asked) > MOST_BANDS_COUNTED:
@@ -258,7 +246,7 @@ class BandCache:
                 self._asked[key] += queries
                 if not (is_worth_it and self._free_memory()):
                     return None
-                self._tables[key] = build()
+                self._tables[key] = self._build(ray_code, band)
             self._used_s[key] = time.monotonic()
             return self._tables[key]
 

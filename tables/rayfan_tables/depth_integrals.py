@@ -51,9 +51,7 @@ def integrals_to_knot(fan: RayFan, wave: int, knot: int, position: FanPosition) 
     if not fan.path_integrals.size:
         return _integrate_to_knot(fan.layers, wave, knot, position.ray_param)
     ray, place = position.interval, position.place
-    tau_delta, length_km, length_slope = interpolate_at_knot(
-        fan, fan.path_integrals, wave, knot, ray, place
-    )
+    tau_delta, length_km, length_slope = interpolate_at_knot(fan, wave, knot, ray, place)
     low, high = fan.path_integrals[wave, knot, ray], fan.path_integrals[wave, knot, ray + 1]
     # The fan has no slopes for t* and the ellipticity sums. But their ratios to the length hardly
     # vary, so they are interpolated linearly, and scaled as the linear length would have to be.
@@ -96,7 +94,5 @@ def integrals_to_end(fan: RayFan, end: RayEnd, position: FanPosition) -> DepthIn
 @compiled
 def _integrate_to_knot(layers: Records, wave: int, knot: int, ray_param: float) -> DepthIntegrals:
     """Integrate a ray through every layer from the top of the model down to a knot."""
-    tau_delta, integrals = integrals_down(
-        layers, wave, 0, ray_param, knot_layer_and_depth(layers, knot)[1]
-    )
-    return DepthIntegrals(tau_delta, integrals)
+    _, depth_km = knot_layer_and_depth(layers, knot)
+    return DepthIntegrals(*integrals_down(layers, wave, 0, ray_param, depth_km))

@@ -62,12 +62,7 @@ def interpolate_tau_delta(place: HermitePosition, low: TauDelta, high: TauDelta)
 
 @inlined
 def interpolate_at_knot(
-    fan: RayFan,
-    path_integrals: Records,
-    wave: int,
-    knot: int,
-    interval: int,
-    place: HermitePosition,
+    fan: RayFan, wave: int, knot: int, interval: int, place: HermitePosition
 ) -> tuple[TauDelta, float, float]:
     """Return a ray's Δ and τ, its length s in km, and ∂s/∂p, from the model's top to a knot."""
     tau_delta = interpolate_tau_delta(
@@ -75,7 +70,8 @@ def interpolate_at_knot(
         stored_tau_delta(fan, wave, knot, interval),
         stored_tau_delta(fan, wave, knot, interval + 1),
     )
-    low, high = path_integrals[wave, knot, interval], path_integrals[wave, knot, interval + 1]
+    low = fan.path_integrals[wave, knot, interval]
+    high = fan.path_integrals[wave, knot, interval + 1]
     length_km, length_slope = interpolate(
         place, low.length_km, low.length_slope, high.length_km, high.length_slope
     )

@@ -95,7 +95,10 @@ class Search:
         return found
 
     def scan(self, table: TravelTimeTable, searches: Records, label: int) -> None:
-        """Try Newton's method in every interval of the fan, for receivers that have no table."""
+        """Try Newton's method in every interval of the fan, for receivers that have no table.
+
+        Only the rows of `searches` are read. Intervals that are not certified are traced.
+        """
         fan, packed_code = table.fan, table.packed_code
         uncertified = np.flatnonzero(~fan.rays["is_certified"])
         rows = searches["row"][:, None]

@@ -203,10 +203,8 @@ def measure_ray(
     """
     layers, legs, position = fan.layers, packed_code.legs, position_in_fan(fan, ray_param)
     measure.ray_param, measure.deepest_km = ray_param, max(source.depth_km, receiver.depth_km)
-    measure.length_km = measure.tstar_s = measure.distance_slope = measure.ellipticity_steady_s = (
-        0.0
-    )
-    measure.ellipticity_harmonic_s, measure.caustics = 0j, 0
+    measure.length_km = measure.tstar_s = measure.distance_slope = 0.0
+    measure.ellipticity_steady_s, measure.ellipticity_harmonic_s, measure.caustics = 0.0, 0j, 0
     glide_rad = distance_rad = length_slope = 0.0
     if packed_code.header[0].glide_ray_param > 0:
         glide_rad = _glide_per_leg_rad(fan, legs, source, receiver, position, travelled_rad)

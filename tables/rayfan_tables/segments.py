@@ -39,7 +39,10 @@ class Crossing(NamedTuple):
 def interpolate_time(one: Crossing, other: Crossing, distance_rad: float) -> tuple[float, float]:
     """Interpolate T(Δ) between two rays by a Hermite cubic with dT/dΔ = p: Comer (1984), eq. 13.
 
-    What is interpolated is T - pΔ for the first ray's p, which stays small. Outside the two rays,
+    That slope follows from Comer (1984), eq. 12: the slowness vector is the gradient of the time,
+    and r times its horizontal component is p.
+
+    What is interpolated is T - pΔ for the first ray's p, which varies little. Outside the two rays,
     where segments overlap, T follows the tangent.
 
     Parameters
@@ -233,7 +236,7 @@ def _try_segments(batch: Record, waiting: int) -> None:
 def _deliver(
     batch: Record, hits: int, label: int, earliest: ArrivalArrays, found: Records, count: int
 ) -> int:
-    """Put the chosen rays in `earliest`, or if that is empty in `found`; return its new count."""
+    """Put the chosen rays in `earliest` or, if that is empty, in `found`; return the new count."""
     for hit in range(unsigned(hits)):
         at = batch.chosen[hit]
         row, time_s, ray_param = batch.row[batch.query[at]], batch.time_s[at], batch.ray_param[at]

@@ -109,7 +109,7 @@ def _put_steps(
 def find_pierce_points(
     batch: WaypointBatch, depths_km: Floats, offsets: Integers, points: PathPoints, counts: Integers
 ) -> None:
-    """Count each ray's points at the rising `depths_km`; write them if `offsets` is not empty."""
+    """Count each ray's points at the sorted `depths_km`; write them if `offsets` is not empty."""
     for path in batch.paths:
         count = 0
         for index in range(path.first, path.last + 1):

@@ -193,7 +193,7 @@ def _joins_knots(layers: Records, index: int) -> bool:
 def _down_to_knot(fan: RayFan, wave: int, knot: int, position: FanPosition) -> RaySums:
     """Interpolate, between two reference rays, the sums from the top of the model to a knot."""
     tau_delta, length_km, _ = interpolate_at_knot(
-        fan, fan.path_integrals, unsigned(wave), unsigned(knot), position.interval, position.place
+        fan, unsigned(wave), unsigned(knot), position.interval, position.place
     )
     time_s = tau_delta.delay_s + position.ray_param * tau_delta.distance_rad
     return RaySums(length_km, time_s, tau_delta.distance_rad, tau_delta.distance_slope)

@@ -120,7 +120,7 @@ def _write_aimed_path(
 ) -> tuple[float, int]:
     """Write one path, correcting p by one Newton step if the ray misses its receiver by metres.
 
-    The step is kept only if it stays among the same critical ray parameters and lessens the miss.
+    The step is kept only if it passes no critical ray parameter, and lessens the miss.
     Returns the ray parameter that was used, and the index that `_write_path` returns.
     """
     position = position_in_fan(fan, p)

@@ -63,9 +63,8 @@ class Store:
         layers = read_columns(self._group(names.LAYERS), names.LAYERS, LAYER)
         group = self._group(names.FAN)
         ray_params = group.array(names.RAY_PARAMS)
-        fan = assemble_fan(
-            layers, ray_params, read_fields(group, names.TAU_DELTA_ARRAYS, TAU_DELTA)
-        )
+        tau_delta = read_fields(group, names.TAU_DELTA_ARRAYS, TAU_DELTA)
+        fan = assemble_fan(layers, ray_params, tau_delta)
         fan.rays["is_certified"] = group.array(names.IS_CERTIFIED)
         return fan
 
