@@ -290,7 +290,7 @@ def test_a_bad_point_is_named_by_a_member_or_in_the_cause(tight_server, relay, m
     relay.mishaps = [{"row": None, "column": "point_depth_km", **members}]
     with pytest.raises(InvalidInput, match=r"^row 2, column depth_km: bad$") as caught:
         client.paraxial_times(paths, depth_km=[700, 800, 900], distance_deg=20)
-    assert pickle.loads(pickle.dumps(caught.value)).point == 2
+    assert pickle.loads(pickle.dumps(caught.value)).row == 2
 
 
 def test_options_at_their_defaults_are_left_to_the_server(tight_server, relay):

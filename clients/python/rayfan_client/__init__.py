@@ -1,4 +1,4 @@
-"""A client with the methods of `rayfan.Earth`, which a rayfan server answers. It needs no numba."""
+"""The methods of `rayfan.Earth`, answered by a rayfan server. This package needs no numba."""
 
 from rayfan_client._client import Client
 from rayfan_client._errors import InvalidInput, OverLimit, ServerError, Unreachable

@@ -34,12 +34,16 @@ class RemoteCall:
     options : mapping
         Those that hold for all rows. A NumPy array among them is an option that takes a list,
         such as the edges of a grid.
+    first_point : int
+        If the options hold only some of the user's points, the index of the first. An error about
+        a point is numbered from it.
     """
 
     route: str
     shape: tuple[int, ...]
     columns: Mapping[str, pa.Array]
     options: Mapping[str, Any]
+    first_point: int = 0
 
     @property
     def rows(self) -> int:

@@ -1,7 +1,7 @@
 """The `Client` class: the methods of `rayfan.Earth`, each answered by a route of the server.
 
-A method hands its ``locals()`` to `make_call`, so that each argument is named only in the
-signature. Any other variable bound before that line would be sent as an option.
+A method hands its ``locals()`` to `make_call` or `call_about_rays`, so that each argument is named
+only in the signature. Any other variable bound before that line would be sent as an option.
 """
 
 from __future__ import annotations

@@ -19,8 +19,6 @@ class InvalidInput(ValueError):
         Name of the argument at fault.
     cause : str
         What is wrong with it.
-    point : int, optional
-        Index of the bad point, if a point is at fault.
 
     Examples
     --------
@@ -32,11 +30,9 @@ class InvalidInput(ValueError):
     1 distance_deg
     """
 
-    def __init__(
-        self, row: int | None, column: str | None, cause: str, point: int | None = None
-    ) -> None:
+    def __init__(self, row: int | None, column: str | None, cause: str) -> None:
         super().__init__(row, column, cause)
-        self.row, self.column, self.cause, self.point = row, column, cause, point
+        self.row, self.column, self.cause = row, column, cause
 
     def __str__(self) -> str:
         place = self.column if self.row is None else f"row {self.row}, column {self.column}"
@@ -44,7 +40,7 @@ class InvalidInput(ValueError):
 
 
 class ServerError(OSError):
-    """The error for a request that is refused for another cause than its input.
+    """The error for a request that is refused for a cause other than its input.
 
     A reply that claims success but holds no answer raises it too. The parameters are kept as
     attributes.

@@ -247,7 +247,7 @@ class Paths:
         return iter(self.keys())
 
     def __getitem__(self, name: str) -> np.ndarray:
-        """A column of the points, or failing that, of the rays."""
+        """Return a column of the points, or failing that, of the rays."""
         if name not in self:
             raise KeyError(f"{name!r} is not among the fields {self.keys()}")
         if name == "offsets":

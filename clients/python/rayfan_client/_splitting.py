@@ -32,7 +32,7 @@ DYNAMIC_POINT_COST = 4  # what a point with a propagator counts toward the serve
 
 @dataclass(frozen=True)
 class CallSplitter:
-    """Sender of a `RemoteCall` as one request after another, which joins the replies in order.
+    """The part of a client that sends a `RemoteCall` as several requests, and joins the replies.
 
     `limits` are those that the server publishes at ``/v1/models``.
     """
@@ -47,19 +47,17 @@ class CallSplitter:
         table = pa.concat_tables(self._tables(call))
         return Result(table, call.result_shape(len(table)))
 
-    def paths(self, call: RemoteCall, max_points: int | None = None, first_point: int = 0) -> Paths:
-        """Fetch an answer that has points for each ray. `first_point` is as in `_replies`."""
-        table = self.list_table(call, "max_points", max_points, first_point)
+    def paths(self, call: RemoteCall, max_points: int | None = None) -> Paths:
+        """Fetch an answer that has points for each ray."""
+        table = self.list_table(call, "max_points", max_points)
         paths = Paths(table, call.result_shape(len(table)))
         paths._call, paths._fetch_geojson = call, partial(self._geojson, call)
         return paths
 
-    def list_table(
-        self, call: RemoteCall, limit_name: str, limit: int | None, first_point: int = 0
-    ) -> pa.Table:
+    def list_table(self, call: RemoteCall, limit_name: str, limit: int | None) -> pa.Table:
         """Fetch a table with columns of lists; raise once those pass `limit` items."""
         tables, count = [], 0
-        for table in self._tables(call, first_point):
+        for table in self._tables(call):
             lists = next(each for each in table.columns if each.type.num_fields)
             count += list_offsets(lists)[-1]
             if limit is not None and count > limit:
@@ -83,16 +81,17 @@ class CallSplitter:
         parts: dict[str, list[np.ndarray]] = {}
         for start in range(0, count, size := self._planned_points(len(axes))):
             some = {name: axis[start : start + size] for name, axis in axes.items()}
-            paths = self.paths(replace(call, options={**call.options, **some}), max_points, start)
+            part = replace(call, options={**call.options, **some}, first_point=start)
+            paths = self.paths(part, max_points)
             for name in (name for name in paths.fields if name not in axes):
                 values = paths[name].reshape(len(paths), min(size, count - start))
                 parts.setdefault(name, []).append(values)
         columns = {name: np.hstack(blocks).ravel() for name, blocks in parts.items()}
         return Result(pa.table(columns), paths.rays.shape + shape)
 
-    def _tables(self, call: RemoteCall, first_point: int = 0) -> Iterator[pa.Table]:
+    def _tables(self, call: RemoteCall) -> Iterator[pa.Table]:
         """Yield the reply to each request as an Arrow table, with the call's row numbers."""
-        for rows, content in self._replies(call, "arrow", first_point):
+        for rows, content in self._replies(call, "arrow"):
             table = read_reply(content, rows.start)
             if call.options.get("arrivals") != "all" and len(table) != len(rows):
                 raise bad_reply(f"{len(table)} answers came for {len(rows)} queries")
@@ -107,14 +106,11 @@ class CallSplitter:
                 features.append(feature)
         return {"type": "FeatureCollection", "features": features}
 
-    def _replies(
-        self, call: RemoteCall, format: str, first_point: int = 0
-    ) -> Iterator[tuple[range, memoryview]]:
+    def _replies(self, call: RemoteCall, format: str) -> Iterator[tuple[range, memoryview]]:
         """Send the rows in order, and yield the rows of each request with its reply.
 
         What a row costs in tracing or in points is not known beforehand, so a request that is
-        refused as too large is halved. `first_point` is the number, among all the user's points,
-        of the first that `call` holds; an error about a point needs it.
+        refused as too large is halved.
         """
         start, size = 0, (max_rows := self._planned_rows(call))
         with _progress_callback(self.progress, call) as report:
@@ -131,7 +127,7 @@ class CallSplitter:
                     continue
                 except ServerError as error:
                     if error.status == 422 and "cause" in error.problem:
-                        raise _invalid_input(error.problem, start, first_point) from None
+                        raise _invalid_input(error.problem, start, call.first_point) from None
                     raise
                 report(stop, call.rows)
                 yield range(start, stop), content
@@ -177,7 +173,7 @@ def _invalid_input(problem: Mapping[str, Any], first_row: int, first_point: int)
     if numbered := re.fullmatch(r"point (\d+): (.*)", cause):
         point, cause = int(numbered[1]) if point is None else point, numbered[2]
     if point is not None:
-        return InvalidInput(first_point + point, column, cause, first_point + point)
+        return InvalidInput(first_point + point, column, cause)
     return InvalidInput(None if row is None else first_row + row, column, cause)
 
 
