@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from rayfan._batch.inputs import BatchInputs, FilePath, as_path
 from rayfan._batch.naming import default_naming, naming_by_spelling
-from rayfan._batch.notes import announce_columns
 from rayfan._batch.progress import notifier
 from rayfan._core.result import Result
 from rayfan._formats.block import concat_blocks
@@ -152,7 +151,7 @@ def read_picks(
     queries = query_columns(
         block.table, on_invalid=on_invalid, radius_km=radius_km, row_faults=block.faults
     )
-    announce_columns(block.table.column_names, queries, notify)
+    queries.announce_columns(block.table.column_names, notify)
     entries = queries.arguments["phase"].dictionary.to_pylist()
     meant = naming or naming_by_spelling(entries, source.format, notify)
     meant = meant or default_naming(entries, notify)

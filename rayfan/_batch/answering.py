@@ -149,15 +149,15 @@ def _with_needed_fields(options: dict[str, Any], queries: TableQueries) -> list[
     return list(dict.fromkeys([*missing, *fields, "reason"]))
 
 
-def _with_rayless_rows(results: pa.Table, queries: int) -> pa.Table:
+def _with_rayless_rows(results: pa.Table, query_count: int) -> pa.Table:
     """Add a `no_arrival` line for each query without a ray, which `arrivals="all"` leaves out."""
     rows = results["row"].to_numpy()
-    rayless = np.flatnonzero(np.bincount(rows, minlength=queries) == 0)
+    rayless = np.flatnonzero(np.bincount(rows, minlength=query_count) == 0)
     if len(rayless) == 0:
         return results
-    given = {"row": pa.array(rayless), "status": pa.repeat("no_arrival", len(rayless))}
+    known = {"row": pa.array(rayless), "status": pa.repeat("no_arrival", len(rayless))}
     blanks = [
-        given.get(name, _blank(results[name].type, len(rayless))) for name in results.column_names
+        known.get(name, _blank(results[name].type, len(rayless))) for name in results.column_names
     ]
     both = pa.concat_tables([results, pa.Table.from_arrays(blanks, schema=results.schema)])
     return both.take(np.argsort(np.concatenate([rows, rayless]), kind="stable"))

@@ -14,7 +14,8 @@ from rayfan._formats.queries import TableQueries
 _MOST_KEPT = 1000
 _MOST_SHOWN = 12
 _MOST_PHASES = 6
-# What differs between reasons of one kind: values, and the fault in each unknown phase name.
+# Rows are counted together if their reasons are the same without these parts: quoted and numeric
+# values, and the fault in each unknown phase name.
 _PARTICULARS = r"^phase: phase .*|'[^']*'|\B-\d[\d.e+-]*|\b\d[\d.e+-]*"
 
 

@@ -12,7 +12,6 @@ import pyarrow as pa
 from rayfan._batch import BatchInputs, BatchSpec
 from rayfan._batch.cluster import TaskMap
 from rayfan._batch.naming import with_naming
-from rayfan._batch.notes import announce_columns
 from rayfan._batch.progress import Progress
 from rayfan._formats.block import Notify, RowBlock, TablePart, silent
 from rayfan._formats.joining import join_results
@@ -98,11 +97,11 @@ def matrix_of_picks(
         queries = spec.batch.queries(first)
         if queries.kind != "pairs":
             raise ValueError("a matrix needs event_lat, event_lon, station_lat and station_lon")
-        announce_columns(first.table.column_names, queries, notify)
+        queries.announce_columns(first.table.column_names, notify)
         spec = replace(spec, batch=with_naming(spec.batch, queries, source.format, notify))
         parts: Iterable[TablePart] = spec.pieces(chain([first], source.blocks))
-        is_light = spec.options.get("kind") != "kernel"
-        if task_map is not map and is_light and len(source.parts) > 1:
+        is_kernel = spec.options.get("kind") == "kernel"  # too slow for a whole part in one task
+        if task_map is not map and not is_kernel and len(source.parts) > 1:
             parts = source.parts
         for number, answer in enumerate(chain.from_iterable(task_map(spec.answer, parts))):
             stack.add(slice(number, number + 1), answer.rows)

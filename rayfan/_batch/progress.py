@@ -6,18 +6,16 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from rayfan._formats.block import Notify, silent
+
 Progress = Callable[[int, float], None]
-"""Is given the number of rows done so far, and their share of the input."""
+"""A function that is given the number of rows done so far, and their share of the input."""
 
 
-def notifier(quiet: bool) -> Callable[[str], None]:
+def notifier(quiet: bool) -> Notify:
     """Return a function that prints a note without breaking the bar, unless `quiet`."""
 
-    def notify(note: str) -> None:
-        if not quiet:
-            tqdm.write(note, sys.stderr)
-
-    return notify
+    return silent if quiet else lambda note: tqdm.write(note, sys.stderr)
 
 
 @contextmanager

@@ -13,12 +13,10 @@ from rayfan._batch.cluster import TaskMap
 from rayfan._batch.counts import RowCounts
 from rayfan._batch.inputs import BatchInputs
 from rayfan._batch.naming import closing_notes, with_naming
-from rayfan._batch.notes import announce_columns
 from rayfan._batch.progress import Progress
 from rayfan._formats.block import Notify, RowBlock, TablePart, silent
-from rayfan._formats.output import atomic_file, atomic_folder, format_of
 from rayfan._formats.registry import FORMATS
-from rayfan._formats.writing import table_writer
+from rayfan._formats.writing import atomic_file, atomic_folder, format_of, table_writer
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def run(
     with inputs.open(spec.earth.open(), notify) as source, ExitStack() as stack:
         first = next(source.blocks)
         queries = spec.queries(first)
-        announce_columns(first.table.column_names, queries, notify)
+        queries.announce_columns(first.table.column_names, notify)
         settled = with_naming(spec, queries, source.format, notify)
         answer = partial(settled.answer, typed=FORMATS[format].typed and not source.format.typed)
         parts: Iterable[TablePart] = chain([first], source.blocks)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 BLOCK_ROWS = 1 << 16
 
 Notify = Callable[[str], None]
-"""Is given a sentence on each guess that the user should know of."""
+"""A function that is given a sentence on each guess that the user should know of."""
 
 
 def silent(note: str) -> None:

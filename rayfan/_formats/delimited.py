@@ -113,11 +113,10 @@ def _split(records: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[A
         column_types=dict.fromkeys(keys, pa.string()), check_utf8=False
     )
     try:
-        return pyarrow.csv.read_csv(
-            pa.py_buffer(records or b"\n"), read, parse, as_text
-        ), wrong_width
+        table = pyarrow.csv.read_csv(pa.py_buffer(records or b"\n"), read, parse, as_text)
     except pa.ArrowException as error:
         raise UnreadableFile(f"the text is not a table: {quote(error, 200)}") from None
+    return table, wrong_width
 
 
 def _without_padding(records: bytes, delimiter: str) -> bytes:

@@ -52,7 +52,6 @@ def _query_rows(columns: dict[str, Any], queries: int, results: int) -> Any:
 
 def take_rows(table: pa.Table, rows: Any) -> pa.Table:
     """Return these rows of a table, which Arrow cannot do by itself for string views."""
-    # Arrow cannot take rows from string views.
     columns = [as_array(each) if each.type == pa.string_view() else each for each in table.columns]
     return pa.Table.from_arrays(columns, table.column_names).take(rows)
 

@@ -30,7 +30,8 @@ Distance = Callable[[Floats, Floats, Floats, Floats], Floats]
 
 _SAME_PLACE_DEG, _SAME_DEPTH_KM = 0.01, 1.0
 _NOW_S = 1e10  # an event without a time takes the latest position of a station
-_KEYS = {"event": ("event_id",), "station": ("network", "station")}  # the last is needed
+# The columns that name a row of each kind of list. Only the last of them is required.
+_KEYS = {"event": ("event_id",), "station": ("network", "station")}
 _TIMES_STAND = "the observed times are taken as they stand, not moved to the list's origin times"
 _KEY_ALIASES = {**STATION_ALIASES, **KEY_ALIASES_OF_PICKS}
 
@@ -64,24 +65,18 @@ class _RowsByKey:
             Whether another row is as near in time, and stands elsewhere.
         """
         best = self._rows[self._starts[group]]
-        best_outside_s, contradicted = (
-            self._outside_epoch_s(best, time_s),
-            np.zeros(len(group), bool),
-        )
+        best_outside_s = self._outside_epoch_s(best, time_s)
+        contradicted = np.zeros(len(group), bool)
         for rank in range(1, self._counts.max(initial=0)):
             left = np.flatnonzero(self._counts[group] > rank)
             rival = self._rows[self._starts[group[left]] + rank]
             outside_s = self._outside_epoch_s(rival, time_s[left])
-            contradicted[left] |= (outside_s == best_outside_s[left]) & self._apart(
-                rival, best[left]
-            )
+            is_tied = outside_s == best_outside_s[left]
+            contradicted[left] |= is_tied & self._apart(rival, best[left])
             nearer = outside_s < best_outside_s[left]
             won = left[nearer]
-            best[won], best_outside_s[won], contradicted[won] = (
-                rival[nearer],
-                outside_s[nearer],
-                False,
-            )
+            best[won], best_outside_s[won] = rival[nearer], outside_s[nearer]
+            contradicted[won] = False
         return best, (best_outside_s == 0) | (time_s == _NOW_S), contradicted
 
     def _outside_epoch_s(self, rows: Rows, time_s: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Turning a user's table into the arguments of `Earth.times` and `Earth.pairs`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 from rayfan._core.errors import InvalidInput
 from rayfan._core.inputs import TENSOR_COLUMNS
+from rayfan._formats.block import Notify
 from rayfan._formats.cells import DAY_S, as_array, as_mask, is_text, parse_datetimes, parse_numbers
 from rayfan._formats.errors import quote
 from rayfan._formats.faults import RowFaults
@@ -20,6 +22,7 @@ from rayfan._formats.headers import (
     ColumnHeader,
     find_header,
     find_headers,
+    normalized,
     quote_headers,
 )
 from rayfan._formats.plausibility import EARTH_RADIUS_KM, check_plausible
@@ -34,6 +37,10 @@ REQUIRED = {
     "pairs": ("phase", "depth_km", *COORDINATES),
 }
 OPTIONAL = {"times": ("receiver_depth_km",), "pairs": ("station_elevation_m", "receiver_depth_km")}
+_LOOKALIKES = {
+    "station_elevation_m": r"elev|^(sta\w*)?alt|height",
+    "receiver_depth_km": r"^stdp|burial|^(sta|sensor|receiver)\w*depth",
+}
 _METRES = {"m": 1.0, "km": 1000.0}
 _LATEST_S = 1e10  # the year 2286
 
@@ -49,6 +56,24 @@ class TableQueries:
     observed_time_s: Floats | None
     reasons: pa.Array | None
     """Why a row is invalid, or null; None if no row is. Such a row's depth is NaN."""
+
+    def announce_columns(self, names: list[str], notify: Notify) -> None:
+        """Name the aliases that were used, and any unused column that looks like an optional one.
+
+        `names` are all the table's headers. Under an unknown one, an elevation or a receiver depth
+        would silently count as 0.
+        """
+        aliases = [
+            f"{header.text} as {name}"
+            for name, header in self.headers.items()
+            if normalized(header.text) != normalized(name)
+        ]
+        if aliases:
+            notify(f"reading {', '.join(aliases)}")
+        for ours, pattern in _LOOKALIKES.items():
+            theirs = [name for name in names if re.search(pattern, normalized(name))]
+            if theirs and ours in OPTIONAL[self.kind] and ours not in self.arguments:
+                notify(f"{quote(theirs[0])} is not used, so {ours} is 0; see --rename")
 
 
 def query_columns(
@@ -184,8 +209,8 @@ def read_numbers(table: pa.Table, name: str, header: ColumnHeader, faults: RowFa
         _flag_unreadable(cells, unreadable, header, faults)
         faults.add(np.isnan(values), header.text, "has no value")
         faults.add(np.isinf(values), header.text, "is infinite")
-    theirs, ours = (each.rpartition("_")[2] for each in (name_in_file(name, header), name))
-    return values if theirs == ours else values * _METRES[theirs] / _METRES[ours]
+    their_unit, our_unit = (each.rpartition("_")[2] for each in (name_in_file(name, header), name))
+    return values if their_unit == our_unit else values * _METRES[their_unit] / _METRES[our_unit]
 
 
 def name_in_file(name: str, header: ColumnHeader) -> str:

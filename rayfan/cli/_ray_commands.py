@@ -163,8 +163,7 @@ def ray_point_table(
 
 def write_table(result: rayfan.Result, output: Path | None) -> None:
     """Write a result in the format that the file's name says, or as CSV to standard output."""
-    from rayfan._formats.output import atomic_file, format_of
-    from rayfan._formats.writing import table_writer
+    from rayfan._formats.writing import atomic_file, format_of, table_writer
 
     with atomic_file(output) as sink, table_writer(sink, format_of(output)) as append:
         append(result.to_arrow())

@@ -12,8 +12,7 @@ from rayfan._batch.answering import given, spec_from_settings
 from rayfan._batch.cluster import task_map
 from rayfan._batch.matrix import MatrixSpec, matrix_of_picks
 from rayfan._batch.progress import notifier, progress_bar
-from rayfan._formats.output import atomic_file, format_of
-from rayfan._formats.writing import table_writer
+from rayfan._formats.writing import atomic_file, format_of, table_writer
 from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
 from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options

@@ -55,8 +55,7 @@ def command(earth: rayfan.Earth, output: str, format: str | None, **given: Any) 
 
 def _write(paths: rayfan.Paths, path: Path | None, format: str | None, fields: str) -> None:
     """Write paths to a file or standard output; the rays' own `fields` repeat at each point."""
-    from rayfan._formats.output import atomic_file, format_of
-    from rayfan._formats.writing import table_writer
+    from rayfan._formats.writing import atomic_file, format_of, table_writer
 
     if format is None and path is not None:
         is_geojson = path.name.lower().removesuffix(".gz").endswith((".geojson", ".json"))

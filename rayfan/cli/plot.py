@@ -32,7 +32,7 @@ def _add_picture(name: str, help_text: str, *options: shared.Decorator) -> None:
 
     def draw(earth: rayfan.Earth, output: Path, dpi: int | None, **given: Any) -> None:
         from rayfan import plots
-        from rayfan._formats.output import atomic_file
+        from rayfan._formats.writing import atomic_file
 
         with atomic_file(output) as file:
             figure = getattr(plots, name)(earth, **given)
