@@ -87,8 +87,8 @@ def point_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_points(points_file: Path | None, **given: Any) -> Any:
-        quote_headers = {name: given.pop(f"point_{name}") for name in POINT_ALIASES}
-        axes = {name: values for name, values in quote_headers.items() if values}
+        listed = {name: given.pop(f"point_{name}") for name in POINT_ALIASES}
+        axes = {name: values for name, values in listed.items() if values}
         if points_file and not axes:
             return command(points=read_columns(points_file, POINT_ALIASES, "depth_km"), **given)
         if points_file or "depth_km" not in axes:
@@ -125,8 +125,6 @@ def read_columns(path: Path, aliases: Mapping[str, list[str]], *needed: str) -> 
                     cause = f"{name} is {column[row].as_py()!r:.60}, which is not a number"
                     raise ValueError(f"{path}, row {block.first_row + row}: {cause}")
                 parts.setdefault(name, []).append(numbers.values)
-    if not parts:
-        raise ValueError(f"{path} has no rows")
     return {name: np.concatenate(values) for name, values in parts.items()}
 
 
@@ -147,10 +145,10 @@ def _column_positions(
     return {name: header.position for name, header in found.items()}
 
 
-def ray_point_table(
-    paths: rayfan.Paths, points: Mapping[str, np.ndarray], values: rayfan.Result
-) -> rayfan.Result:
-    """Return a line for each ray and point, with the ray, the point's coordinates and `values`."""
+def write_at_points(
+    paths: rayfan.Paths, points: Mapping[str, Any], values: rayfan.Result, output: Path | None
+) -> None:
+    """Write a line for each ray and point, with the ray, the point's coordinates and `values`."""
     count = len(points["depth_km"])
     columns = {
         "ray": np.arange(len(paths)).repeat(count),
@@ -158,7 +156,7 @@ def ray_point_table(
         **{name: np.tile(column, len(paths)) for name, column in points.items()},
         **{name: values[name].ravel() for name in values},
     }
-    return rayfan.Result(columns, (len(values),))
+    write_table(rayfan.Result(columns, (len(values),)), output)
 
 
 def write_table(result: rayfan.Result, output: Path | None) -> None:

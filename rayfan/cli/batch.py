@@ -1,4 +1,4 @@
-"""`rayfan batch`: travel times and residuals for each row of a file."""
+"""``rayfan batch``: travel times and residuals for each row of a file."""
 
 from pathlib import Path
 from typing import Any

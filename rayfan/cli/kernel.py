@@ -11,9 +11,8 @@ from rayfan.cli._ray_commands import (
     output_option,
     point_options,
     ray_options,
-    ray_point_table,
     read_columns,
-    write_table,
+    write_at_points,
 )
 
 SPECTRUM_ALIASES = {"frequency_hz": ["frequency", "freq", "freqhz"], "power": []}
@@ -38,4 +37,4 @@ def command(
         columns = read_columns(spectrum, SPECTRUM_ALIASES, *SPECTRUM_ALIASES)
         spectrum = columns["frequency_hz"], columns["power"]
     values = earth.kernels(paths, period_s=period_s, spectrum=spectrum, **points)
-    write_table(ray_point_table(paths, points, values), output)
+    write_at_points(paths, points, values, output)

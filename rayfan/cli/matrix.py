@@ -1,4 +1,4 @@
-"""`rayfan matrix`: the tomographic matrix of a file of picks."""
+"""``rayfan matrix``: the tomographic matrix of a file of picks."""
 
 from contextlib import ExitStack
 from pathlib import Path

@@ -6,13 +6,7 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan.cli._ray_commands import (
-    output_option,
-    point_options,
-    ray_options,
-    ray_point_table,
-    write_table,
-)
+from rayfan.cli._ray_commands import output_option, point_options, ray_options, write_at_points
 
 
 @click.command()
@@ -23,5 +17,4 @@ def command(
     earth: rayfan.Earth, paths: rayfan.Paths, points: dict[str, Any], output: Path | None
 ) -> None:
     """Write the paraxial times and ray parameters at points near a ray."""
-    values = earth.paraxial_times(paths, **points)
-    write_table(ray_point_table(paths, points, values), output)
+    write_at_points(paths, points, earth.paraxial_times(paths, **points), output)

@@ -1,4 +1,4 @@
-"""`rayfan serve`: build the missing tables, then start the HTTP server, which only reads them."""
+"""``rayfan serve``: build the missing tables, then start the HTTP server, which only reads them."""
 
 import contextlib
 import dataclasses
@@ -66,7 +66,7 @@ def _build_tables(settings: ServerSettings) -> None:
             "://" in source or Path(source).expanduser().is_dir()
         )
         try:
-            if not is_store:  # which is served as its maker left it
+            if not is_store:  # a store is served as its maker left it
                 earth.build(comma_list(settings.phases) or None, progress=sys.stderr.isatty())
         except OSError as error:
             if not earth.tabled_phases:

@@ -223,9 +223,8 @@ def _draw_hessians(axes: Axes, paths: Paths) -> None:
         ("h22_s_km2", "H₂₂, across it", drawing.BLUE, "--"),
     ):
         values = paths[name] / HESSIAN_UNIT_S_KM2
-        values[1:][(values[1:] * values[:-1] < 0) | np.isinf(values[1:])] = (
-            np.nan
-        )  # break the curve at a pole
+        is_pole = (values[1:] * values[:-1] < 0) | np.isinf(values[1:])
+        values[1:][is_pole] = np.nan  # break the curve there
         axes.plot(paths["distance_deg"], values, dashes, color=colour, label=label, linewidth=1.3)
         lowest = min(lowest, np.nanmin(values))
     axes.axhline(0, color=drawing.GREY, linewidth=0.6)
@@ -249,11 +248,9 @@ def _dynamic_path(
     earth: Earth, phase: str, depth_km: float, distance_deg: float, **options: Any
 ) -> Paths:
     """Return the first arrival's path with its propagator, or raise if it has no usable one."""
-    place = (
-        drawing.one_number("depth_km", depth_km),
-        drawing.one_number("distance_deg", distance_deg),
-    )
-    paths = earth.paths(phase, *place, dynamic=True, arrivals="first", **options)
+    depth_km = drawing.one_number("depth_km", depth_km)
+    distance_deg = drawing.one_number("distance_deg", distance_deg)
+    paths = earth.paths(phase, depth_km, distance_deg, dynamic=True, arrivals="first", **options)
     if paths.offsets[-1] < 2 or not paths["path_km"][-1] > 0:
         raise drawing.no_ray_error(phase, depth_km)
     if np.isnan(paths["q1_km2_s"]).any():

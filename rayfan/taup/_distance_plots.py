@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -69,9 +70,9 @@ def plot_travel_times(
     from rayfan.taup._plotting import draw_times, finish_plot
 
     distances_deg = np.linspace(min_degrees, max_degrees, npoints or _CURVE_POINTS)
-    arrivals = _arrivals_at_distances(
-        TauPyModel.get_travel_times, model, source_depth, distances_deg, phase_list
-    )
+    taup = model if isinstance(model, TauPyModel) else TauPyModel(model)
+    found = (taup.get_travel_times(source_depth, each, phase_list) for each in distances_deg)
+    arrivals = Arrivals(chain.from_iterable(found), taup.model)
     ax = draw_times(arrivals, None, plot_all, fig, ax, dot_size=None if npoints else 1.5)
     return finish_plot(ax, legend, show)
 
@@ -138,22 +139,8 @@ def plot_ray_paths(
     >>> axes.figure.savefig("rays.png")
     """
     distances_deg = np.linspace(min_degrees, max_degrees, npoints)
-    arrivals = _arrivals_at_distances(
-        TauPyModel.get_ray_paths, model, source_depth, distances_deg, phase_list
-    )
-    return arrivals.plot_rays(
+    taup = model if isinstance(model, TauPyModel) else TauPyModel(model)
+    found = (taup.get_ray_paths(source_depth, each, phase_list) for each in distances_deg)
+    return Arrivals(chain.from_iterable(found), taup.model).plot_rays(
         None, plot_type, plot_all, legend, label_arrivals, show, fig, ax, indicate_wave_type
     )
-
-
-def _arrivals_at_distances(
-    method: Callable[..., Arrivals],
-    model: Any,
-    depth_km: float,
-    distances_deg: Iterable[float],
-    phase_list: Iterable[str],
-) -> Arrivals:
-    """Call a `method` of `TauPyModel` at each distance, and return all its arrivals in one list."""
-    taup = model if isinstance(model, TauPyModel) else TauPyModel(model)
-    found = (method(taup, depth_km, distance_deg, phase_list) for distance_deg in distances_deg)
-    return Arrivals((arrival for arrivals in found for arrival in arrivals), taup.model)

@@ -46,7 +46,7 @@ def draw_rays(
     fig: Any,
     ax: Any,
 ) -> Any:
-    """Draw the arrivals' paths; only with `plot_all` the long-way ones, which run anticlockwise."""
+    """Draw the arrivals' paths. Those that run anticlockwise are drawn only with `plot_all`."""
     if plot_type not in ("spherical", "cartesian"):
         raise ValueError(f"plot_type must be 'spherical' or 'cartesian', not {plot_type!r}")
     colours = colours_of(_phases_to_colour(arrivals, phase_list))
@@ -102,8 +102,8 @@ def _direction_sign(arrival: Arrival) -> int:
 def _draw_ray(ax: Any, ray: Arrival, x: Floats, y: Floats, colour: Any, dashes_s: bool) -> None:
     """Draw one path and mark its ends; S legs are dashed if `dashes_s`."""
     is_s = ray._is_s & dashes_s
-    turns = np.flatnonzero(np.diff(is_s)) + 1
-    for start, stop in zip([0, *turns], [*turns, len(x)], strict=True):
+    conversions = np.flatnonzero(np.diff(is_s)) + 1
+    for start, stop in zip([0, *conversions], [*conversions, len(x)], strict=True):
         leg, style = slice(start, stop + 1), S_DASHES if is_s[start] else "-"
         ax.plot(x[leg], y[leg], color=colour, linestyle=style, label=ray.name)
     mark_ends(ax, (x[0], y[0]), (x[-1], y[-1]))
