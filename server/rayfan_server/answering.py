@@ -56,12 +56,12 @@ async def answer_query_string(request: Request, query: RayParameters, spec: Rout
 
 async def answer_body(request: Request, query: RayParameters, spec: RouteSpec) -> Response:
     """Receive the table of a POST, and answer it on a thread of the pool."""
-    service, headers = service_of(request), request.headers
-    service.model_name(query.model)  # these two refuse before the upload
-    declared_format(headers.get("content-type", ""))
+    service = service_of(request)
+    service.model_name(query.model)  # refuse an unknown model or format before the upload
+    declared_format(request.headers.get("content-type", ""))
 
     def work(attempt: Attempt) -> Response:
-        parsed = from_body(service, query, spec.kind, headers, body, attempt.limits)
+        parsed = from_body(request, query, spec.kind, body, attempt.limits)
         return _reply(request, attempt, parsed, spec)
 
     with contextlib.ExitStack() as held:

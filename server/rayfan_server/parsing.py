@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from starlette.datastructures import Headers
+from starlette.requests import Request
 
 import rayfan
 from rayfan._formats import read_table
 from rayfan._formats.errors import TooLarge
-from rayfan._formats.queries import COORDINATES, QueryKind, TableQueries, query_columns
+from rayfan._formats.queries import COORDINATES, REQUIRED, QueryKind, TableQueries, query_columns
 from rayfan._server_settings import Limits
 from rayfan_server.bodies.json_reader import as_table, read_json
 from rayfan_server.bodies.negotiation import body_format, declared_charset
 from rayfan_server.body_options import refuse_options_as_columns, with_options_from
 from rayfan_server.parameters import NEEDED, RayParameters
 from rayfan_server.problems import BadInput, LimitExceeded, enforce
-from rayfan_server.service import Service
+from rayfan_server.service import Service, service_of
 from rayfan_server.transfer import decompressed
 
 
@@ -69,14 +69,10 @@ def from_query_string(service: Service, query: RayParameters, limits: Limits) ->
 
 
 def from_body(
-    service: Service,
-    query: RayParameters,
-    kind: QueryKind | None,
-    headers: Headers,
-    body: memoryview,
-    limits: Limits,
+    request: Request, query: RayParameters, kind: QueryKind | None, body: memoryview, limits: Limits
 ) -> ParsedRequest:
     """Parse a POST, whose table is checked against the limits before its memory is spent."""
+    service, headers = service_of(request), request.headers
     body = decompressed(body, headers.get("content-encoding", "").lower(), limits)
     content_type = headers.get("content-type", "")
     format = body_format(content_type, body)
@@ -142,8 +138,7 @@ def _read_table(body: memoryview, format: str, charset: str | None, limits: Limi
 
 
 def _check_shape(table: pa.Table, limits: Limits) -> None:
-    """Check a table's rows, columns and depth of nesting against the limits."""
-    enforce(limits, "max_rows", len(table), "rows")
+    """Check a table's columns and depth of nesting; its reader has checked its rows."""
     enforce(limits, "max_columns", table.num_columns, "columns")
     level, kinds = 2, table.schema.types  # a table is two levels, as it is in JSON
     while kinds := [kind.field(k).type for kind in kinds for k in range(kind.num_fields)]:
@@ -160,9 +155,8 @@ def _check_needed(query: RayParameters) -> None:
 
 def _no_rows(kind: QueryKind, constants: dict[str, Any]) -> pa.Table:
     """Return an empty table with the columns that this kind of query still needs."""
-    numbers = ("depth_km", *(COORDINATES if kind == "pairs" else ["distance_deg"]))
-    columns = {"phase": pa.string()} | dict.fromkeys(numbers, pa.float64())
-    return pa.schema({n: t for n, t in columns.items() if n not in constants}).empty_table()
+    types = {name: pa.string() if name == "phase" else pa.float64() for name in REQUIRED[kind]}
+    return pa.schema(types).empty_table().select([name for name in types if name not in constants])
 
 
 def _check_given(query: RayParameters, constants: dict[str, Any], queries: TableQueries) -> None:

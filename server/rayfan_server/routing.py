@@ -67,7 +67,7 @@ def add_routes(
     """Add GET and POST `/v1/NAME`, which take these parameters and answer as `spec` says.
 
     `example` is a body for the API docs. The descriptions are those of GET and of POST, or one
-    for both.
+    for both. `on_get` answers a GET.
     """
     posted: Any = post_parameters(parameters)
 

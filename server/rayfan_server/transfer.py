@@ -86,12 +86,10 @@ def decompressed(body: memoryview, encoding: str, limits: Limits) -> memoryview:
 class BulkResponse(Response):
     """A finished reply, sent in slices so that other requests get their turn in between."""
 
-    def __init__(
-        self, parts: Sequence[Bytes], media_type: str, headers: Mapping[str, str] | None = None
-    ) -> None:
+    def __init__(self, parts: Sequence[Bytes], media_type: str, headers: Mapping[str, str]) -> None:
         self._parts = [memoryview(part).cast("B") for part in parts if len(part)]
         self.size_bytes = sum(len(part) for part in self._parts)
-        headers = {**(headers or {}), "Content-Length": str(self.size_bytes)}
+        headers = {**headers, "Content-Length": str(self.size_bytes)}
         super().__init__(headers=headers, media_type=media_type)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -108,8 +108,7 @@ def _read_with_arrow(text: memoryview) -> JsonBody:
             raise pa.ArrowInvalid("not a list of records")
         names = [column.name for column in records.type]
         return JsonBody(dict(zip(names, records.flatten(), strict=True)), len(records))
-    cells = {name: table[name][0] for name in table.column_names}
-    members = {name: _member(cell) for name, cell in cells.items()}
+    members = {name: _member(table[name][0]) for name in table.column_names}
     unpack_member(members, "columns")  # as in our own replies
     return JsonBody(members, None)
 
@@ -184,8 +183,6 @@ def _column(values: list[Any]) -> pa.Array:
     """Return values as an array. Mixed ones become text, which is later parsed row by row."""
     kinds = set(map(type, values)) - {type(None)}
     if len(kinds) <= 1 or kinds == {int, float}:
-        try:
+        with contextlib.suppress(pa.ArrowException, OverflowError):
             return pa.array(values)
-        except (pa.ArrowException, OverflowError):
-            pass
     return pa.array([v if v is None or isinstance(v, str) else json.dumps(v) for v in values])

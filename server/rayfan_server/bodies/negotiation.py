@@ -32,6 +32,7 @@ TABLE_FORMATS = ("json", *(each.name for each in _SERVED if each.writer))
 MEDIA_TYPES = {name: each.media_types[0] for name, each in FORMATS.items()}
 _BY_MEDIA_TYPE = {media: name for name, each in FORMATS.items() for media in each.media_types}
 FORM = "application/x-www-form-urlencoded"  # what `curl -d` claims, whatever it sends
+# Content types that leave the format open, so that the body decides
 _SAY_NOTHING = {"", FORM, "text/plain", "application/octet-stream", "application/vnd.ms-excel"}
 _SAY_NOTHING |= {"application/gzip", "application/x-gzip"}
 

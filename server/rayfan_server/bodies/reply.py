@@ -15,7 +15,8 @@ from rayfan_server.problems import BadInput, enforce
 from rayfan_server.transfer import BulkResponse, Bytes
 
 BLOCK_ROWS = 1 << 15  # encoded by one thread
-_LEAVE_THEIR_BUFFERS = ("json", "csv", "arrow", "npz")  # other writers may use one again
+# The bytes of these formats need no copy. Other writers may fill a buffer again after writing it.
+_UNCOPIED_FORMATS = ("json", "csv", "arrow", "npz")
 
 
 class ReplyBuffer:
@@ -31,7 +32,7 @@ class ReplyBuffer:
 
     def write(self, data: Any) -> int:
         """Append bytes, unless the attempt is cancelled or over a limit."""
-        part = memoryview(data if self.format in _LEAVE_THEIR_BUFFERS else bytes(data))
+        part = memoryview(data if self.format in _UNCOPIED_FORMATS else bytes(data))
         self._size_bytes += part.nbytes
         self.attempt.check()
         self.expect(self._size_bytes)
@@ -43,7 +44,7 @@ class ReplyBuffer:
         enforce(self.attempt.limits, "max_reply_bytes", size_bytes, "bytes in the reply")
 
     def writelines(self, parts: Iterable[Any]) -> None:
-        """Append each of some pieces of bytes."""
+        """Append several pieces of bytes, in order."""
         for part in parts:
             self.write(part)
 

@@ -102,16 +102,9 @@ class KernelQuery(WaveletParameters, PointsQuery):
     period_s: float = optional("The wave's dominant period.", 10)
 
 
-def _paths(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
-    """Call `Earth.paths` or `Earth.pair_paths`, as the request's columns demand."""
-    earth = parsed.earth
-    return (earth.paths if parsed.kind == "times" else earth.pair_paths)(**arguments)
-
-
-def _pierce_points(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
-    """Call `Earth.pierce_points` or `Earth.pair_pierce_points`, as the columns demand."""
-    earth = parsed.earth
-    find = earth.pierce_points if parsed.kind == "times" else earth.pair_pierce_points
+def _paths(parsed: ParsedRequest, name: str = "paths", **arguments: Any) -> rayfan.Paths:
+    """Call the `Earth` method `name`, or its ``pair_`` form if the request has coordinates."""
+    find: PathFunction = getattr(parsed.earth, name if parsed.kind == "times" else f"pair_{name}")
     return find(**arguments)
 
 
@@ -130,10 +123,9 @@ def _along_the_ray(function: Callable[..., rayfan.Paths], *names: str) -> PathFu
     return find
 
 
-def _at_points(
-    function: Callable[..., rayfan.Result], parsed: ParsedRequest, arguments: dict[str, Any]
-) -> rayfan.Paths:
-    """Evaluate `function` for every ray at every point, as paths: a list of values for each ray."""
+def _at_points(name: str, parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
+    """Call the `Earth` method `name` for every ray at every point; return a list for each ray."""
+    function = functools.partial(getattr(parsed.earth, name), **pop_wavelet(arguments))
     given = _pop_arguments(arguments, *(f"point_{axis}" for axis in POINT_AXES))
     points = {name.removeprefix("point_"): values for name, values in given.items()}
     paths = _paths(parsed, **arguments, dynamic=True, fields=["status"])
@@ -153,22 +145,15 @@ def _at_points(
     return rayfan.Paths(paths.rays, offsets, columns, tuple(columns))
 
 
-def _paraxial_times(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
-    """Return each ray's paraxial times at the request's points."""
-    return _at_points(parsed.earth.paraxial_times, parsed, arguments)
-
-
-def _kernels(parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
-    """Return each ray's sensitivity kernel at the request's points."""
-    wavelet = pop_wavelet(arguments)
-    return _at_points(functools.partial(parsed.earth.kernels, **wavelet), parsed, arguments)
-
-
 def _add(name: str, parameters: Any, find: PathFunction, description: str) -> None:
     """Add the GET and POST routes that reply with the paths that `find` gives."""
     spec = RouteSpec(functools.partial(write_paths, find), PATH_FORMATS)
     add_routes(router, name, parameters, spec, TIMES_EXAMPLE, description)
 
+
+_pierce_points = functools.partial(_paths, name="pierce_points")
+_paraxial_times = functools.partial(_at_points, "paraxial_times")
+_kernels = functools.partial(_at_points, "kernels")
 
 _add("paths", PathsQuery, _paths, "Points along each ray, from source to receiver.")
 _add("pierce_points", PierceQuery, _pierce_points, "Where each ray passes some depths.")
