@@ -156,9 +156,7 @@ def _with_rayless_rows(results: pa.Table, query_count: int) -> pa.Table:
     if len(rayless) == 0:
         return results
     known = {"row": pa.array(rayless), "status": pa.repeat("no_arrival", len(rayless))}
-    blanks = [
-        known.get(name, _blank(results[name].type, len(rayless))) for name in results.column_names
-    ]
+    blanks = [known.get(each.name, _blank(each.type, len(rayless))) for each in results.schema]
     both = pa.concat_tables([results, pa.Table.from_arrays(blanks, schema=results.schema)])
     return both.take(np.argsort(np.concatenate([rows, rayless]), kind="stable"))
 

@@ -183,14 +183,11 @@ class WaveletParameters(StrictParameters):
     spectrum_power: NumberList = optional("and the power at each.")
 
 
-def pop_wavelet(options: dict[str, Any]) -> dict[str, Any]:
-    """Remove the `WaveletParameters` from the options, and return them as library arguments."""
+def join_spectrum(options: dict[str, Any]) -> None:
+    """Replace the two lists of a spectrum among the options with the library's ``spectrum``."""
     spectrum = options.pop("spectrum_frequency_hz", ()), options.pop("spectrum_power", ())
-    wavelet = {
-        "period_s": options.pop("period_s", None),
-        "spectrum": spectrum if any(spectrum) else None,
-    }
-    return {name: value for name, value in wavelet.items() if value is not None}
+    if any(spectrum):
+        options["spectrum"] = spectrum
 
 
 def post_parameters(parameters: type[RayParameters]) -> Any:

@@ -35,9 +35,7 @@ class Connection:
             raise ValueError("the token holds a control character")
         self.url = url.rstrip("/")
         self._settings = (url, token, timeout_s, retries)
-        self._headers: dict[str, Any] = (
-            {"Authorization": b"Bearer " + token.encode()} if token else {}
-        )
+        self._headers = {"Authorization": b"Bearer " + token.encode()} if token else {}
         self._retry = urllib3.Retry(
             total=retries,
             connect=LOST_CONNECTION_RETRIES,
@@ -65,7 +63,7 @@ class Connection:
         Raises `ServerError` for any status but 200, and `Unreachable` if no whole reply comes.
         """
         query = f"?{urlencode(parameters, safe=',')}" if parameters else ""
-        headers = dict(self._headers)
+        headers: dict[str, Any] = dict(self._headers)
         if body is not None:
             headers |= {"Content-Type": media_type, "Content-Length": str(sum(map(len, body)))}
         send = functools.partial(

@@ -17,9 +17,9 @@ from rayfan_server.parameters import (
     NumberList,
     NumberOrList,
     WaveletParameters,
+    join_spectrum,
     optional,
     parameter,
-    pop_wavelet,
 )
 from rayfan_server.parsing import ParsedRequest
 from rayfan_server.path_replies import PATH_FORMATS, PathFunction, write_paths
@@ -123,14 +123,15 @@ def _along_the_ray(function: Callable[..., rayfan.Paths], *names: str) -> PathFu
     return find
 
 
-def _at_points(name: str, parsed: ParsedRequest, **arguments: Any) -> rayfan.Paths:
+def _at_points(name: str, parsed: ParsedRequest, max_points: int, **arguments: Any) -> rayfan.Paths:
     """Call the `Earth` method `name` for every ray at every point; return a list for each ray."""
-    function = functools.partial(getattr(parsed.earth, name), **pop_wavelet(arguments))
+    join_spectrum(arguments)
+    pulse = _pop_arguments(arguments, "period_s", "spectrum")
     given = _pop_arguments(arguments, *(f"point_{axis}" for axis in POINT_AXES))
     points = {name.removeprefix("point_"): values for name, values in given.items()}
-    paths = _paths(parsed, **arguments, dynamic=True, fields=["status"])
+    paths = _paths(parsed, **arguments, max_points=max_points, dynamic=True, fields=["status"])
     try:
-        values = function(paths, **points, max_points=arguments["max_points"])
+        values = getattr(parsed.earth, name)(paths, **points, **pulse, max_points=max_points)
     except rayfan.InvalidInput as error:
         if error.column not in POINT_AXES:
             raise

@@ -29,9 +29,9 @@ from rayfan_server.parameters import (
     RayParameters,
     WaveletParameters,
     from_text,
+    join_spectrum,
     optional,
     parameter,
-    pop_wavelet,
     post_parameters,
 )
 from rayfan_server.parsing import ParsedRequest
@@ -107,10 +107,10 @@ def _build_matrix(parsed: ParsedRequest, limits: Limits) -> tuple[Any, pa.Table]
     if parsed.query.arrivals == "all":
         enforce(limits, "max_arrivals", parsed.rows * parsed.phases_per_row, "arrivals")
     parsed.columns.pop("station_elevation_m", None)  # rays lie in the spherical model
-    wavelet = pop_wavelet(options)
+    join_spectrum(options)
     options |= {"grid": grid, "return_rays": True, "max_entries": limits.max_matrix_entries}
     try:
-        matrix, rays = parsed.earth.matrix(**parsed.columns, **options, **wavelet)
+        matrix, rays = parsed.earth.matrix(**parsed.columns, **options)
     except rayfan.TooManyEntries:
         raise LimitExceeded(limits, "max_matrix_entries", "entries in the matrix") from None
     return matrix, rays.to_arrow()
