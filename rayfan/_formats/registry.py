@@ -2,6 +2,7 @@
 
 To add one, write a module that defines a `FileFormat`, and list it here. Its reader gives a table
 of picks, events or stations under the column names of `headers`. Formats are tried in this order.
+One that can be written is also named in `rayfan.cli.batch`, for `--format`.
 """
 
 from rayfan._formats.arrow import ARROW, ARROW_FILE

@@ -5,17 +5,18 @@ from typing import Any
 
 import click
 
-from rayfan._formats.registry import OUTPUT_CHOICES
 from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
 
 _EXISTING = click.Path(exists=True, path_type=Path)
+# The registry's `OUTPUT_CHOICES`. Importing it would make `rayfan --help` wait for Arrow.
+FORMATS = ["csv", "parquet", "arrow", "arrows"]
 
 
 @click.command()
 @click.argument("table", type=INPUT, required=False)
 @click.option("-o", "--output", metavar="PATH", help="A file, or a folder/ of parts [stdout].")
-@click.option("--format", type=click.Choice(list(OUTPUT_CHOICES)), help="By the output's name.")
+@click.option("--format", type=click.Choice(FORMATS), help="By the output's name.")
 @picks_options
 @click.option("--min-distance-deg", default=0.0, help="Of the pairs made from two lists.")
 @click.option("--max-distance-deg", default=180.0)

@@ -7,12 +7,6 @@ from typing import Any
 import click
 
 import rayfan
-from rayfan._batch import BatchInputs
-from rayfan._batch.answering import given, spec_from_settings
-from rayfan._batch.cluster import task_map
-from rayfan._batch.matrix import MatrixSpec, matrix_of_picks
-from rayfan._batch.progress import notifier, progress_bar
-from rayfan._formats.writing import atomic_file, format_of, table_writer
 from rayfan._tomography.files import matrix_format, parse_edges, write_matrix
 from rayfan.cli._long_runs import INPUT, picks_options, tidy_on_termination
 from rayfan.cli._options import method_option, model_option, opening_options
@@ -45,6 +39,14 @@ def command(output: Path, rays: Path | None, quiet: bool, **settings: Any) -> No
     TABLE is anything that `rayfan batch` reads. A pick without a ray keeps an empty row. Longitude
     varies fastest along the columns, then latitude, then depth.
     """
+    # These load Arrow, which `rayfan --help` should not wait for.
+    from rayfan._batch import BatchInputs
+    from rayfan._batch.answering import given, spec_from_settings
+    from rayfan._batch.cluster import task_map
+    from rayfan._batch.matrix import MatrixSpec, matrix_of_picks
+    from rayfan._batch.progress import notifier, progress_bar
+    from rayfan._formats.writing import atomic_file, format_of, table_writer
+
     notify = notifier(quiet)
     format = matrix_format(output)
     grid = rayfan.Grid(*(parse_edges(name, settings[name]) for name in _EDGES))
