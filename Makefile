@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+EXAMPLE_TESTS := tests/test_docs.py tests/test_docstrings.py tests/examples
 
-.PHONY: serve test stress lint docs tutorial-pictures benchmark wheel-check
+.PHONY: serve test test-examples stress lint docs tutorial-pictures benchmark wheel-check
 
 serve: $(VENV)/installed
 	$(BIN)/rayfan serve $(ARGS)
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest $(addprefix --ignore=,$(EXAMPLE_TESTS)) $(ARGS)
+
+test-examples: $(VENV)/installed-test
+	$(BIN)/pytest $(EXAMPLE_TESTS) $(ARGS)
 
 stress: $(VENV)/installed-test
 	$(BIN)/pytest tests/server/test_load.py tests/server/test_openapi.py --soak-rounds 600 --fuzz-examples 5000
