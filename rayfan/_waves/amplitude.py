@@ -91,8 +91,7 @@ def _ends(chunk: RayChunk) -> Records:
     """Return a `RAY_ENDS` record for each ray; it is all ones where there is no ray tube."""
     ends = np.ones(len(chunk), RAY_ENDS)
     for group in groups_with_ray_tubes(chunk):
-        header = group.packed_code.header
-        fill_ray_ends(chunk.solver.layers, header, chunk.exact_rays, group.rays, ends)
+        fill_ray_ends(chunk.solver.layers, group.packed_code, chunk.exact_rays, group.rays, ends)
     return ends
 
 

@@ -9,10 +9,9 @@ from rayfan._waves.interfaces import media_at, medium_in
 from rayfan_rays.arrays import Floats, Integers, Records
 from rayfan_rays.compiled import inlined, kernel
 from rayfan_rays.layers import SURFACE_LAYER
-from rayfan_rays.packed_codes import RayEnd, locate_ends
-from rayfan_rays.queries import value_at
+from rayfan_rays.packed_codes import PackedRayCode, RayEnd
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE
-from rayfan_tables.measures import SolvedRays
+from rayfan_tables.measures import SolvedRays, ends_of_ray
 
 # What the amplitude needs to know of a ray at its source and its receiver
 RAY_ENDS = np.dtype(
@@ -32,12 +31,11 @@ RAY_ENDS = np.dtype(
 
 @kernel
 def fill_ray_ends(
-    layers: Records, header: Records, rays: SolvedRays, chosen: Integers, ends: Records
+    layers: Records, packed_code: PackedRayCode, rays: SolvedRays, chosen: Integers, ends: Records
 ) -> None:
-    """Fill the `RAY_ENDS` records of the chosen rays, whose packed ray code has this `header`."""
+    """Fill the `RAY_ENDS` records of the chosen rays, which all have this ray code."""
     for ray in chosen:
-        source_km, receiver_km = value_at(rays.source_km, ray), value_at(rays.receiver_km, ray)
-        source, receiver = locate_ends(layers, header[0], source_km, receiver_km)
+        source, receiver = ends_of_ray(layers, packed_code, rays, ray)
         ray_param, end = rays.ray_param[ray], ends[ray]
         leaving = medium_in(layers, source.layer, source.depth_km)
         near, far = _media_around(layers, receiver)

@@ -23,11 +23,9 @@ from rayfan_rays.packed_codes import (
     PackedRayCode,
     RayEnd,
     leg_knots,
-    locate_ends,
 )
-from rayfan_rays.queries import value_at
 from rayfan_rays.ray_codes import P_WAVE, S_WAVE
-from rayfan_tables.measures import SolvedRays
+from rayfan_tables.measures import SolvedRays, ends_of_ray
 
 
 class InterfaceHit(NamedTuple):
@@ -86,8 +84,7 @@ def multiply_coefficients(
     """
     layers, legs = fan.layers, packed_code.legs
     for ray in chosen:
-        source_km, receiver_km = value_at(rays.source_km, ray), value_at(rays.receiver_km, ray)
-        source, receiver = locate_ends(layers, packed_code.header[0], source_km, receiver_km)
+        source, receiver = ends_of_ray(layers, packed_code, rays, ray)
         ray_param, product = rays.ray_param[ray], 1 + 0j
         gap = fan.rays[interval_of(fan, ray_param)].gap
         for number, leg in enumerate(legs):
