@@ -39,14 +39,14 @@ class Problem(Exception):
 
 
 class BadInput(Problem):
-    """A 422 that names the cause, and the column, the row or the point if they are known."""
+    """A 422 that names the cause, the column and row if they are known, and any `members`."""
 
     def __init__(
-        self, cause: str, column: str | None = None, row: int | None = None, **point: Any
+        self, cause: str, column: str | None = None, row: int | None = None, **members: Any
     ) -> None:
         place = [f"row {row}"] * (row is not None) + [_bounded(column, 100)] * bool(column)
         detail = f"{', '.join(place)}: {cause}" if place else cause
-        super().__init__(422, detail, row=row, column=column, cause=cause, **point)
+        super().__init__(422, detail, row=row, column=column, cause=cause, **members)
 
 
 class LimitExceeded(Problem):
